@@ -1,0 +1,23 @@
+import { HttpError, protect } from 'rolegate';
+import { parseQuestion } from '../shared/access/question.ts';
+import { fieldsOf, jsonBody, requiredText } from '../shared/http/fields.ts';
+
+const MAX_CHECKS = 100;
+
+export default protect('POST /access/check', (context, { standing: { policy, roles } }) => {
+  const { checks } = jsonBody(context, ['checks']);
+  if (!Array.isArray(checks) || checks.length > MAX_CHECKS) {
+    throw new HttpError(
+      400,
+      'invalid_body',
+      `"checks" must be a list of at most ${MAX_CHECKS} {method, path}.`,
+    );
+  }
+  const results = checks.map((check) => {
+    const fields = fieldsOf(check, ['method', 'path']);
+    const asked = { method: requiredText(fields, 'method'), path: requiredText(fields, 'path') };
+    const { method, path } = parseQuestion(asked.method, asked.path);
+    return { ...asked, allowed: policy.decide(roles, method, path) !== undefined };
+  });
+  return { results };
+});

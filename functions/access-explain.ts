@@ -1,0 +1,14 @@
+import { protect } from 'rolegate';
+import { explain } from '../shared/access/explain.ts';
+import { parseQuestion } from '../shared/access/question.ts';
+import { jsonBody, optionalText, requiredText } from '../shared/http/fields.ts';
+
+export default protect('POST /access/explain', (context, { services: { freshness, settings } }) => {
+  const fields = jsonBody(context, ['email', 'method', 'path', 'hd']);
+  return explain(
+    { email: requiredText(fields, 'email'), hd: optionalText(fields, 'hd') },
+    parseQuestion(requiredText(fields, 'method'), requiredText(fields, 'path')),
+    (subjects) => freshness.lookUp(subjects),
+    settings.vouchedOnly,
+  );
+});

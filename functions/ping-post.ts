@@ -1,0 +1,3 @@
+import { protect } from 'rolegate';
+
+export default protect('POST /ping', () => ({ message: 'pong' }));

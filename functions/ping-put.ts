@@ -1,0 +1,3 @@
+import { protect } from 'rolegate';
+
+export default protect('PUT /ping/:id', ({ params }) => ({ message: 'pong', id: params.id }));

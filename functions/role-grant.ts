@@ -1,0 +1,18 @@
+import { protect } from 'rolegate';
+import { jsonBody, optionalText } from '../shared/http/fields.ts';
+import { serveRoleCall } from '../shared/http/role-call.ts';
+import { grantRole } from '../shared/storage/roles.ts';
+import { parseReason, parseTime } from '../shared/storage/terms.ts';
+
+export default protect('POST /users/:userid/:role', (context, internals) => {
+  const { userid, role } = context.params;
+  const fields = jsonBody(context, ['expiresAt', 'reason']);
+  const expiresAt = optionalText(fields, 'expiresAt');
+  const terms = {
+    expiresAt: expiresAt === undefined ? null : parseTime(expiresAt, '"expiresAt"'),
+    reason: parseReason(optionalText(fields, 'reason')),
+  };
+  return serveRoleCall('grant', context, internals, (actor) =>
+    grantRole(internals.services, actor, userid, role, terms),
+  );
+});

@@ -1,0 +1,7 @@
+import { protect } from 'rolegate';
+
+export default protect('GET /users/info', ({ caller: { email, roles, effectiveRoles } }) => ({
+  email,
+  roles,
+  effectiveRoles,
+}));

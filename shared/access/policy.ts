@@ -1,0 +1,94 @@
+import {
+  type Assertion,
+  DefaultRoleManager,
+  type Enforcer,
+  type Model,
+  newEnforcer,
+  newModelFromString,
+} from 'casbin';
+import { Hierarchy, MAX_INHERITANCE_DEPTH } from './hierarchy.ts';
+import { RuleIndex } from './rule-index.ts';
+import {
+  ANY,
+  type Inheritance,
+  type PolicyFile,
+  type Rule,
+  readStoredRules,
+  type StoredRule,
+  type StoredRules,
+} from './rules.ts';
+
+/** The matcher that `RuleIndex` is written for. Under any other, Casbin is given every rule. */
+const INDEXED_MATCHER = 'r_act==p_act&&(p_sub=="any"||g(r_sub,p_sub))&&keyMatch2(r_obj,p_obj)';
+/** Stands for a caller without a role. No role can have this name. */
+const NO_ROLE = '@';
+
+/** Why a request is allowed. */
+export interface Permit {
+  /** The granted role that leads to the rule. Undefined where the rule is for `any`. */
+  readonly role: string | undefined;
+  readonly rule: Rule;
+}
+
+/** The file's rules and the database's, with the enforcer that applies them. Replaced, never changed. */
+export class Policy {
+  readonly rules: readonly Rule[];
+  readonly inheritance: readonly Inheritance[];
+  readonly ignored: StoredRules['ignored'];
+  /** Every role that a rule or an inheritance names, sorted. */
+  readonly roles: readonly string[];
+  readonly hierarchy: Hierarchy;
+  readonly #enforcer: Enforcer;
+  readonly #permissions: Assertion;
+  readonly #index: RuleIndex | undefined;
+
+  static async create(file: PolicyFile, rows: readonly StoredRule[] = []): Promise<Policy> {
+    const stored = readStoredRules(rows);
+    const inheritance = [...file.inheritance, ...stored.inheritance];
+    const model = newModelFromString(file.model);
+    for (const { role, inherits } of inheritance) assertionOf(model, 'g').policy.push([role, inherits]);
+    const enforcer = await newEnforcer(model);
+    enforcer.setRoleManager(new DefaultRoleManager(MAX_INHERITANCE_DEPTH));
+    await enforcer.buildRoleLinks();
+    return new Policy(enforcer, { ...stored, rules: [...file.rules, ...stored.rules], inheritance });
+  }
+
+  private constructor(enforcer: Enforcer, { rules, inheritance, ignored }: StoredRules) {
+    this.rules = rules;
+    this.inheritance = inheritance;
+    this.ignored = ignored;
+    const named = [...rules.map(({ role }) => role), ...inheritance.flatMap((i) => [i.role, i.inherits])];
+    this.roles = [...new Set(named)].filter((role) => role !== ANY).sort();
+    this.hierarchy = new Hierarchy(inheritance);
+    this.#enforcer = enforcer;
+    this.#permissions = assertionOf(enforcer.getModel(), 'p');
+    const matcher = assertionOf(enforcer.getModel(), 'm').value.replace(/\s/g, '');
+    this.#index = matcher === INDEXED_MATCHER ? new RuleIndex(rules) : undefined;
+  }
+
+  /** Asks Casbin whether a holder of these granted roles may make the request. Undefined means no. */
+  decide(roles: readonly string[], method: string, path: string): Permit | undefined {
+    const rules = this.#index?.candidates([ANY, ...this.hierarchy.expand(roles)], method, path) ?? this.rules;
+    if (rules.length === 0) return undefined;
+    // Safe to swap in: nothing else runs before the synchronous calls below have returned.
+    const lines = rules.map((rule) => [rule.role, rule.path, rule.method]);
+    this.#permissions.policy = lines;
+    for (const role of roles.length > 0 ? roles : [NO_ROLE]) {
+      const [allowed, line] = this.#enforcer.enforceExSync(role, path, method);
+      const rule = allowed ? rules[lines.indexOf(line)] : undefined;
+      if (rule) return { role: rule.role === ANY || role === NO_ROLE ? undefined : role, rule };
+    }
+    return undefined;
+  }
+
+  /** The roles of which any one is enough for the request. */
+  rolesThatAllow(method: string, path: string): string[] {
+    return this.roles.filter((role) => this.decide([role], method, path));
+  }
+}
+
+function assertionOf(model: Model, section: string): Assertion {
+  const assertion = model.model.get(section)?.get(section);
+  if (!assertion) throw new Error(`The model has no "${section}" definition.`);
+  return assertion;
+}

@@ -1,0 +1,21 @@
+import { badRequest, quote } from '../errors.ts';
+import { decodeSegments, withoutPrefix } from '../http/route.ts';
+
+/** A request that someone asks about, spelled as the wrapper would hand it to Casbin. */
+export interface Question {
+  readonly method: string;
+  readonly path: string;
+}
+
+export function parseQuestion(method: string, path: string): Question {
+  if (!/^[a-z]{1,20}$/i.test(method)) throw badRequest('invalid_method', `${quote(method)} is not a method.`);
+  if (!path.startsWith('/') || path.length > 2048 || !path.isWellFormed()) {
+    throw badRequest('invalid_path', `${quote(path)} is not a path. Write it like /ping/7.`);
+  }
+  const segments = decodeSegments(path);
+  const upper = method.toUpperCase();
+  return {
+    method: upper === 'HEAD' ? 'GET' : upper,
+    path: `/${(withoutPrefix(segments) ?? segments).map(encodeURIComponent).join('/')}`,
+  };
+}

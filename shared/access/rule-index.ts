@@ -1,0 +1,67 @@
+import type { Rule } from './rules.ts';
+
+const LITERAL = /^[\w~%-]+$/;
+const PARAMETER = /^:\w+$/;
+/** No literal segment is spelled like this. */
+const EVERY_SEGMENT = ':';
+
+type RulesByRole = Map<string, Rule[]>;
+
+interface Node {
+  readonly children: Map<string, Node>;
+  /** Rules whose pattern ends here. */
+  readonly ending: RulesByRole;
+  /** Rules whose pattern goes on from here in a way that only keyMatch2 can judge. */
+  readonly open: RulesByRole;
+}
+
+/**
+ * Narrows the rules that Casbin has to try, so that a decision costs the same with 1,000 rules as
+ * with 10. It decides nothing: it may return a rule that does not match, and omits none that does.
+ */
+export class RuleIndex {
+  readonly #roots = new Map<string, Node>();
+
+  constructor(rules: readonly Rule[]) {
+    for (const rule of rules) {
+      let node = childOf(this.#roots, rule.method);
+      // `|` and quantifiers reach back over a slash, so nothing before them can be relied on.
+      let plain = rule.path.startsWith('/') && !/[|?+{]|[^/]\*/.test(rule.path);
+      for (const segment of plain ? rule.path.split('/').slice(1) : []) {
+        plain = LITERAL.test(segment) || PARAMETER.test(segment);
+        if (!plain) break;
+        node = childOf(node.children, PARAMETER.test(segment) ? EVERY_SEGMENT : segment);
+      }
+      const byRole = plain ? node.ending : node.open;
+      if (!byRole.get(rule.role)?.push(rule)) byRole.set(rule.role, [rule]);
+    }
+  }
+
+  candidates(roles: readonly string[], method: string, path: string): Rule[] {
+    const segments = path.split('/');
+    const found: Rule[] = [];
+    const collect = (byRole: RulesByRole): void => {
+      if (byRole.size === 0) return;
+      for (const role of roles) for (const rule of byRole.get(role) ?? []) found.push(rule);
+    };
+    const visit = (node: Node | undefined, depth: number): void => {
+      if (!node) return;
+      collect(node.open);
+      const segment = segments[depth];
+      if (segment === undefined) {
+        collect(node.ending);
+      } else {
+        visit(node.children.get(segment), depth + 1);
+        visit(node.children.get(EVERY_SEGMENT), depth + 1);
+      }
+    };
+    visit(this.#roots.get(method), 1);
+    return found;
+  }
+}
+
+function childOf(children: Map<string, Node>, key: string): Node {
+  const child = children.get(key) ?? { children: new Map(), ending: new Map(), open: new Map() };
+  children.set(key, child);
+  return child;
+}

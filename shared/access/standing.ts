@@ -1,0 +1,31 @@
+import { HttpError } from '../errors.ts';
+import { canBeRole } from '../identity/address.ts';
+import type { HeldGrant } from '../storage/snapshot.ts';
+import type { Policy } from './policy.ts';
+
+/** What someone holds, and under which policy, at one revision. */
+export interface Standing {
+  readonly policy: Policy;
+  readonly revision: number;
+  readonly leaseMs: number;
+  readonly grants: readonly HeldGrant[];
+  /** The granted roles, sorted. */
+  readonly roles: readonly string[];
+}
+
+export function standingOf(
+  { policy, revision, leaseMs }: Pick<Standing, 'policy' | 'revision' | 'leaseMs'>,
+  held: readonly HeldGrant[],
+  now: number,
+): Standing {
+  const grants = held.filter(({ role, expiresAt }) => canBeRole(role) && (expiresAt ?? Infinity) > now);
+  const roles = grants.map(({ role }) => role);
+  return { policy, revision, leaseMs, grants, roles: roles.length > 1 ? [...new Set(roles)].sort() : roles };
+}
+
+/** Throws a 403 unless Casbin allows the request. */
+export function authorize({ policy, roles }: Standing, method: string, path: string): void {
+  if (!policy.decide(roles, method, path)) {
+    throw new HttpError(403, 'forbidden', `You have no role that allows ${method} ${path}.`);
+  }
+}

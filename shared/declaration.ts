@@ -1,0 +1,33 @@
+import type { CloudEventFunction, HttpFunction } from '@google-cloud/functions-framework';
+import type { Env } from './env.ts';
+import type { Endpoint } from './http/protect.ts';
+import type { Method } from './http/route.ts';
+
+/** A protected function, as the page and the API description list it. */
+export interface EndpointSummary {
+  readonly name: string;
+  readonly method: Method;
+  /** Without the prefix, such as `/ping/:id`. */
+  readonly path: string;
+}
+
+/** A public HTTP function that holds no data and asks for no token. */
+export interface PublicPage {
+  readonly kind: 'page';
+  readonly start: (env: Env, endpoints: readonly EndpointSummary[]) => HttpFunction;
+}
+
+/** A function that the topic triggers. */
+export interface Subscriber {
+  readonly kind: 'subscriber';
+  readonly start: (env: Env) => CloudEventFunction;
+}
+
+/** A process that is always on and takes no requests. */
+export interface Worker {
+  readonly kind: 'worker';
+  readonly start: (env: Env) => Promise<void>;
+}
+
+/** The default export of a file in `functions/`. Loading the file must start nothing. */
+export type Declaration = Endpoint | PublicPage | Subscriber | Worker;

@@ -1,0 +1,38 @@
+/** Throw one from a handler to answer with a problem document. The message is shown to the caller. */
+export class HttpError extends Error {
+  readonly status: number;
+  /** Stable, for programs to switch on. */
+  readonly code: string;
+
+  constructor(status: number, code: string, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.status = status;
+    this.code = code;
+  }
+}
+
+/** Something that the answer depends on cannot be had. `diagnosis` is for the log, not the caller. */
+export class Unavailable extends HttpError {
+  readonly diagnosis: string;
+
+  constructor(code: string, diagnosis: string, cause?: unknown) {
+    super(503, code, 'The service cannot answer at the moment. Try again shortly.', { cause });
+    this.diagnosis = diagnosis;
+  }
+}
+
+export function badRequest(code: string, message: string): HttpError {
+  return new HttpError(400, code, message);
+}
+
+/** What went wrong, in words for an operator. */
+export function messageOf(error: unknown): string {
+  if (error instanceof Unavailable) return error.diagnosis;
+  if (error instanceof AggregateError && !error.message) return error.errors.map(messageOf).join('; ');
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** Someone's text, safe to put in a message: quoted, escaped and cut short. */
+export function quote(text: string): string {
+  return JSON.stringify(text.length > 100 ? `${text.slice(0, 100)}…` : text);
+}

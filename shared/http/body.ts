@@ -1,0 +1,79 @@
+import type { IncomingMessage } from 'node:http';
+import { promisify } from 'node:util';
+import * as zlib from 'node:zlib';
+import type { Request } from '@google-cloud/functions-framework';
+import { badRequest, HttpError, quote } from '../errors.ts';
+
+const DECOMPRESSORS = new Map([
+  ['gzip', zlib.gunzip],
+  ['deflate', zlib.inflate],
+  ['br', zlib.brotliDecompress as typeof zlib.gunzip],
+]);
+
+export function hasBody({ headers }: IncomingMessage): boolean {
+  return headers['transfer-encoding'] !== undefined || Number(headers['content-length'] ?? 0) > 0;
+}
+
+/** Reads and parses the body, and leaves it on the request where the framework would have. */
+export async function readBody(req: Request, limit: number): Promise<unknown> {
+  const encoding = req.headers['content-encoding']?.trim().toLowerCase() || 'identity';
+  const decompress = DECOMPRESSORS.get(encoding);
+  if (!decompress && encoding !== 'identity') {
+    throw new HttpError(415, 'unsupported_encoding', `Cannot read the content encoding ${quote(encoding)}.`);
+  }
+  // Data that does not compress comes out of a compressor slightly longer than it went in.
+  let bytes = await receive(req, decompress ? limit * 1.01 + 1024 : limit, limit);
+  if (decompress && bytes.length > 0) {
+    bytes = await promisify(decompress)(bytes, { maxOutputLength: limit + 1 }).catch((error) => {
+      if (error.code === 'ERR_BUFFER_TOO_LARGE') throw tooLarge(limit);
+      throw badRequest('invalid_body', `The body is not valid ${encoding} data.`);
+    });
+    if (bytes.length > limit) throw tooLarge(limit);
+  }
+  req.rawBody = bytes;
+  req.body = bytes.length > 0 ? parse(bytes, req.headers['content-type']) : undefined;
+  return req.body;
+}
+
+export function isJson(contentType = ''): boolean {
+  return /^application\/([\w.-]+\+)?json\s*(;|$)/i.test(contentType);
+}
+
+function receive(req: IncomingMessage, mostBytes: number, limit: number): Promise<Buffer> {
+  return new Promise((resolve, reject) => {
+    const cutOff = (): void => reject(badRequest('invalid_body', 'The body was cut off.'));
+    if (Number(req.headers['content-length']) > mostBytes) return reject(tooLarge(limit));
+    if (req.destroyed) return cutOff();
+    const chunks: Buffer[] = [];
+    let length = 0;
+    req.on('data', (chunk: Buffer) => {
+      length += chunk.length;
+      // The rest is read and dropped, so that a caller who is still sending gets the answer.
+      if (length <= mostBytes) chunks.push(chunk);
+      else if (length - chunk.length <= mostBytes) reject(tooLarge(limit));
+    });
+    req.on('end', () => resolve(Buffer.concat(chunks))).on('error', cutOff);
+  });
+}
+
+function parse(bytes: Buffer, contentType = ''): unknown {
+  const isForm = /^application\/x-www-form-urlencoded\s*(;|$)/i.test(contentType);
+  if (!isJson(contentType) && !isForm && !/^text\//i.test(contentType)) return bytes;
+  const charset = /;\s*charset="?([\w-]+)/i.exec(contentType)?.[1] ?? 'utf-8';
+  let text: string;
+  try {
+    text = new TextDecoder(charset, { fatal: true }).decode(bytes);
+  } catch {
+    throw badRequest('invalid_body', `The body cannot be read as ${charset} text.`);
+  }
+  if (!isJson(contentType)) return isForm ? Object.fromEntries(new URLSearchParams(text)) : text;
+  try {
+    return JSON.parse(text);
+  } catch {
+    throw badRequest('invalid_json', 'The body is not valid JSON.');
+  }
+}
+
+function tooLarge(limit: number): HttpError {
+  return new HttpError(413, 'body_too_large', `The body is larger than ${limit} bytes.`);
+}

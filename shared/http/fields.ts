@@ -1,0 +1,40 @@
+import { badRequest, HttpError, quote } from '../errors.ts';
+import { isJson } from './body.ts';
+import type { Context } from './protect.ts';
+
+export type Fields = Readonly<Record<string, unknown>>;
+
+/** The body as a JSON object with no other fields than these. No body counts as an empty object. */
+export function jsonBody({ body, req }: Pick<Context, 'body' | 'req'>, names: readonly string[]): Fields {
+  if (body === undefined) return {};
+  if (!isJson(req.headers['content-type'])) {
+    throw new HttpError(
+      415,
+      'unsupported_media_type',
+      'Send the body with "Content-Type: application/json".',
+    );
+  }
+  return fieldsOf(body, names);
+}
+
+/** An unknown field is refused: a misspelt `expiresAt` must not make a lasting grant. */
+export function fieldsOf(value: unknown, names: readonly string[]): Fields {
+  if (typeof value !== 'object' || value === null || Array.isArray(value)) {
+    throw badRequest('invalid_body', `Expected a JSON object with the fields ${names.join(', ')}.`);
+  }
+  const unknown = Object.keys(value).find((name) => !names.includes(name));
+  if (unknown !== undefined) {
+    throw badRequest('invalid_body', `There is no field ${quote(unknown)}, only ${names.join(', ')}.`);
+  }
+  return value as Fields;
+}
+
+export function requiredText(fields: Fields, name: string): string {
+  const value = fields[name];
+  if (typeof value !== 'string') throw badRequest('invalid_body', `"${name}" must be a string.`);
+  return value;
+}
+
+export function optionalText(fields: Fields, name: string): string | undefined {
+  return fields[name] === undefined || fields[name] === null ? undefined : requiredText(fields, name);
+}

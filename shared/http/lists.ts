@@ -1,0 +1,28 @@
+import { badRequest } from '../errors.ts';
+import type { Page, PageRequest } from '../storage/paging.ts';
+import type { Context } from './protect.ts';
+
+const DEFAULT_LIMIT = 100;
+const MAX_LIMIT = 1000;
+
+/** Answers with one page of a list, and names the next in a Link header. */
+export async function serveList<Name extends string, Item>(
+  { query, res }: Pick<Context, 'query' | 'res'>,
+  filters: readonly Name[],
+  read: (filter: Partial<Record<Name, string>>, page: PageRequest) => Promise<Page<Item>>,
+): Promise<Item[]> {
+  const limit = query.get('limit') ?? String(DEFAULT_LIMIT);
+  if (!/^[1-9]\d*$/.test(limit) || Number(limit) > MAX_LIMIT) {
+    throw badRequest('invalid_query', `"limit" must be a whole number from 1 to ${MAX_LIMIT}.`);
+  }
+  const filter: Partial<Record<Name, string>> & Record<string, string> = Object.fromEntries(
+    [...query].filter(([name, value]) => value !== '' && filters.includes(name as Name)),
+  ) as never;
+  const { items, next } = await read(filter, {
+    limit: Number(limit),
+    after: query.get('after') || undefined,
+  });
+  // A reference that is only a query resolves against any URL, also one with a prefix that we never see.
+  if (next) res.setHeader('Link', `<?${new URLSearchParams({ ...filter, limit, after: next })}>; rel="next"`);
+  return items;
+}

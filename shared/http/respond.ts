@@ -1,0 +1,53 @@
+import { type IncomingMessage, type ServerResponse, STATUS_CODES } from 'node:http';
+import { HttpError } from '../errors.ts';
+
+export function sendJson(
+  res: ServerResponse,
+  value: unknown,
+  type = 'application/json; charset=utf-8',
+): void {
+  const body = JSON.stringify(value);
+  if (body === undefined) {
+    res.end();
+    return;
+  }
+  res.setHeader('Content-Type', type);
+  res.setHeader('Content-Length', Buffer.byteLength(body));
+  res.end(body);
+}
+
+/** What the caller is told. Only an `HttpError` is trusted to hold nothing private. */
+export function toHttpError(error: unknown): HttpError {
+  return error instanceof HttpError && error.status >= 400 && error.status <= 599
+    ? error
+    : new HttpError(500, 'internal_error', 'The function failed. Its log has the details.');
+}
+
+/** Answers with an RFC 9457 problem document. */
+export function sendProblem(res: ServerResponse, { status, code, message }: HttpError): void {
+  if (res.headersSent) {
+    // Too late for a status. Breaking off keeps half an answer from passing for a whole one.
+    if (!res.writableEnded) res.destroy();
+    return;
+  }
+  res.statusCode = status;
+  if (status === 401) {
+    const error = code === 'missing_token' ? '' : ', error="invalid_token"';
+    res.setHeader('WWW-Authenticate', `Bearer realm="rolegate"${error}`);
+  }
+  if (status === 503) res.setHeader('Retry-After', '1');
+  const problem = { type: 'about:blank', title: STATUS_CODES[status], status, code, detail: message };
+  sendJson(res, problem, 'application/problem+json');
+}
+
+export function notFound(): HttpError {
+  return new HttpError(404, 'not_found', 'There is nothing at this path.');
+}
+
+/** Throws a 405 unless the request has one of the methods. HEAD counts as GET. */
+export function requireMethod(req: IncomingMessage, res: ServerResponse, ...methods: string[]): void {
+  if (methods.includes(req.method === 'HEAD' ? 'GET' : (req.method ?? ''))) return;
+  const allow = methods.map((method) => (method === 'GET' ? 'GET, HEAD' : method)).join(', ');
+  res.setHeader('Allow', allow);
+  throw new HttpError(405, 'method_not_allowed', `This path takes only ${allow}.`);
+}

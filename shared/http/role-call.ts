@@ -1,0 +1,26 @@
+import { type Actor, type Committed, waitOutLease } from '../storage/change.ts';
+import type { RoleChange } from '../storage/roles.ts';
+import type { Context, Internals } from './protect.ts';
+import { requestFields } from './request-log.ts';
+
+/** Commits a grant or revoke as the caller, and answers once it is in force everywhere. */
+export async function serveRoleCall(
+  action: 'grant' | 'revoke',
+  { req, res }: Pick<Context, 'req' | 'res'>,
+  { services, identity, path }: Internals,
+  commit: (actor: Actor) => Promise<Committed<RoleChange>>,
+): Promise<RoleChange> {
+  const request = { subjects: identity.subjects, method: req.method, path };
+  const { result, waitMs } = await commit({ name: identity.email, request });
+  if (result.changed) {
+    const fields = { ...requestFields(req, services), event: action, actor: identity.email, ...result };
+    services.log('info', action === 'grant' ? 'Role granted' : 'Role revoked', fields);
+  }
+  if (/(^|,)\s*respond-async\s*([,;]|$)/i.test(String(req.headers.prefer))) {
+    res.status(202).setHeader('Preference-Applied', 'respond-async');
+  } else {
+    // Also where nothing changed: an equal call may have committed a moment ago.
+    await waitOutLease(waitMs);
+  }
+  return result;
+}

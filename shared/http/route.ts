@@ -1,0 +1,100 @@
+import { badRequest, quote } from '../errors.ts';
+
+export const API_PREFIX = '/api/v1';
+export const METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'] as const;
+export const RESERVED_SEGMENT = '_rolegate';
+
+export type Method = (typeof METHODS)[number];
+export type RouteText = `${Method} /${string}`;
+
+type ParamNames<Path extends string> = Path extends `${string}/:${infer Rest}`
+  ? Rest extends `${infer Name}/${infer Tail}`
+    ? Name | ParamNames<`/${Tail}`>
+    : Rest
+  : never;
+
+/** `{ id: string }` for `PUT /ping/:id`. */
+export type Params<Text extends string> = { readonly [Name in ParamNames<Text>]: string };
+
+export interface Route {
+  readonly method: Method;
+  /** Without the prefix, such as `/ping/:id`. */
+  readonly path: string;
+  readonly segments: readonly string[];
+}
+
+export interface Match {
+  readonly params: Record<string, string>;
+  /** What Casbin is asked about: the declared route with its parameters filled in, never the URL. */
+  readonly path: string;
+}
+
+export function isParameter(segment: string): boolean {
+  return segment.startsWith(':');
+}
+
+export function parseRoute(text: string): Route {
+  const [verb, path = '', ...rest] = String(text).split(' ');
+  const refuse = (why: string): Error => new Error(`The route ${quote(String(text))} ${why}.`);
+  const method = METHODS.find((candidate) => candidate === verb);
+  if (!method || rest.length > 0) throw refuse(`must be one of ${METHODS.join(', ')}, a space and a path`);
+  if (!/^(\/(:[A-Za-z]\w*|[\w~-][\w.~-]*))+$/.test(path)) {
+    throw refuse('must have a path of plain segments and :parameters, such as /reports/:id');
+  }
+  const segments = path.split('/').slice(1);
+  if (withoutPrefix(segments)) throw refuse(`must leave out ${API_PREFIX}`);
+  if (segments[0] === RESERVED_SEGMENT) throw refuse(`is under /${RESERVED_SEGMENT}/, which is reserved`);
+  const parameters = segments.filter(isParameter);
+  if (new Set(parameters).size < parameters.length) throw refuse('names a parameter twice');
+  return { method, path, segments };
+}
+
+/** The segments of a URL's path, without its query string and one trailing slash. */
+export function decodeSegments(url: string): string[] {
+  const end = url.indexOf('?');
+  const segments = (end < 0 ? url : url.slice(0, end)).split('/').slice(1);
+  if (segments.at(-1) === '') segments.pop();
+  try {
+    return url.includes('%') ? segments.map(decodeURIComponent) : segments;
+  } catch {
+    throw badRequest('invalid_path', 'The path has a malformed percent escape.');
+  }
+}
+
+export function withoutPrefix(segments: readonly string[]): string[] | undefined {
+  return segments[0] === 'api' && segments[1] === 'v1' ? segments.slice(2) : undefined;
+}
+
+/** Matches the full path, as it comes through a gateway. */
+export function matchFullPath(route: Route, segments: readonly string[]): Match | undefined {
+  const given = withoutPrefix(segments);
+  if (given?.length !== route.segments.length) return undefined;
+  const values: string[] = [];
+  for (const [index, declared] of route.segments.entries()) {
+    if (isParameter(declared)) values.push(given[index] ?? '');
+    else if (declared !== given[index]) return undefined;
+  }
+  return fill(route, values);
+}
+
+/** Matches the full path, or the parameters alone as at the function's own URL. */
+export function matchRoute(route: Route, segments: readonly string[]): Match | undefined {
+  return matchFullPath(route, segments) ?? fill(route, segments);
+}
+
+function fill(route: Route, values: readonly string[]): Match | undefined {
+  const params: Record<string, string> = {};
+  let path = '';
+  let used = 0;
+  for (const declared of route.segments) {
+    if (isParameter(declared)) {
+      const value = values[used++];
+      if (!value) return undefined;
+      params[declared.slice(1)] = value;
+      path += `/${encodeURIComponent(value)}`;
+    } else {
+      path += `/${declared}`;
+    }
+  }
+  return used === values.length ? { params, path } : undefined;
+}

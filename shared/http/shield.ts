@@ -1,0 +1,37 @@
+import { subscribe } from 'node:diagnostics_channel';
+import type { IncomingMessage, Server } from 'node:http';
+
+const HIDDEN = Symbol('hidden from the framework');
+
+type Shielded = IncomingMessage & {
+  originalUrl?: string | undefined;
+  [HIDDEN]?: { url: string | undefined; length: string | undefined; encoding: string | undefined };
+};
+
+/**
+ * The framework inflates and parses any body up to 1 GB, and answers some paths itself, before a
+ * function runs. This channel fires earlier still: here each request is made to look like a bodiless
+ * one for `/`, so that the framework passes it on untouched.
+ */
+export function shieldRequests(isOurs: (server: Server) => boolean = () => true): void {
+  subscribe('http.server.request.start', (message) => {
+    const { request, server } = message as { request: Shielded; server: Server };
+    if (request[HIDDEN] || !isOurs(server)) return;
+    const { headers, url } = request;
+    const hidden = { url, length: headers['content-length'], encoding: headers['transfer-encoding'] };
+    request[HIDDEN] = hidden;
+    request.url = '/';
+    if (hidden.length !== undefined) headers['content-length'] = undefined;
+    if (hidden.encoding !== undefined) headers['transfer-encoding'] = undefined;
+  });
+}
+
+/** Gives a request its URL and headers back. */
+export function unshield(request: Shielded): void {
+  const hidden = request[HIDDEN];
+  if (!hidden) return;
+  request.url = hidden.url;
+  request.originalUrl = hidden.url;
+  if (hidden.length !== undefined) request.headers['content-length'] = hidden.length;
+  if (hidden.encoding !== undefined) request.headers['transfer-encoding'] = hidden.encoding;
+}

@@ -1,0 +1,70 @@
+import { badRequest, quote } from '../errors.ts';
+
+const GMAIL = /^([^@]*)@(?:gmail|googlemail)\.com$/;
+const LOCAL_PART = /^[\p{L}\p{M}\p{N}!#$%&'*+/=?^_`{|}~.-]{1,64}$/u;
+const DOMAIN = /^(?=.{1,253}$)([\p{L}\p{N}]([\p{L}\p{M}\p{N}_-]*[\p{L}\p{M}\p{N}])?(\.(?=.)|$)){2,}$/u;
+
+/** An address or `@domain` that can be given a role. */
+export interface Grantee {
+  /** As it is stored and shown. */
+  readonly email: string;
+  /** As it is compared. */
+  readonly subject: string;
+}
+
+/** `toLowerCase` alone would also turn the Kelvin sign into a `k`. */
+export function lowerAscii(text: string): string {
+  return text.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
+}
+
+/** The comparison rule for addresses. `rolegate_subject` in the first migration is its twin. */
+export function subjectOf(address: string): string {
+  const lowered = lowerAscii(address);
+  const localPart = GMAIL.exec(lowered)?.[1];
+  return localPart === undefined ? lowered : `${localPart.replaceAll('.', '')}@gmail.com`;
+}
+
+export function isDomain(text: string): boolean {
+  return DOMAIN.test(text);
+}
+
+export function isAddress(text: string): boolean {
+  const [localPart = '', domain = '', ...rest] = text.split('@');
+  return rest.length === 0 && LOCAL_PART.test(localPart) && /[^.]/.test(localPart) && isDomain(domain);
+}
+
+/** Every subject has an `@` and no role has one, so neither can pass for the other. */
+export function canBeRole(name: string): boolean {
+  return name !== '' && !name.includes('@');
+}
+
+export function parseGrantee(text: string): Grantee {
+  if (!isAddress(text) && !(text.startsWith('@') && isDomain(text.slice(1)))) {
+    throw badRequest('invalid_address', `${quote(text)} is not an email address or an @domain.`);
+  }
+  return { email: lowerAscii(text), subject: subjectOf(text) };
+}
+
+/** As `parseGrantee`, for a new grant. */
+export function parseNewGrantee(text: string): Grantee {
+  const grantee = parseGrantee(text);
+  if (grantee.subject === '@gmail.com') {
+    throw badRequest(
+      'invalid_domain',
+      `${grantee.email} is not a Workspace domain: anyone can get an address there, and its tokens ` +
+        'have no hd claim for a domain grant to match. Grant the role to each address.',
+    );
+  }
+  return grantee;
+}
+
+/** Whose grants count for someone: their own, and those of the Workspace domain in their token. */
+export function subjectsOf(email: string, hd: string | undefined): string[] {
+  const domain = hd === undefined ? undefined : subjectOf(`@${hd}`);
+  return domain === undefined || domain === '@gmail.com' ? [subjectOf(email)] : [subjectOf(email), domain];
+}
+
+/** Whether Google runs the mailbox, and so knows who has the address today. */
+export function isVouchedFor(email: string, hd: string | undefined): boolean {
+  return hd !== undefined || /(@gmail|[@.]gserviceaccount)\.com$/.test(subjectOf(email));
+}

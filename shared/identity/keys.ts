@@ -1,0 +1,91 @@
+import { createPublicKey, type KeyObject } from 'node:crypto';
+import { type Clock, elapsed, type Moment } from '../clock.ts';
+import { messageOf, Unavailable } from '../errors.ts';
+import { send } from '../http/client.ts';
+
+const FETCH_TIMEOUT_MS = 3000;
+const PAUSE_AFTER_FAILURE_MS = 1000;
+const DEFAULT_MAX_AGE_S = 300;
+/** Unknown key IDs may cause this many fetches in a row, and then one for each interval. */
+const REFETCH_BURST = 2;
+const REFETCH_INTERVAL_MS = 5000;
+
+export interface Certificates {
+  /** PEM by key ID. */
+  readonly pems: Readonly<Record<string, string>>;
+  readonly maxAgeMs: number;
+}
+
+export async function fetchCertificates(url: URL): Promise<Certificates> {
+  const { status, headers, body } = await send(url, { timeoutMs: FETCH_TIMEOUT_MS });
+  if (status !== 200) throw new Error(`the answer was ${status}`);
+  const maxAge = Number(/max-age=(\d+)/.exec(headers['cache-control'] ?? '')?.[1] ?? DEFAULT_MAX_AGE_S);
+  return { pems: JSON.parse(body), maxAgeMs: Math.max(maxAge - (Number(headers.age) || 0), 1) * 1000 };
+}
+
+/** Google's current signing keys, parsed once. A key is never used past the age that Google gives. */
+export class SigningKeys {
+  readonly #fetch: () => Promise<Certificates>;
+  readonly #clock: Clock;
+  #held: { keys: Map<string, KeyObject>; at: Moment; maxAgeMs: number } | undefined;
+  #failure: { error: Unavailable; at: Moment } | undefined;
+  #fetching: Promise<void> | undefined;
+  #refetches: { left: number; at: Moment };
+
+  constructor(fetch: () => Promise<Certificates>, clock: Clock) {
+    this.#fetch = fetch;
+    this.#clock = clock;
+    this.#refetches = { left: REFETCH_BURST, at: clock() };
+  }
+
+  /** The key, if it is held and current. No I/O. */
+  recall(id: string, now: Moment): KeyObject | undefined {
+    return this.#areCurrent(now) ? this.#held?.keys.get(id) : undefined;
+  }
+
+  /** Undefined where Google has no such key. Throws `Unavailable` where that cannot be told. */
+  async find(id: string): Promise<KeyObject | undefined> {
+    const now = this.#clock();
+    const known = this.recall(id, now);
+    if (known) return known;
+    if (!this.#fetching && this.#mayFetch(now)) {
+      this.#fetching = this.#refresh().finally(() => {
+        this.#fetching = undefined;
+      });
+    }
+    await this.#fetching;
+    if (this.#failure) throw this.#failure.error;
+    return this.#held?.keys.get(id);
+  }
+
+  #areCurrent(now: Moment): boolean {
+    return this.#held !== undefined && elapsed(this.#held.at, now) < this.#held.maxAgeMs;
+  }
+
+  #mayFetch(now: Moment): boolean {
+    if (this.#failure) return elapsed(this.#failure.at, now) >= PAUSE_AFTER_FAILURE_MS;
+    if (!this.#areCurrent(now)) return true;
+    const earned = elapsed(this.#refetches.at, now) / REFETCH_INTERVAL_MS;
+    const left = Math.min(REFETCH_BURST, this.#refetches.left + earned);
+    if (left < 1) return false;
+    this.#refetches = { left: left - 1, at: now };
+    return true;
+  }
+
+  async #refresh(): Promise<void> {
+    try {
+      const { pems, maxAgeMs } = await this.#fetch();
+      const keys = new Map<string, KeyObject>();
+      for (const [id, pem] of Object.entries(pems)) {
+        const key = createPublicKey(pem);
+        if (key.asymmetricKeyType === 'rsa') keys.set(id, key);
+      }
+      if (keys.size === 0) throw new Error('the answer holds no RSA key');
+      this.#held = { keys, at: this.#clock(), maxAgeMs };
+      this.#failure = undefined;
+    } catch (error) {
+      const diagnosis = `Cannot fetch Google's certificates: ${messageOf(error)}`;
+      this.#failure = { error: new Unavailable('keys_unavailable', diagnosis), at: this.#clock() };
+    }
+  }
+}

@@ -1,0 +1,149 @@
+import type { KeyObject } from 'node:crypto';
+// The package's index would load every kind of Google credential into each cold start.
+import { OAuth2Client } from 'google-auth-library/build/src/auth/oauth2client.js';
+import { LRUCache } from 'lru-cache';
+import type { Clock } from '../clock.ts';
+import { HttpError } from '../errors.ts';
+import { isDomain, isVouchedFor, lowerAscii, subjectsOf } from './address.ts';
+import type { SigningKeys } from './keys.ts';
+
+const ISSUERS = ['accounts.google.com', 'https://accounts.google.com'];
+const SKEW_MS = 30_000;
+const BEARER = /^bearer +(.*)$/i;
+const JWT = /^([\w-]+)\.[\w-]+\.[\w-]+$/;
+/** Looser than the rule for grants: Google decides what an address is, so long as it is no role or domain. */
+const EMAIL = /^\.*[^@.\s\p{C}][^@\s\p{C}]*@[^@\s\p{C}]+$/u;
+const CACHED_TOKENS = 5000;
+const CACHED_CHARACTERS = 8_000_000;
+
+/** Who a token proves the caller to be. Only `TokenVerifier` makes one. */
+export interface Identity {
+  readonly email: string;
+  /** The Workspace domain. */
+  readonly hd: string | undefined;
+  /** Google's lasting ID for the account. */
+  readonly sub: string | undefined;
+  readonly subjects: readonly string[];
+}
+
+interface Verified {
+  readonly identity: Identity;
+  readonly keyId: string;
+  readonly key: KeyObject;
+  readonly notBefore: number;
+  readonly notAfter: number;
+}
+
+export interface TokenRules {
+  readonly audiences: readonly string[];
+  readonly vouchedOnly: boolean;
+}
+
+export class TokenVerifier {
+  readonly #google = new OAuth2Client();
+  readonly #rules: TokenRules;
+  readonly #keys: SigningKeys;
+  readonly #clock: Clock;
+  readonly #verified = new LRUCache<string, Verified>({
+    max: CACHED_TOKENS,
+    maxSize: CACHED_CHARACTERS,
+    sizeCalculation: (_, header) => header.length,
+  });
+
+  constructor(rules: TokenRules, keys: SigningKeys, clock: Clock) {
+    this.#rules = rules;
+    this.#keys = keys;
+    this.#clock = clock;
+  }
+
+  /** The identity, if this very header was verified before and its token and key still hold. No I/O. */
+  recall(authorization: string | undefined): Identity | undefined {
+    const known = authorization === undefined ? undefined : this.#verified.get(authorization);
+    if (!known) return undefined;
+    const now = this.#clock();
+    const inTime = now.wall >= known.notBefore && now.wall <= known.notAfter;
+    return inTime && this.#keys.recall(known.keyId, now) === known.key ? known.identity : undefined;
+  }
+
+  /** Throws a 401 for a token that breaks a rule, and `Unavailable` where the keys cannot be had. */
+  async verify(authorization = ''): Promise<Identity> {
+    const token = BEARER.exec(authorization)?.[1];
+    if (!token) {
+      throw new HttpError(401, 'missing_token', 'Send a Google ID token as "Authorization: Bearer TOKEN".');
+    }
+    const keyId = keyIdOf(token);
+    const key = await this.#keys.find(keyId);
+    if (!key) throw invalid("The token is not signed with one of Google's current keys.");
+
+    const claims = await this.#signedClaims(token, keyId, key);
+    if (typeof claims.iat !== 'number' || typeof claims.exp !== 'number') throw invalid(MALFORMED);
+    const notBefore = claims.iat * 1000 - SKEW_MS;
+    const notAfter = claims.exp * 1000 + SKEW_MS;
+    const now = this.#clock().wall;
+    if (now > notAfter) throw expired();
+    if (now < notBefore) throw invalid('The token is not valid yet.');
+
+    const identity = this.#identityOf(claims);
+    this.#verified.set(authorization, { identity, keyId, key, notBefore, notAfter });
+    return identity;
+  }
+
+  async #signedClaims(token: string, keyId: string, key: KeyObject): Promise<Record<string, unknown>> {
+    // The library's types ask for PEM, which it would parse on every call. It passes a key on as it is.
+    const certificates = { [keyId]: key as unknown as string };
+    const audiences = [...this.#rules.audiences];
+    try {
+      const ticket = await this.#google.verifySignedJwtWithCertsAsync(
+        token,
+        certificates,
+        audiences,
+        ISSUERS,
+      );
+      return { ...ticket.getPayload() };
+    } catch (error) {
+      // The library's message holds the token or its payload, so it goes no further than this.
+      const message = error instanceof Error ? error.message : '';
+      if (message.startsWith('Token used too late')) throw expired();
+      if (message.startsWith('Wrong recipient')) throw invalid('The token is meant for another client ID.');
+      throw invalid("The token's signature, issuer or times are not valid.");
+    }
+  }
+
+  #identityOf({ email, email_verified, hd, sub }: Record<string, unknown>): Identity {
+    if (typeof email !== 'string' || email.length > 320 || !EMAIL.test(email)) {
+      throw invalid('The token has no email address.');
+    }
+    if (email_verified !== true) throw invalid("The token's email address is not verified.");
+    const domain = typeof hd === 'string' && isDomain(hd) ? lowerAscii(hd) : undefined;
+    if (this.#rules.vouchedOnly && !isVouchedFor(email, domain)) {
+      throw new HttpError(401, 'account_not_vouched', 'Use a Gmail, Google Workspace or service account.');
+    }
+    return {
+      email: lowerAscii(email),
+      hd: domain,
+      sub: typeof sub === 'string' ? sub : undefined,
+      subjects: subjectsOf(email, domain),
+    };
+  }
+}
+
+const MALFORMED = 'The token is not a Google ID token.';
+
+function keyIdOf(token: string): string {
+  let header: { alg?: unknown; kid?: unknown } | null;
+  try {
+    header = JSON.parse(Buffer.from(JWT.exec(token)?.[1] ?? '', 'base64url').toString());
+  } catch {
+    throw invalid(MALFORMED);
+  }
+  if (header?.alg !== 'RS256' || typeof header.kid !== 'string') throw invalid(MALFORMED);
+  return header.kid;
+}
+
+function invalid(message: string): HttpError {
+  return new HttpError(401, 'invalid_token', message);
+}
+
+function expired(): HttpError {
+  return new HttpError(401, 'token_expired', 'The token has expired. Sign in again.');
+}

@@ -1,0 +1,4 @@
+export { HttpError } from './errors.ts';
+export type { ProtectOptions } from './http/options.ts';
+export { type Caller, type Context, type Endpoint, type Handler, protect } from './http/protect.ts';
+export type { Method, Params, RouteText } from './http/route.ts';

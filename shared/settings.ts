@@ -1,0 +1,65 @@
+import * as read from './env.ts';
+import { quote } from './errors.ts';
+import { isAddress, subjectOf } from './identity/address.ts';
+import type { LogLevel } from './log.ts';
+
+const GOOGLE_CERTS = 'https://www.googleapis.com/oauth2/v1/certs';
+
+export interface Settings {
+  readonly clientIds: readonly string[];
+  readonly certsUrl: URL;
+  readonly vouchedOnly: boolean;
+  readonly corsOrigins: ReadonlySet<string>;
+  /** The subject that may call the reload route. Undefined: the route is closed. */
+  readonly syncAccount: string | undefined;
+  readonly syncAudience: string;
+  readonly databaseUrl: string | undefined;
+  readonly poolSize: number;
+  readonly logLevel: LogLevel;
+  readonly project: string | undefined;
+}
+
+/** A protected function's settings. Throws, with the remedy, where one is missing or unsafe. */
+export function readSettings(env: read.Env): Settings {
+  const clientIds = readClientIds(env);
+  const syncAudience = read.syncAudience(env);
+  if (clientIds.includes(syncAudience)) {
+    throw new Error('ROLEGATE_SYNC_AUDIENCE is also in GOOGLE_CLIENT_ID. Give it a value of its own.');
+  }
+  const syncAccount = read.text(env, 'ROLEGATE_SYNC_ACCOUNT');
+  if (syncAccount !== undefined && !isAddress(syncAccount)) {
+    throw new Error("ROLEGATE_SYNC_ACCOUNT must be a service account's address.");
+  }
+  return {
+    clientIds,
+    certsUrl: read.localUrl(env, 'GOOGLE_CERTS_URL') ?? new URL(GOOGLE_CERTS),
+    vouchedOnly: readVouchedOnly(env),
+    corsOrigins: new Set(read.list(env, 'CORS_ORIGINS').map(toOrigin)),
+    syncAccount: syncAccount && subjectOf(syncAccount),
+    syncAudience,
+    databaseUrl: read.databaseUrl(env),
+    poolSize: read.integer(env, 'ROLEGATE_POOL_SIZE', 1, 20, 1),
+    logLevel: read.logLevel(env),
+    project: read.text(env, 'GOOGLE_CLOUD_PROJECT'),
+  };
+}
+
+export function readClientIds(env: read.Env): string[] {
+  const clientIds = read.list(env, 'GOOGLE_CLIENT_ID');
+  if (clientIds.length === 0) {
+    throw new Error('GOOGLE_CLIENT_ID is not set. Set it to your OAuth client ID, or several with commas.');
+  }
+  return clientIds;
+}
+
+export function readVouchedOnly(env: read.Env): boolean {
+  return read.choice(env, 'ROLEGATE_VOUCHED_ONLY', ['true', 'false'], 'false') === 'true';
+}
+
+function toOrigin(value: string): string {
+  const url = read.parseHttpUrl(value);
+  if (!url || url.href !== `${url.origin}/` || value.includes('*')) {
+    throw new Error(`CORS_ORIGINS holds ${quote(value)}. List whole origins, like https://app.example.com.`);
+  }
+  return url.origin;
+}

@@ -1,0 +1,67 @@
+import { subjectOf } from '../identity/address.ts';
+import type { Query } from './database.ts';
+import { Conditions, type Page, type PageRequest, parseKey, toPage } from './paging.ts';
+import { parseTime } from './terms.ts';
+
+export interface AuditFilter {
+  readonly email?: string | undefined;
+  readonly actor?: string | undefined;
+  readonly since?: string | undefined;
+}
+
+export interface AuditEntry {
+  readonly id: number;
+  readonly revision: number;
+  readonly at: Date;
+  readonly actor: string;
+  readonly databaseUser: string;
+  readonly action: 'grant' | 'update' | 'revoke' | 'expire' | 'add-rule' | 'remove-rule' | 'lease';
+  readonly email: string | null;
+  readonly role: string | null;
+  readonly expiresAt: Date | null;
+  readonly reason: string | null;
+  /** `{ptype, rule}` for a rule, `{leaseMs}` for the lease. */
+  readonly detail: unknown;
+}
+
+/** Selects an `AuditEntry` from `rolegate_changes`. The driver would return a bigint as text. */
+export const ENTRY_COLUMNS = `id::float8, revision::float8, at, actor, database_user AS "databaseUser", action,
+  email, role, expires_at AS "expiresAt", reason, detail`;
+
+const ACTOR = '(rolegate_subject(actor) COLLATE "C")';
+
+/** Newest first. */
+export async function listAudit(
+  query: Query,
+  filter: AuditFilter,
+  page: PageRequest,
+): Promise<Page<AuditEntry>> {
+  const where = new Conditions();
+  let index = '';
+  if (filter.email !== undefined) {
+    where.pin('subject', subjectOf(filter.email));
+    index = 'subject DESC,';
+  }
+  if (filter.actor !== undefined) {
+    where.pin(ACTOR, subjectOf(filter.actor));
+    index ||= `${ACTOR} DESC,`;
+  }
+  if (filter.since !== undefined) {
+    // Time never falls as the ID rises, so a time is a lower bound on the ID, which every index has.
+    const since = where.bind(parseTime(filter.since, '"since"'));
+    where.add(`c.id >= (SELECT id FROM rolegate_changes WHERE at >= ${since} ORDER BY at, id LIMIT 1)`);
+  }
+  if (page.after !== undefined) where.add(`c.id < ${where.bind(parseKey(page.after, /^\d{1,15}$/)[0])}`);
+
+  const rows = await query<AuditEntry>(
+    `SELECT ${ENTRY_COLUMNS} FROM rolegate_changes c WHERE ${where}
+     ORDER BY ${index} c.id DESC LIMIT ${page.limit + 1}`,
+    where.values,
+  );
+  return toPage(
+    rows,
+    page.limit,
+    ({ id }) => [String(id)],
+    (entry) => entry,
+  );
+}

@@ -1,0 +1,96 @@
+import { setTimeout } from 'node:timers/promises';
+import type { Policy } from '../access/policy.ts';
+import type { Question } from '../access/question.ts';
+import type { PolicyFile } from '../access/rules.ts';
+import { authorize } from '../access/standing.ts';
+import { HttpError } from '../errors.ts';
+import type { Query, TransactionLimits } from './database.ts';
+import { readStanding } from './snapshot.ts';
+
+/** A role change may have to queue behind an import. */
+export const CHANGE_LIMITS: TransactionLimits = { statementMs: 20_000, idleMs: 5000 };
+const SWEEP_SIZE = 200;
+
+export interface Actor {
+  /** For the log. Undefined leaves it to the database user. */
+  readonly name: string | undefined;
+  /** The request that the actor must still be allowed. The command has none: its right is the database's. */
+  readonly request?: Question & { readonly subjects: readonly string[] };
+}
+
+export interface Committed<T> {
+  readonly result: T;
+  /** How long after the commit an instance may still not know of it. */
+  readonly waitMs: number;
+}
+
+/** Runs `write` inside the caller's transaction, under the lock that orders all changes. */
+export async function changeGrants<T>(
+  query: Query,
+  file: PolicyFile,
+  actor: Actor,
+  write: (policy: Policy) => Promise<T>,
+): Promise<Committed<T>> {
+  const [{ waitMs }] = (await query('SELECT rolegate_lock() AS "waitMs"')) as [{ waitMs: number }];
+  // The wrapper decided from memory, which may be a lease behind a revoke of this very actor.
+  const standing = await readStanding(query, file, actor.request?.subjects ?? []);
+  if (actor.request) authorize(standing, actor.request.method, actor.request.path);
+
+  await sweepExpired(query);
+  await setActor(query, actor.name);
+  const hadAdmin = await hasLastingAdmin(query, standing.policy);
+  const result = await write(standing.policy);
+  if (hadAdmin && !(await hasLastingAdmin(query, standing.policy))) {
+    throw new HttpError(
+      409,
+      'last_admin',
+      'That would leave nobody with a lasting right to grant roles. Give it to someone else first.',
+    );
+  }
+  return { result, waitMs };
+}
+
+/** Call after the commit. When it returns, every lease that began before the commit has ended. */
+export async function waitOutLease(waitMs: number): Promise<void> {
+  // The margin covers clocks that run at different rates; the loop covers timers that fire early.
+  const end = performance.now() + waitMs * 1.002;
+  while (performance.now() < end) await setTimeout(Math.ceil(end - performance.now()));
+}
+
+export async function setActor(query: Query, name: string | undefined): Promise<void> {
+  await query("SELECT set_config('rolegate.actor', $1, true)", [name ?? '']);
+}
+
+/** Housekeeping only: an expired grant gives nothing, swept or not. */
+async function sweepExpired(query: Query): Promise<void> {
+  const due = await query<{ subject: string; role: string }>(
+    `SELECT subject, role FROM rolegate_terms WHERE expires_at <= now() AND NOT swept
+     ORDER BY expires_at LIMIT ${SWEEP_SIZE}`,
+  );
+  if (due.length === 0) return;
+  const keys = [due.map(({ subject }) => subject), due.map(({ role }) => role)];
+  const isDue = '(subject, role) IN (SELECT * FROM unnest($1::text[], $2::text[]))';
+  await setActor(query, 'rolegate:expiry');
+  await query(`UPDATE rolegate_terms SET swept = true WHERE ${isDue}`, keys);
+  await query(
+    `DELETE FROM casbin WHERE id = ANY (ARRAY(SELECT id FROM rolegate_grant_rows WHERE ${isDue}))`,
+    keys,
+  );
+}
+
+async function hasLastingAdmin(query: Query, policy: Policy): Promise<boolean> {
+  // Only a rule that leaves both the address and the role open matches this path.
+  const anyGrant = '/users/%00/%00';
+  if (policy.decide([], 'POST', anyGrant)) return true;
+  const holders = await query(
+    // The pattern passes over rows, written by SQL, that no token could match.
+    `SELECT FROM unnest($1::text[]) granting, LATERAL (
+       SELECT FROM rolegate_grants
+       WHERE role BETWEEN granting AND granting AND expires_at IS NULL
+         AND subject ~ '^[^@[:space:]"(),:;<>]*@[^@[:space:]"(),:;<>]+$' AND subject <> '@gmail.com'
+       ORDER BY role, subject LIMIT 1) holder
+     LIMIT 1`,
+    [policy.rolesThatAllow('POST', anyGrant)],
+  );
+  return holders.length > 0;
+}

@@ -1,0 +1,27 @@
+import type pg from 'pg';
+import type { Query } from './database.ts';
+import { PromptClient, rethrow, run } from './driver.ts';
+
+/** One direct connection, for what needs session state: LISTEN, and the migrations' lock. */
+export interface Session {
+  readonly client: pg.Client;
+  readonly query: Query;
+  /** Does not wait for Postgres, which may have gone silent. */
+  readonly close: () => void;
+}
+
+/** `onEvent` hears of each notification, and of the connection's loss. */
+export async function openSession(
+  connectionString: string | undefined,
+  queryTimeoutMs: number,
+  onEvent: () => void = () => {},
+): Promise<Session> {
+  const client = new PromptClient({ connectionString });
+  client.on('error', onEvent).on('notification', onEvent);
+  await client.connect().catch(rethrow);
+  return {
+    client,
+    query: (text, values) => run(client, text, values, queryTimeoutMs),
+    close: () => void client.end().catch(() => {}),
+  };
+}

@@ -1,0 +1,36 @@
+import { badRequest, quote } from '../errors.ts';
+
+const RFC_3339 =
+  /^(\d{4}-\d\d-\d\d)[Tt ]([01]\d|2[0-3]):[0-5]\d:[0-5]\d(\.\d+)?([Zz]|[+-]([01]\d|2[0-3]):[0-5]\d)$/;
+const MAX_REASON_LENGTH = 500;
+
+/** What a grant says beside the address and the role. */
+export interface Terms {
+  readonly expiresAt: Date | null;
+  readonly reason: string | null;
+}
+
+/** `Date` alone would read 30 February as 2 March, and a time without an offset as local. */
+export function parseTime(text: string, what: string): Date {
+  const day = RFC_3339.exec(text)?.[1];
+  const time = new Date(text.toUpperCase().replace(' ', 'T'));
+  const year = time.getUTCFullYear();
+  if (!day || !(year >= 1 && year <= 9999) || !new Date(day).toISOString().startsWith(day)) {
+    throw badRequest(
+      'invalid_time',
+      `${what} is ${quote(text)}, not a time with an offset, such as 2030-01-31T17:00:00Z.`,
+    );
+  }
+  return time;
+}
+
+export function parseReason(text: string | undefined): string | null {
+  const reason = text?.replace(/\r\n?/g, '\n').trim() ?? '';
+  if (reason.length > MAX_REASON_LENGTH) {
+    throw badRequest('invalid_reason', `The reason is longer than ${MAX_REASON_LENGTH} characters.`);
+  }
+  if (/[^\P{Cc}\n\t]|\p{Cs}/u.test(reason)) {
+    throw badRequest('invalid_reason', 'The reason holds a control character.');
+  }
+  return reason || null;
+}

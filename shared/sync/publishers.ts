@@ -1,0 +1,57 @@
+import { randomUUID } from 'node:crypto';
+import type { PubSub, Topic } from '@google-cloud/pubsub';
+import { type Env, localUrl, text } from '../env.ts';
+import { send } from '../http/client.ts';
+import { DEFAULT_TOPIC, type FeedMessage } from './feed.ts';
+
+const PUBLISH_TIMEOUT_MS = 10_000;
+const ATTRIBUTES = { version: '1' };
+
+/** Resolves once the message is safely taken, and otherwise rejects within a bounded time. */
+export type Publish = (message: FeedMessage) => Promise<void>;
+
+export function createPublisher(env: Env): Publish {
+  const syncUrl = localUrl(env, 'ROLEGATE_SYNC_URL');
+  const topic = text(env, 'ROLEGATE_TOPIC') ?? DEFAULT_TOPIC;
+  return syncUrl ? toFunction(syncUrl, topic) : toTopic(topic, text(env, 'GOOGLE_CLOUD_PROJECT'));
+}
+
+function toTopic(name: string, projectId: string | undefined): Publish {
+  let open: { client: PubSub; topic: Topic } | undefined;
+  return async (message) => {
+    if (!open) {
+      const client = new (await import('@google-cloud/pubsub')).PubSub({ projectId });
+      const options = { batching: { maxMessages: 1 }, gaxOpts: { timeout: PUBLISH_TIMEOUT_MS, retry: null } };
+      open = { client, topic: client.topic(name, options) };
+    }
+    try {
+      await open.topic.publishMessage({ json: message, attributes: ATTRIBUTES });
+    } catch (error) {
+      // A channel that has failed backs off for up to two minutes. A new one tries at once.
+      open.client.close().catch(() => {});
+      open = undefined;
+      throw error;
+    }
+  };
+}
+
+/** For a machine without the emulator: posts the event that the topic would have delivered. */
+function toFunction(url: URL, topic: string): Publish {
+  return async (message) => {
+    const messageId = randomUUID();
+    const publishTime = new Date().toISOString();
+    const data = Buffer.from(JSON.stringify(message)).toString('base64');
+    const { status } = await send(url, {
+      timeoutMs: PUBLISH_TIMEOUT_MS * 3,
+      headers: {
+        'ce-specversion': '1.0',
+        'ce-type': 'google.cloud.pubsub.topic.v1.messagePublished',
+        'ce-source': `//pubsub.googleapis.com/projects/local/topics/${topic}`,
+        'ce-id': messageId,
+        'ce-time': publishTime,
+      },
+      json: { message: { data, attributes: ATTRIBUTES, messageId, publishTime } },
+    });
+    if (status >= 300) throw new Error(`policy-sync answered ${status}`);
+  };
+}

@@ -1,0 +1,85 @@
+import { setTimeout } from 'node:timers/promises';
+import { messageOf } from '../errors.ts';
+import type { Log } from '../log.ts';
+import { ENTRY_COLUMNS } from '../storage/audit.ts';
+import { openSession, type Session } from '../storage/session.ts';
+import { type LogRow, toMessage } from './feed.ts';
+import type { Publish } from './publishers.ts';
+
+/** The log is also read this often unprompted, which shows whether the connection still lives. */
+const HEARTBEAT_MS = 3000;
+const QUERY_TIMEOUT_MS = 4000;
+/** The pause after publishing, in which a burst of changes gathers into one message. */
+const GATHER_MS = 500;
+const RETRY_MS = { first: 250, longest: 5000 };
+
+export interface Relay {
+  readonly databaseUrl: string | undefined;
+  readonly publish: Publish;
+  readonly log: Log;
+  readonly signal: AbortSignal;
+}
+
+/**
+ * Publishes the change log until the signal fires. The cursor moves only after a publish, so nothing
+ * is lost. Relays share no lock: two may publish the same change, and neither can hold up the other.
+ */
+export async function runRelay(relay: Relay): Promise<void> {
+  let retryMs = RETRY_MS.first;
+  while (!relay.signal.aborted) {
+    try {
+      await listen(relay, () => {
+        retryMs = RETRY_MS.first;
+      });
+    } catch (error) {
+      relay.log('error', `The relay will try again. ${messageOf(error)}`, { event: 'error' });
+      await pause(retryMs, relay.signal);
+      retryMs = Math.min(retryMs * 2, RETRY_MS.longest);
+    }
+  }
+}
+
+async function listen(relay: Relay, onCaughtUp: () => void): Promise<void> {
+  let wake = new AbortController();
+  const onNews = (): void => wake.abort();
+  const session = await openSession(relay.databaseUrl, QUERY_TIMEOUT_MS, onNews);
+  relay.signal.addEventListener('abort', onNews);
+  try {
+    await session.query('LISTEN rolegate_changes');
+    relay.log('info', 'The relay is listening', { event: 'listening' });
+    while (!relay.signal.aborted) {
+      // Renewed before the read, so that a change which the read misses still ends the wait below.
+      wake = new AbortController();
+      const published = await drain(session, relay);
+      onCaughtUp();
+      if (published) await pause(GATHER_MS, relay.signal);
+      await pause(HEARTBEAT_MS, wake.signal);
+    }
+  } finally {
+    relay.signal.removeEventListener('abort', onNews);
+    session.close();
+  }
+}
+
+async function drain({ query }: Session, { publish, log, signal }: Relay): Promise<boolean> {
+  for (let published = false; ; published = true) {
+    const message = toMessage(
+      await query<LogRow>(
+        `SELECT ${ENTRY_COLUMNS}, revision_id AS "revisionId",
+           (SELECT max(id) FROM rolegate_changes)::float8 AS newest
+         FROM rolegate_changes c WHERE c.id > (SELECT last_change FROM rolegate_cursor)
+         ORDER BY c.id LIMIT 2000`,
+      ),
+    );
+    if (!message) return published;
+    await publish(message);
+    const lastChange = message.changes.at(-1)?.id;
+    await query('UPDATE rolegate_cursor SET last_change = $1 WHERE last_change < $1', [lastChange]);
+    log('debug', 'Published', { event: 'published', revision: message.revision, lastChange });
+    if (!message.more || signal.aborted) return true;
+  }
+}
+
+function pause(ms: number, signal: AbortSignal): Promise<void> {
+  return setTimeout(ms, undefined, { signal }).catch(() => {});
+}

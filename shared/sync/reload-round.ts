@@ -1,0 +1,54 @@
+import type { CloudEvent } from '@google-cloud/functions-framework';
+import pLimit from 'p-limit';
+import { messageOf } from '../errors.ts';
+import { send } from '../http/client.ts';
+import type { Log } from '../log.ts';
+import { readMessage } from './feed.ts';
+
+const CALLS_AT_ONCE = 6;
+const CALL_TIMEOUT_MS = 8000;
+/** The longest lease. By then every instance has to check for itself before it decides anything. */
+const USEFUL_FOR_MS = 30_000;
+
+export interface ReloadRound {
+  readonly reloadUrls: readonly URL[];
+  readonly token: () => Promise<string>;
+  readonly log: Log;
+}
+
+/** Calls each function's reload route. Throws, so that the event comes again, only where that can help. */
+export async function runReloadRound(
+  event: CloudEvent<unknown>,
+  { reloadUrls, token, log }: ReloadRound,
+): Promise<void> {
+  const message = readMessage(Object(Object(event?.data).message).data);
+  if (!message) return log('warning', 'Dropped an event that is no change message', { event: 'dropped' });
+  // The message that ends the backlog starts one round for all of it.
+  if (message.more) return;
+
+  const hint = { revision: message.revision, revisionId: message.revisionId };
+  const call = async (url: URL, bearer: string): Promise<boolean> => {
+    const headers = { authorization: `Bearer ${bearer}` };
+    const outcome = await send(url, { timeoutMs: CALL_TIMEOUT_MS, headers, json: hint }).then(
+      ({ status }) => status,
+      messageOf,
+    );
+    if (outcome !== 200)
+      log('warning', `Reload failed: ${outcome}`, { event: 'reload-failed', url: url.href });
+    // A 401, 403 or 404 comes from how the set is deployed, and would only come again.
+    return typeof outcome === 'string' || outcome >= 500 || outcome === 429 || outcome === 408;
+  };
+  const worthRetrying = await token().then(
+    async (bearer) =>
+      (await pLimit(CALLS_AT_ONCE).map(reloadUrls, (url) => call(url, bearer))).includes(true),
+    (error) => {
+      log('error', `Cannot get an ID token: ${messageOf(error)}`, { event: 'error' });
+      return true;
+    },
+  );
+
+  log('debug', 'Reload round ended', { event: 'round', revision: hint.revision });
+  const age = Date.now() - Date.parse(String(event.time));
+  if (worthRetrying && !(age > USEFUL_FOR_MS))
+    throw new Error('Some reload calls failed. The event will be retried.');
+}

@@ -1,0 +1,42 @@
+import { Compute } from 'google-auth-library';
+import * as read from '../env.ts';
+import { quote } from '../errors.ts';
+import { send } from '../http/client.ts';
+import { RESERVED_SEGMENT } from '../http/route.ts';
+import { createLog } from '../log.ts';
+import type { ReloadRound } from './reload-round.ts';
+
+const TOKEN_TIMEOUT_MS = 5000;
+
+/** policy-sync's settings. Throws, with the remedy, where one is missing or unsafe. */
+export function readSyncSettings(env: read.Env): ReloadRound {
+  const reloadUrls = read.list(env, 'ROLEGATE_RELOAD_URLS').map(toReloadUrl);
+  if (reloadUrls.length === 0) {
+    throw new Error("ROLEGATE_RELOAD_URLS is not set. List the protected functions' URLs, with commas.");
+  }
+  return { reloadUrls, token: tokenSource(env), log: createLog(read.logLevel(env)) };
+}
+
+function toReloadUrl(value: string): URL {
+  const url = read.parseHttpUrl(value);
+  if (!url || (url.protocol === 'http:' && !read.isLoopback(url))) {
+    throw new Error(`ROLEGATE_RELOAD_URLS holds ${quote(value)}. Each must be an https URL, or on loopback.`);
+  }
+  url.pathname = `${url.pathname.replace(/\/$/, '')}/${RESERVED_SEGMENT}/reload`;
+  return url;
+}
+
+/** Google's metadata server keeps and renews the token itself, so each round just asks. */
+function tokenSource(env: read.Env): () => Promise<string> {
+  const audience = read.syncAudience(env);
+  const issuer = read.localUrl(env, 'ROLEGATE_TOKEN_URL');
+  if (!issuer) return () => new Compute().fetchIdToken(audience);
+
+  const email = read.text(env, 'ROLEGATE_SYNC_ACCOUNT');
+  if (!email) throw new Error('ROLEGATE_TOKEN_URL needs ROLEGATE_SYNC_ACCOUNT, the address to ask for.');
+  return async () => {
+    const { status, body } = await send(issuer, { timeoutMs: TOKEN_TIMEOUT_MS, json: { email, audience } });
+    if (status !== 200) throw new Error(`the local issuer answered ${status}`);
+    return JSON.parse(body).token;
+  };
+}
