@@ -1,0 +1,56 @@
+import { existsSync, readdirSync } from 'node:fs';
+import { join, relative } from 'node:path';
+import { quote } from '../../shared/errors.ts';
+import { error, type Finding } from '../policy/findings.ts';
+import { PACKAGE_ROOT } from '../project.ts';
+
+/** What both Cloud Functions and Cloud Run accept. `api` would hide the gateway's prefix. */
+const NAME = /^(?!api$)[a-z]([a-z0-9-]{0,47}[a-z0-9])?$/;
+const SOURCE = /^(.+)\.(ts|js)$/;
+const NOT_A_FUNCTION = /^[._]|\.(test|spec|d)\.\w+$/;
+
+export interface FunctionSource {
+  readonly name: string;
+  readonly path: string;
+  /** From the project's root. */
+  readonly file: string;
+  /** Whether it comes with the package. */
+  readonly builtIn: boolean;
+}
+
+/** The samples are copied into a new project, and are the user's from then on. */
+export function isSample(name: string): boolean {
+  return name.startsWith('ping-');
+}
+
+/** The package's functions, and then the project's. */
+export function discoverFunctions(root: string, findings: Finding[]): FunctionSource[] {
+  const builtIn = sourcesIn(PACKAGE_ROOT).filter(({ name }) => !isSample(name));
+  const own = sourcesIn(root).filter(({ path }) => !builtIn.some((source) => source.path === path));
+  const found: FunctionSource[] = [];
+  for (const source of [...builtIn, ...own]) {
+    const place = { file: relative(root, source.path), line: 1 };
+    const twin = found.find(({ name }) => name === source.name);
+    if (twin) {
+      findings.push(error(place, `There is already a function named ${twin.name}, in ${twin.file}.`));
+    } else if (!NAME.test(source.name)) {
+      const rule =
+        'up to 49 lower-case letters, digits and hyphens, and not "api". Start a helper\'s name with "_"';
+      findings.push(error(place, `${quote(source.name)} cannot name a function: use ${rule}.`));
+    } else {
+      found.push({ ...source, file: place.file, builtIn: builtIn.includes(source) });
+    }
+  }
+  return found;
+}
+
+function sourcesIn(root: string): { name: string; path: string }[] {
+  const folder = join(root, 'functions');
+  const entries = existsSync(folder) ? readdirSync(folder).sort() : [];
+  return entries.flatMap((entry) => {
+    if (NOT_A_FUNCTION.test(entry)) return [];
+    const index = ['index.ts', 'index.js'].map((name) => join(folder, entry, name)).find(existsSync);
+    const name = index ? entry : SOURCE.exec(entry)?.[1];
+    return name ? [{ name, path: index ?? join(folder, entry) }] : [];
+  });
+}

@@ -1,0 +1,96 @@
+// What the OpenAPI description says of the package's own functions, beyond their routes.
+
+export interface Operation {
+  readonly summary?: string;
+  readonly query?: readonly string[];
+  readonly body?: object;
+  readonly answer?: object;
+  /** Whether it waits out the lease. */
+  readonly waits?: boolean;
+}
+
+const text = { type: 'string' };
+const time = { type: 'string', format: 'date-time' };
+const flag = { type: 'boolean' };
+const whole = { type: 'integer' };
+const orNull = (schema: object): object => ({ ...schema, nullable: true });
+const listOf = (items: object): object => ({ type: 'array', items });
+const record = (required: object, optional?: object): object => ({
+  type: 'object',
+  required: Object.keys(required).length > 0 ? Object.keys(required) : undefined,
+  properties: { ...required, ...optional },
+});
+
+const question = { method: text, path: text };
+const rule = record({ role: text, ...question, source: text });
+const terms = { expiresAt: orNull(time), reason: orNull(text) };
+const roleChange = record({ email: text, role: text, changed: flag });
+
+export const PROBLEM = record({ type: text, title: text, status: whole, code: text, detail: text });
+
+export const OPERATIONS: Record<string, Operation> = {
+  'users-info': {
+    summary: "The caller's address and roles",
+    answer: record({ email: text, roles: listOf(text), effectiveRoles: listOf(text) }),
+  },
+  'users-list': {
+    summary: 'The grants in force',
+    query: ['email', 'role', 'prefix', 'limit', 'after'],
+    answer: listOf(
+      record({ email: text, role: text, ...terms, grantedBy: orNull(text), grantedAt: orNull(time) }),
+    ),
+  },
+  'role-grant': { summary: 'Grant a role', body: record({}, terms), answer: roleChange, waits: true },
+  'role-revoke': { summary: 'Revoke a role', answer: roleChange, waits: true },
+  'access-check': {
+    summary: 'Which of some requests the caller may make',
+    body: record({ checks: listOf(record(question)) }),
+    answer: record({ results: listOf(record({ ...question, allowed: flag })) }),
+  },
+  'access-explain': {
+    summary: 'Why someone may or may not make a request',
+    body: record({ email: text, ...question }, { hd: text }),
+    answer: record(
+      {
+        allowed: flag,
+        email: text,
+        ...question,
+        roles: listOf(text),
+        grant: orNull(record({ email: text, role: text, expiresAt: orNull(time) })),
+        chain: listOf(text),
+        rule: orNull(rule),
+        rolesThatAllow: listOf(text),
+      },
+      { refusal: text },
+    ),
+  },
+  'audit-list': {
+    summary: 'The changes, newest first',
+    query: ['email', 'actor', 'since', 'limit', 'after'],
+    answer: listOf(
+      record({
+        id: whole,
+        revision: whole,
+        at: time,
+        actor: text,
+        databaseUser: text,
+        action: text,
+        email: orNull(text),
+        role: orNull(text),
+        ...terms,
+        detail: orNull({ type: 'object' }),
+      }),
+    ),
+  },
+  'policy-get': {
+    summary: 'The policy in force',
+    answer: record({
+      roles: listOf(text),
+      inheritance: listOf(record({ role: text, inherits: text, source: text })),
+      rules: listOf(rule),
+      ignored: listOf(record({ id: whole, ptype: text, rule: {}, why: text })),
+      revision: whole,
+      leaseMs: whole,
+    }),
+  },
+};

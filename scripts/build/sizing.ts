@@ -1,0 +1,19 @@
+import type { DescribedFunction } from './describe.ts';
+
+/** Room for a role call to queue for the lock and then wait out the longest lease. */
+const DEFAULT_TIMEOUT_SECONDS = 60;
+
+export function timeoutSecondsOf(one: DescribedFunction): number {
+  return (one.kind === 'endpoint' && one.options.timeoutSeconds) || DEFAULT_TIMEOUT_SECONDS;
+}
+
+export function memoryOf(one: DescribedFunction): string {
+  return (one.kind === 'endpoint' && one.options.memory) || '256Mi';
+}
+
+/** A whole CPU, which concurrency needs, or as many as Cloud Run demands for the memory. */
+export function cpusOf(one: DescribedFunction): number {
+  const memory = memoryOf(one);
+  const gibibytes = Number.parseInt(memory, 10) / (memory.endsWith('Mi') ? 1024 : 1);
+  return [1, 2, 4, 6].find((cpus) => gibibytes <= cpus * 4) ?? 8;
+}

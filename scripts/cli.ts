@@ -1,0 +1,159 @@
+#!/usr/bin/env node
+import { Command, Option } from 'commander';
+import { messageOf } from '../shared/errors.ts';
+import { redact } from '../shared/log.ts';
+import { notice } from './commands/output.ts';
+import { PACKAGE_ROOT, readPackageJson } from './project.ts';
+
+const program = new Command('rolegate')
+  .description('Sign in with Google and Casbin roles for Google Cloud Functions')
+  .version(readPackageJson(PACKAGE_ROOT).version);
+
+/** A command whose code is loaded only when it runs. */
+function command(
+  usage: string,
+  description: string,
+  load: () => Promise<(...args: never[]) => Promise<void>>,
+): Command {
+  return program
+    .command(usage)
+    .description(description)
+    .action(async (...args) => (await load())(...(args as never[])));
+}
+
+function dataCommand(...definition: Parameters<typeof command>): Command {
+  return command(...definition).option('--json', 'print JSON');
+}
+
+command('dev', 'run the local stack', async () => (await import('./commands/dev.ts')).dev).option(
+  '--no-emulator',
+  'post changes straight to policy-sync, even where the Pub/Sub emulator is installed',
+);
+
+dataCommand(
+  'token <email>',
+  'print a token for the running local stack',
+  async () => (await import('./commands/token.ts')).token,
+).option('--hd <domain>', 'make it a Workspace account of this domain');
+
+dataCommand(
+  'migrate',
+  'create or upgrade the schema',
+  async () => (await import('./commands/database.ts')).migrate,
+);
+
+dataCommand(
+  'lease [duration]',
+  'show or set the lease: 0, 250ms, 5s, at most 30s',
+  async () => (await import('./commands/database.ts')).lease,
+);
+
+dataCommand(
+  'grant <email> <role>',
+  'give an address or @domain a role, and wait until that is in force',
+  async () => (await import('./commands/roles.ts')).grant,
+)
+  .addOption(new Option('--for <duration>', 'end the grant after 30m, 8h, 7d, …').conflicts('until'))
+  .option('--until <time>', 'end the grant at a time such as 2030-01-31T17:00:00Z')
+  .option('--reason <text>', 'why, for the audit trail');
+
+dataCommand(
+  'revoke <email> <role>',
+  'take a role away, and wait until that is in force',
+  async () => (await import('./commands/roles.ts')).revoke,
+).option('--reason <text>', 'why, for the audit trail');
+
+dataCommand('list', 'list the grants in force', async () => (await import('./commands/lists.ts')).list)
+  .option('--email <address>', 'of this address or @domain')
+  .option('--role <role>', 'of this role')
+  .option('--prefix <text>', 'of addresses that start so')
+  .option('--limit <count>', 'at most so many', 'all');
+
+dataCommand(
+  'audit',
+  'list the changes, newest first',
+  async () => (await import('./commands/lists.ts')).audit,
+)
+  .option('--email <address>', 'to the grants of this address or @domain')
+  .option('--actor <name>', 'by this actor')
+  .option('--since <time>', 'since a time such as 2030-01-31T17:00:00Z, or in the last 8h, 7d, …')
+  .option('--limit <count>', 'at most so many, or "all"', '100');
+
+dataCommand(
+  'explain <email> <method> <path>',
+  'say why someone may or may not make a request',
+  async () => (await import('./commands/explain.ts')).explain,
+).option('--hd <domain>', "count the grants of the person's Workspace domain");
+
+dataCommand(
+  'check',
+  'lint the policy against the functions, and run its test cases',
+  async () => (await import('./commands/build.ts')).check,
+);
+
+dataCommand(
+  'build',
+  'bundle each function into dist/functions/',
+  async () => (await import('./commands/build.ts')).build,
+);
+
+dataCommand(
+  'import <file>',
+  'add the grants in a CSV file, all or none',
+  async () => (await import('./commands/transfer.ts')).importFile,
+)
+  .option('--dry-run', 'check and count, but write nothing')
+  .option('--encoding <name>', "the file's code page, such as windows-1251")
+  .option('--utc-offset <offset>', 'the offset of times that have none, such as +01:00 or Z')
+  .addOption(new Option('--date-order <order>', 'how to read 01/02/2030').choices(['dmy', 'mdy']))
+  .option('--skip-expired', 'pass over rows whose expiry has passed');
+
+dataCommand(
+  'export',
+  'print the grants in force as CSV',
+  async () => (await import('./commands/transfer.ts')).exportAll,
+).option('--bom', 'start with a byte-order mark, by which Excel knows UTF-8');
+
+command('init <dir>', 'start a new project', async () => (await import('./commands/init.ts')).init);
+
+const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+command(
+  'deploy [functions...]',
+  'deploy the set, or some of it, with gcloud',
+  async () => (await import('./commands/deploy.ts')).deploy,
+)
+  .requiredOption('--project <id>', 'the Google Cloud project')
+  .requiredOption('--region <region>', 'such as europe-west1')
+  .requiredOption(
+    '--client-id <ids>',
+    'OAuth client IDs, with commas; the console signs in with the first',
+    collect,
+  )
+  .requiredOption('--sql-instance <name>', 'the Cloud SQL instance: NAME or PROJECT:REGION:NAME')
+  .option('--database <name>', 'the database on that instance', 'rolegate')
+  .option('--migrate', 'also migrate the database and create its users, as the owner in DATABASE_URL')
+  .option('--no-relay', 'leave out the push path, and its standing cost')
+  .option('--prune', 'delete deployed functions that are no longer in the set')
+  .option('--max-instances <count>', 'for each function', '2')
+  .option('--concurrency <count>', 'requests that one instance takes at a time', '40')
+  .option('--env <name=value>', 'a setting such as CORS_ORIGINS, or one of your own; repeatable', collect)
+  .option(
+    '--secret <name=secret>',
+    'a Secret Manager secret, as a variable of your own functions; repeatable',
+    collect,
+  )
+  .option('--no-invoker-iam-check', 'make functions public without allUsers, which some organizations forbid')
+  .option('--dry-run', 'print the gcloud commands and run none');
+
+function fail(error: unknown): void {
+  notice(`rolegate: ${redact(messageOf(error))}`);
+  process.exitCode = 1;
+}
+
+// A reader such as `head` may close the pipe early; a full disk is a failure. `dev` has its own way to stop.
+process.stdout.on('error', (error) => {
+  if (error.code !== 'EPIPE') fail(error);
+  if (program.args[0] !== 'dev') process.exit();
+});
+
+await program.parseAsync().catch(fail);

@@ -1,0 +1,51 @@
+import { API_PREFIX } from '../../shared/http/route.ts';
+import { type Stack, startStack } from '../dev/stack.ts';
+import { requireProject } from '../project.ts';
+
+export async function dev({ emulator }: { emulator: boolean }): Promise<void> {
+  const stops: (() => unknown)[] = [];
+  const stopped = untilStopped();
+  try {
+    console.log('Starting the local stack…');
+    const stack = await startStack(requireProject(), process.env, emulator, (stop) => stops.push(stop));
+    console.log(welcome(stack));
+    await stopped;
+  } finally {
+    for (const stop of stops.reverse()) await stop();
+  }
+}
+
+function untilStopped(): Promise<void> {
+  return new Promise((resolve) => {
+    for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => resolve());
+    for (const stream of [process.stdout, process.stderr]) stream.on('error', () => resolve());
+    // npm passes a signal to the shell that it runs this in, and some shells die without passing it on.
+    const parent = process.ppid;
+    if (process.env.npm_lifecycle_event) setInterval(() => process.ppid !== parent && resolve(), 250).unref();
+  });
+}
+
+function welcome({ url, issuer, isEmbedded, push }: Stack): string {
+  const curl = (account: string, method: string, path: string): string =>
+    `curl -i${method === 'GET' ? '' : ` -X ${method}`} ${url}${API_PREFIX}${path} -H "Authorization: Bearer ${issuer.sign(`${account}@example.com`)}"`;
+  const firstAdmin =
+    '\n# These need an admin and a viewer: npx rolegate grant admin@example.com admin, and so on.';
+  return `
+Database: ${isEmbedded ? 'embedded Postgres, kept in .rolegate/' : 'the one in DATABASE_URL'}
+Push:     ${push}
+Tokens:   from the local issuer, good for an hour. For more: npx rolegate token EMAIL
+${isEmbedded ? '' : firstAdmin}
+# A viewer may read (200)
+${curl('viewer', 'GET', '/ping')}
+
+# but not write (403)
+${curl('viewer', 'POST', '/ping')}
+
+# until an admin grants the role (200)
+${curl('admin', 'POST', '/users/viewer@example.com/editor')}
+
+# and only until the admin revokes it (200)
+${curl('admin', 'DELETE', '/users/viewer@example.com/editor')}
+
+Rolegate is ready at ${url}/ (Ctrl-C stops it)`;
+}

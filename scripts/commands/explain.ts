@@ -1,0 +1,58 @@
+import { type Explanation, explain as explainAccess } from '../../shared/access/explain.ts';
+import { parseQuestion } from '../../shared/access/question.ts';
+import { readVouchedOnly } from '../../shared/settings.ts';
+import { readStanding } from '../../shared/storage/snapshot.ts';
+import { currentPolicy, withDatabase } from './context.ts';
+import { type JsonOption, report } from './output.ts';
+
+export async function explain(
+  email: string,
+  method: string,
+  path: string,
+  options: JsonOption & { hd?: string },
+): Promise<void> {
+  const question = parseQuestion(method, path);
+  const file = await currentPolicy();
+  const explanation = await withDatabase(({ query }) =>
+    explainAccess(
+      { email, hd: options.hd },
+      question,
+      (subjects) => readStanding(query, file, subjects),
+      readVouchedOnly(process.env),
+    ),
+  );
+  await report(options, explanation, describe(explanation).join('\n  '));
+}
+
+function describe({
+  allowed,
+  email,
+  method,
+  path,
+  roles,
+  grant,
+  chain,
+  rule,
+  rolesThatAllow,
+  refusal,
+}: Explanation): string[] {
+  const verdict = `${allowed ? 'Allowed' : 'Denied'}: ${email} may${allowed ? '' : ' not'} ${method} ${path}`;
+  if (refusal) return [verdict, 'Google does not vouch for this address, and ROLEGATE_VOUCHED_ONLY is set.'];
+  if (!rule) {
+    return [
+      verdict,
+      `has: ${roles.join(', ') || 'no role'}`,
+      `would need: ${rolesThatAllow.join(' or ') || 'a rule; none allows it'}`,
+    ];
+  }
+  const held = grant && [
+    `grant: ${grant.email} has ${grant.role}${grant.expiresAt ? ` until ${grant.expiresAt}` : ''}`,
+  ];
+  const inherited = chain.length > 1 ? [`roles: ${chain.join(' → ')}`] : [];
+  return [
+    verdict,
+    ...(held ?? []),
+    ...inherited,
+    `rule:  p, ${rule.role}, ${rule.path}, ${rule.method} (${rule.source})`,
+  ];
+}

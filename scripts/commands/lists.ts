@@ -1,0 +1,47 @@
+import { quote } from '../../shared/errors.ts';
+import { type AuditFilter, listAudit } from '../../shared/storage/audit.ts';
+import { type GrantFilter, listGrants } from '../../shared/storage/grant-list.ts';
+import { pagesOf } from '../database/pages.ts';
+import { withDatabase } from './context.ts';
+import { parseDuration } from './duration.ts';
+import { type JsonOption, printList } from './output.ts';
+
+interface ListOptions extends JsonOption {
+  readonly limit?: string;
+}
+
+export function list(options: GrantFilter & ListOptions): Promise<void> {
+  return withDatabase(({ query }) => {
+    const pages = pagesOf((page) => listGrants(query, options, page), limitOf(options));
+    return printList(options, pages, ['email', 'role', 'expiresAt', 'reason']);
+  });
+}
+
+export function audit(options: AuditFilter & ListOptions): Promise<void> {
+  const ago = parseDuration(options.since ?? '');
+  const filter = {
+    ...options,
+    since: ago === undefined ? options.since : new Date(Math.max(Date.now() - ago, 0)).toISOString(),
+  };
+  return withDatabase(({ query }) => {
+    const pages = pagesOf((page) => listAudit(query, filter, page), limitOf(options));
+    return printList(options, pages, [
+      'revision',
+      'at',
+      'actor',
+      'action',
+      'email',
+      'role',
+      'expiresAt',
+      'reason',
+      'detail',
+    ]);
+  });
+}
+
+function limitOf({ limit = 'all' }: ListOptions): number {
+  if (limit === 'all') return Number.POSITIVE_INFINITY;
+  if (!/^[1-9]\d*$/.test(limit))
+    throw new Error(`--limit is ${quote(limit)}. Give a whole number, or "all".`);
+  return Number(limit);
+}

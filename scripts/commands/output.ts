@@ -1,0 +1,62 @@
+export interface JsonOption {
+  readonly json?: boolean;
+}
+
+/** Someone's text, with nothing in it that a terminal would act on. */
+export function printable(text: string, keep = ''): string {
+  return text.replace(/[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu, (character) =>
+    keep.includes(character) ? character : `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+}
+
+/** Waits for a slow reader, so that a long list never piles up in memory. */
+export function write(text: string): Promise<void> {
+  return new Promise((resolve) => process.stdout.write(text, () => resolve()));
+}
+
+/** Prints the data as JSON, or else the sentence. */
+export function report({ json }: JsonOption, data: unknown, sentence: string): Promise<void> {
+  return write(`${json ? JSON.stringify(data, null, 2) : printable(sentence, '\n')}\n`);
+}
+
+/** Progress and notices go to standard error, and leave standard output to the data. */
+export function notice(text: string): void {
+  process.stderr.write(`${printable(text, '\n')}\n`);
+}
+
+/** Prints pages as they come: as one JSON array, or as a table of some fields. */
+export async function printList<Item>(
+  { json }: JsonOption,
+  pages: AsyncIterable<readonly Item[]>,
+  columns: readonly (keyof Item & string)[],
+): Promise<void> {
+  const widths = columns.map((column) => column.length);
+  const line = (cells: readonly string[]): string =>
+    `${cells
+      .map((cell, index) => cell.padEnd(widths[index] ?? 0))
+      .join('  ')
+      .trimEnd()}\n`;
+  let count = 0;
+  for await (const items of pages) {
+    if (json) {
+      await write(
+        items.map((item, index) => `${count + index > 0 ? ',' : '['}\n  ${JSON.stringify(item)}`).join(''),
+      );
+    } else if (items.length > 0) {
+      const rows = items.map((item) => columns.map((column) => cellOf(item[column])));
+      for (const row of rows) {
+        for (const [index, cell] of row.entries())
+          widths[index] = Math.max(widths[index] ?? 0, Math.min(cell.length, 48));
+      }
+      await write((count > 0 ? rows : [columns, ...rows]).map(line).join(''));
+    }
+    count += items.length;
+  }
+  if (json) await write(count > 0 ? '\n]\n' : '[]\n');
+  else if (count === 0) notice('Nothing found.');
+}
+
+function cellOf(value: unknown): string {
+  if (value instanceof Date) return value.toISOString();
+  return printable(typeof value === 'object' ? (value === null ? '' : JSON.stringify(value)) : String(value));
+}

@@ -1,0 +1,108 @@
+import { type IncomingMessage, request, type ServerResponse } from 'node:http';
+import { pipeline } from 'node:stream';
+import { json } from 'node:stream/consumers';
+import { isLoopback, parseHttpUrl } from '../../shared/env.ts';
+import { badRequest, HttpError, messageOf, quote } from '../../shared/errors.ts';
+import { fieldsOf, optionalText, requiredText } from '../../shared/http/fields.ts';
+import { notFound, requireMethod, sendJson, sendProblem } from '../../shared/http/respond.ts';
+import { decodeSegments, matchFullPath, RESERVED_SEGMENT, withoutPrefix } from '../../shared/http/route.ts';
+import { isAddress } from '../../shared/identity/address.ts';
+import { type DescribedFunction, isEndpoint } from '../build/describe.ts';
+import type { Instances } from './instances.ts';
+import type { Issuer } from './issuer.ts';
+
+export interface Backends {
+  readonly issuer: Issuer;
+  readonly instances: Instances;
+  /** Those of the last build that worked. */
+  readonly functions: () => readonly DescribedFunction[];
+}
+
+/** Answers one request to the local gateway. It waits for `ready`, so an early caller is only delayed. */
+export async function serveGateway(
+  req: IncomingMessage,
+  res: ServerResponse,
+  ready: Promise<Backends>,
+): Promise<void> {
+  try {
+    const backends = await ready;
+    const url = req.url ?? '/';
+    const [, first, rest = ''] = /^\/([^/?]*)\/?(.*)$/s.exec(url) ?? [];
+    if (first === RESERVED_SEGMENT) return await serveOwn(req, res, rest, backends);
+    const functions = backends.functions();
+    if (functions.length === 0) throw new Error('The project does not build. The terminal shows why.');
+
+    const named = functions.find(({ name, kind }) => name === first && kind !== 'worker');
+    if (named) forward(req, res, await backends.instances.portOf(named), `/${rest}`);
+    else forward(req, res, await backends.instances.portOf(route(req, res, functions)), url);
+  } catch (error) {
+    sendProblem(
+      res,
+      error instanceof HttpError ? error : new HttpError(503, 'function_unavailable', messageOf(error)),
+    );
+  }
+}
+
+function route(
+  req: IncomingMessage,
+  res: ServerResponse,
+  functions: readonly DescribedFunction[],
+): DescribedFunction {
+  const segments = decodeSegments(req.url ?? '/');
+  if (!withoutPrefix(segments)) {
+    const page = segments.length === 0 && functions.find(({ kind }) => kind === 'page');
+    if (!page) throw notFound();
+    return page;
+  }
+  const atPath = functions.filter(isEndpoint).filter((one) => matchFullPath(one.route, segments));
+  const [any] = atPath;
+  if (!any) throw notFound();
+  if (req.method === 'OPTIONS' && req.headers['access-control-request-method']) return any;
+  requireMethod(req, res, ...atPath.map((one) => one.route.method));
+  return atPath.find((one) => one.route.method === (req.method === 'HEAD' ? 'GET' : req.method)) ?? any;
+}
+
+/** The parts that stand in for Google, and the way by which policy-sync reaches what is running. */
+async function serveOwn(
+  req: IncomingMessage,
+  res: ServerResponse,
+  path: string,
+  backends: Backends,
+): Promise<void> {
+  // A web page could otherwise reach the issuer by pointing a name of its own at loopback.
+  const host = parseHttpUrl(`http://${req.headers.host}`);
+  if (!host || !isLoopback(host)) throw new HttpError(403, 'forbidden', 'Use localhost or 127.0.0.1.');
+
+  const [, name, reload] = /^running\/([^/]+)(\/.*)$/.exec(path) ?? [];
+  const target = backends.functions().find((one) => one.name === name && isEndpoint(one));
+  if (path === 'pid') sendJson(res, process.pid);
+  else if (path === 'certs') sendJson(res, backends.issuer.certificates);
+  else if (path === 'token') sendJson(res, { token: await issue(req, res, backends.issuer) });
+  else if (!target || !reload) throw notFound();
+  else if (backends.instances.isRunning(target.name))
+    forward(req, res, await backends.instances.portOf(target), reload);
+  else sendJson(res, { running: false });
+}
+
+async function issue(req: IncomingMessage, res: ServerResponse, issuer: Issuer): Promise<string> {
+  requireMethod(req, res, 'POST');
+  const fields = fieldsOf(await json(req).catch(() => undefined), ['email', 'hd', 'audience']);
+  const email = requiredText(fields, 'email');
+  if (!isAddress(email)) throw badRequest('invalid_address', `${quote(email)} is not an email address.`);
+  const aud = optionalText(fields, 'audience');
+  return issuer.sign(email, { hd: optionalText(fields, 'hd'), ...(aud && { aud }) });
+}
+
+function forward(req: IncomingMessage, res: ServerResponse, port: number, path: string): void {
+  const headers = { ...req.headers, connection: 'keep-alive' };
+  const onward = request({ host: '127.0.0.1', port, path, method: req.method, headers }, (answer) => {
+    const { connection: _connection, 'keep-alive': _keepAlive, ...passed } = answer.headers;
+    res.writeHead(answer.statusCode ?? 502, passed);
+    pipeline(answer, res, () => req.unpipe(onward).resume());
+  });
+  onward.on('error', () =>
+    sendProblem(res, new HttpError(503, 'function_unavailable', 'The function ended.')),
+  );
+  res.on('close', () => (res.writableFinished && req.complete) || onward.destroy());
+  req.pipe(onward);
+}

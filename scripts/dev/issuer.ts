@@ -1,0 +1,56 @@
+import {
+  createHash,
+  createPrivateKey,
+  createPublicKey,
+  generateKeyPairSync,
+  type KeyObject,
+  sign,
+} from 'node:crypto';
+
+const LIFETIME_SECONDS = 3600;
+
+export function newSigningKey(): string {
+  const { privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
+  return privateKey.export({ type: 'pkcs8', format: 'pem' }).toString();
+}
+
+/** Stands in for Google: it signs real RS256 tokens, which the functions verify as they would Google's. */
+export class Issuer {
+  /** By key ID, in the form of Google's `oauth2/v1/certs`. */
+  readonly certificates: Readonly<Record<string, string>>;
+  readonly #key: KeyObject;
+  readonly #keyId: string;
+  readonly #audience: string;
+
+  constructor(audience: string, privateKey = newSigningKey()) {
+    this.#audience = audience;
+    this.#key = createPrivateKey(privateKey);
+    const pem = createPublicKey(this.#key).export({ type: 'spki', format: 'pem' }).toString();
+    this.#keyId = digest(pem).slice(0, 40);
+    this.certificates = { [this.#keyId]: pem };
+  }
+
+  /** `claims` and `header` add to what Google would send, or replace it. */
+  sign(email: string, claims: object = {}, header: object = {}): string {
+    const now = Math.floor(Date.now() / 1000);
+    const parts = [
+      { alg: 'RS256', kid: this.#keyId, typ: 'JWT', ...header },
+      {
+        iss: 'https://accounts.google.com',
+        aud: this.#audience,
+        sub: BigInt(`0x${digest(email).slice(0, 17)}`).toString(),
+        email,
+        email_verified: true,
+        iat: now,
+        exp: now + LIFETIME_SECONDS,
+        ...claims,
+      },
+    ];
+    const signed = parts.map((part) => Buffer.from(JSON.stringify(part)).toString('base64url')).join('.');
+    return `${signed}.${sign('sha256', Buffer.from(signed), this.#key).toString('base64url')}`;
+  }
+}
+
+function digest(text: string): string {
+  return createHash('sha256').update(text).digest('hex');
+}

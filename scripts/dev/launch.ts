@@ -1,0 +1,57 @@
+import { type ChildProcess, fork, type StdioOptions } from 'node:child_process';
+import type { AddressInfo } from 'node:net';
+import { join } from 'node:path';
+import type { Env } from '../../shared/env.ts';
+import { FRAMEWORK } from '../build/compile.ts';
+import { bundleEnv } from '../build/environment.ts';
+import { PACKAGE_ROOT, packageFolder } from '../project.ts';
+
+const STOP_TIMEOUT_MS = 4000;
+
+type Output = 'inherit' | 'pipe' | 'ignore';
+
+/** Serves a built function with the Functions Framework's own launcher, on a free loopback port. */
+export function launchFunction(
+  name: string,
+  folder: string,
+  env: Env,
+  output: Output = 'inherit',
+): ChildProcess {
+  const launcher = join(packageFolder(FRAMEWORK), 'build', 'src', 'main.js');
+  return tethered(launcher, [`--target=${name}`, `--source=${folder}`, '--port=0'], env, output);
+}
+
+export function launchWorker(folder: string, env: Env, output: Output = 'inherit'): ChildProcess {
+  return tethered(join(folder, 'index.cjs'), [], env, output);
+}
+
+/** The port of a launched function, once it listens. */
+export async function portOf(child: ChildProcess): Promise<number> {
+  return (await firstMessage<AddressInfo>(child, 'The function')).port;
+}
+
+export function firstMessage<T>(child: ChildProcess, what: string): Promise<T> {
+  return new Promise((resolve, reject) => {
+    child.once('message', (message) => resolve(message as T)).once('error', reject);
+    child.once('close', () => reject(new Error(`${what} ended before it was ready. Its output says why.`)));
+  });
+}
+
+/** Asks a process to end, and then makes it. */
+export async function stopProcess(child: ChildProcess, timeoutMs = STOP_TIMEOUT_MS): Promise<void> {
+  if (child.exitCode !== null || child.signalCode !== null || child.pid === undefined) return;
+  const ended = new Promise((resolve) => child.once('exit', resolve));
+  const timer = setTimeout(() => child.kill('SIGKILL'), timeoutMs);
+  child.kill('SIGTERM');
+  await ended;
+  clearTimeout(timer);
+}
+
+function tethered(script: string, args: string[], env: Env, output: Output): ChildProcess {
+  const stdio: StdioOptions = ['ignore', output, output, 'ipc'];
+  return fork(script, args, {
+    env: bundleEnv({ NODE_ENV: 'production', ...env }),
+    execArgv: ['--require', join(PACKAGE_ROOT, 'dist', 'tether.cjs')],
+    stdio,
+  });
+}

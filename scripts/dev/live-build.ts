@@ -1,0 +1,61 @@
+import { relative } from 'node:path';
+import { watch } from 'chokidar';
+import { messageOf } from '../../shared/errors.ts';
+import { buildProject } from '../build/build.ts';
+import type { DescribedFunction } from '../build/describe.ts';
+import { checkProject } from '../policy/check.ts';
+import { formatFindings, hasErrors } from '../policy/findings.ts';
+
+const SETTLE_MS = 100;
+const UNWATCHED = /^(dist|docs|test)([\\/]|$)|(^|[\\/])(node_modules|\.[^\\/]+)([\\/]|$)/;
+const SOURCE = /\.([cm]?[jt]sx?|json|css)$|^policy[\\/]/;
+
+/** Builds the project, and again whenever a file is saved. A build that fails leaves the last good one. */
+export class LiveBuild {
+  functions: readonly DescribedFunction[] = [];
+  /** Told which bundles changed, once they are written. */
+  onRebuilt: (changed: string[]) => Promise<void> = async () => {};
+  readonly #root: string;
+  #queue: Promise<void> = Promise.resolve();
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(root: string) {
+    this.#root = root;
+  }
+
+  /** Resolves after the first build, with the way to stop. */
+  async start(): Promise<() => Promise<void>> {
+    const ignored = (path: string): boolean => UNWATCHED.test(relative(this.#root, path));
+    const watcher = watch(this.#root, { ignored, ignoreInitial: true });
+    watcher.on('error', (error) => console.error(`Cannot watch for changes: ${messageOf(error)}`));
+    watcher.on('all', (_event, path) => {
+      if (!SOURCE.test(relative(this.#root, path))) return;
+      clearTimeout(this.#timer);
+      this.#timer = setTimeout(() => this.#enqueue(true), SETTLE_MS);
+    });
+    await new Promise<void>((resolve) => watcher.once('ready', resolve));
+    await this.#enqueue(false);
+    return async () => {
+      await watcher.close();
+      clearTimeout(this.#timer);
+      await this.#queue;
+    };
+  }
+
+  #enqueue(announce: boolean): Promise<void> {
+    this.#queue = this.#queue
+      .then(() => this.#build(announce))
+      .catch((error) => console.error(`${messageOf(error)}\nThe build failed. Save a fix to try again.`));
+    return this.#queue;
+  }
+
+  async #build(announce: boolean): Promise<void> {
+    const project = await checkProject(this.#root);
+    if (hasErrors(project.findings)) throw new Error(formatFindings(project.findings));
+    if (project.findings.length > 0) console.error(formatFindings(project.findings));
+    const changed = await buildProject(project);
+    this.functions = project.functions;
+    await this.onRebuilt(changed);
+    if (announce) console.log(`Rebuilt: ${changed.join(', ') || 'no function changed'}`);
+  }
+}

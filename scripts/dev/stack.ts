@@ -1,0 +1,97 @@
+import { createServer } from 'node:http';
+import * as read from '../../shared/env.ts';
+import { readSettings } from '../../shared/settings.ts';
+import { type DescribedFunction, isEndpoint } from '../build/describe.ts';
+import { databaseRoleOf } from '../database/users.ts';
+import { type Backends, serveGateway } from './gateway.ts';
+import { Instances } from './instances.ts';
+import { Issuer } from './issuer.ts';
+import { LiveBuild } from './live-build.ts';
+import { openLocalDatabase } from './local-database.ts';
+import { listenOnLoopback } from './ports.ts';
+import { openPushPath } from './push.ts';
+import { announce, loadSecrets, runningStack } from './state.ts';
+
+export interface Stack {
+  readonly url: string;
+  readonly issuer: Issuer;
+  readonly isEmbedded: boolean;
+  readonly push: string;
+}
+
+/** Each part registers its own stop as it starts, so that a start that fails halfway leaves nothing. */
+export type Defer = (stop: () => unknown) => void;
+
+export async function startStack(
+  root: string,
+  env: read.Env,
+  useEmulator: boolean,
+  defer: Defer,
+): Promise<Stack> {
+  const port = read.integer(env, 'PORT', 0, 65_535, 8080);
+  let open = (_backends: Backends): void => {};
+  const ready = new Promise<Backends>((resolve) => {
+    open = resolve;
+  });
+  const running = await runningStack(root);
+  if (running) throw new Error(`This project's stack is already running at ${running.url}.`);
+  const gateway = createServer((req, res) => serveGateway(req, res, ready));
+  const url = `http://127.0.0.1:${await listenOnLoopback(gateway, port).catch((error) => {
+    throw new Error(
+      `Port ${port} is ${error.code === 'EADDRINUSE' ? 'in use' : 'not available'}. Set PORT to another.`,
+    );
+  })}`;
+  defer(() => gateway.close().closeAllConnections());
+
+  const project = read.text(env, 'GOOGLE_CLOUD_PROJECT') ?? 'rolegate-local';
+  const common = {
+    ...env,
+    PORT: undefined,
+    GOOGLE_CLOUD_PROJECT: project,
+    GOOGLE_CLIENT_ID: read.text(env, 'GOOGLE_CLIENT_ID') ?? 'rolegate-local',
+    GOOGLE_CERTS_URL: `${url}/_rolegate/certs`,
+    ROLEGATE_TOKEN_URL: `${url}/_rolegate/token`,
+    ROLEGATE_SYNC_ACCOUNT: 'rolegate-sync@rolegate-local.iam.gserviceaccount.com',
+  };
+  const { clientIds, databaseUrl } = readSettings(common);
+  const secrets = loadSecrets(root);
+  const issuer = new Issuer(clientIds[0] as string, secrets.signingKey);
+
+  const build = new LiveBuild(root);
+  const deferred = <Part extends { stop: () => unknown }>(part: Part): Part => {
+    defer(part.stop);
+    return part;
+  };
+  const starting = [
+    openLocalDatabase(root, databaseUrl, secrets.password).then(deferred),
+    openPushPath(env, project, `${url}/policy-sync`, useEmulator).then(deferred),
+    build.start().then(defer),
+  ] as const;
+  await Promise.allSettled(starting);
+  const [database, push] = await Promise.all(starting);
+
+  const instances = new Instances(root, (one: DescribedFunction) => {
+    const role = databaseRoleOf(one);
+    const reloadUrls = build.functions
+      .filter(isEndpoint)
+      .map(({ name }) => `${url}/_rolegate/running/${name}`);
+    return {
+      ...common,
+      ...push.env,
+      DATABASE_URL: role && database.urlFor(role),
+      ROLEGATE_RELOAD_URLS: reloadUrls.join(),
+    };
+  });
+  defer(() => instances.close());
+  build.onRebuilt = async (changed) => {
+    // The subscriber's list of functions is a setting, so its bundle may be as before.
+    const subscribers = build.functions.filter(({ kind }) => kind === 'subscriber').map(({ name }) => name);
+    await instances.stop(changed.length > 0 ? [...changed, ...subscribers] : []);
+    for (const one of build.functions) if (one.kind === 'worker') instances.keepRunning(one);
+  };
+  await build.onRebuilt([]);
+
+  defer(announce(root, { pid: process.pid, url, databaseUrl: database.url }));
+  open({ issuer, instances, functions: () => build.functions });
+  return { url, issuer, isEmbedded: database.isEmbedded, push: push.description };
+}

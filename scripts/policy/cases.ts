@@ -1,0 +1,42 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import type { Policy } from '../../shared/access/policy.ts';
+import { parseQuestion } from '../../shared/access/question.ts';
+import { ANY } from '../../shared/access/rules.ts';
+import { messageOf, quote } from '../../shared/errors.ts';
+import { error, type Finding } from './findings.ts';
+import { readRows } from './rows.ts';
+
+const CASES = 'policy/tests.csv';
+
+/** Runs the policy's own test cases. Adds a finding for each that fails, and returns how many ran. */
+export async function runCases(root: string, policy: Policy, findings: Finding[]): Promise<number> {
+  if (!existsSync(join(root, CASES))) return 0;
+  const rows = (await readRows(root, CASES, findings)).filter(
+    ({ cells }) => !/^role,method,path,/i.test(cells.join(',')),
+  );
+  for (const row of rows) {
+    try {
+      runCase(policy, row.cells);
+    } catch (cause) {
+      findings.push(error(row, messageOf(cause)));
+    }
+  }
+  return rows.length;
+}
+
+function runCase(
+  policy: Policy,
+  [role = '', verb = '', target = '', expected = '', ...rest]: string[],
+): void {
+  if (!/^(allow|deny)$/i.test(expected) || rest.length > 0) {
+    throw new Error('A case is "ROLE, METHOD, PATH, allow" or "ROLE, METHOD, PATH, deny".');
+  }
+  // A misspelt role would pass every "deny" case.
+  if (role !== ANY && !policy.roles.includes(role)) throw new Error(`The policy has no role ${quote(role)}.`);
+  const { method, path } = parseQuestion(verb, target);
+  const actual = policy.decide(role === ANY ? [] : [role], method, path) ? 'allow' : 'deny';
+  if (actual !== expected.toLowerCase()) {
+    throw new Error(`Expected ${expected} for ${role} on ${method} ${path}, but the policy says ${actual}.`);
+  }
+}

@@ -1,0 +1,33 @@
+export interface Place {
+  /** From the project's root. */
+  readonly file: string;
+  readonly line: number;
+}
+
+/** An error stops a build. A warning is about something that allows nothing, and fails only `check`. */
+export interface Finding extends Place {
+  readonly severity: 'error' | 'warning';
+  readonly message: string;
+}
+
+export function error({ file, line }: Place, message: string): Finding {
+  return { file, line, severity: 'error', message };
+}
+
+export function warning({ file, line }: Place, message: string): Finding {
+  return { file, line, severity: 'warning', message };
+}
+
+export function formatFindings(findings: readonly Finding[]): string {
+  return findings
+    .map(({ file, line, severity, message }) => `${file}:${line}: ${severity}: ${message}`)
+    .join('\n');
+}
+
+export function hasErrors(findings: readonly Finding[]): boolean {
+  return findings.some(({ severity }) => severity === 'error');
+}
+
+export function refuseErrors(findings: readonly Finding[]): void {
+  if (hasErrors(findings)) throw new Error(`The project has errors.\n${formatFindings(findings)}`);
+}

@@ -1,0 +1,40 @@
+import { quote } from '../../shared/errors.ts';
+import { API_PREFIX, isParameter, type Route, withoutPrefix } from '../../shared/http/route.ts';
+
+/** Why keyMatch2 would not read the pattern as it looks. Undefined where it would. */
+export function patternProblem(pattern: string): string | undefined {
+  if (pattern === '*') return undefined;
+  if (!pattern.startsWith('/')) return 'it must start with "/"';
+  const segments = pattern.split('/').slice(1);
+  if (withoutPrefix(segments)) return `policy paths leave out ${API_PREFIX}`;
+  for (const [index, segment] of segments.entries()) {
+    if (segment === '') return 'no request has an empty segment or a trailing slash';
+    if (segment === '*' && index < segments.length - 1)
+      return 'a "*" in the middle spans any number of segments; use ":name" for one';
+    if (segment === '*' || /^:\w+$/.test(segment)) continue;
+    if (/^\{.*\}$/.test(segment)) return 'write a parameter as ":name"';
+    if (segment.includes(':')) return 'a parameter is a whole segment with a name, like ":id"';
+    const odd = /[^\w~-]/u.exec(segment.replace(/\\\.|%[0-9A-F]{2}/g, ''))?.[0];
+    if (odd === '.') return 'a "." matches any character; write "\\." for a dot';
+    if (odd === '*') return 'a "*" that is not a whole segment repeats the character before it';
+    if (odd && encodeURIComponent(odd) === odd) return `${quote(odd)} is not safe in a regular expression`;
+    if (odd) return `${quote(odd)} reaches the policy as ${encodeURIComponent(odd)}, and must be written so`;
+  }
+  return undefined;
+}
+
+/** Whether some path fits both the route and a pattern that has no problem. */
+export function patternMeetsRoute(pattern: string, { segments }: Route): boolean {
+  const parts = pattern.replaceAll('\\.', '.').replace(/^\//, '').split('/');
+  if (parts.at(-1) !== '*') return segmentsMeet(parts, segments);
+  return (
+    segments.length >= parts.length && segmentsMeet(parts.slice(0, -1), segments.slice(0, parts.length - 1))
+  );
+}
+
+export function segmentsMeet(some: readonly string[], others: readonly string[]): boolean {
+  return (
+    some.length === others.length &&
+    some.every((one, index) => one === others[index] || isParameter(one) || isParameter(others[index] ?? ''))
+  );
+}

@@ -1,0 +1,102 @@
+import { join } from 'node:path';
+import { Policy } from '../../shared/access/policy.ts';
+import { ANY, type Inheritance, type PolicyFile, type Rule } from '../../shared/access/rules.ts';
+import { messageOf, quote } from '../../shared/errors.ts';
+import { METHODS } from '../../shared/http/route.ts';
+import { readWholeText } from '../files/text.ts';
+import { error, type Finding, type Place, refuseErrors } from './findings.ts';
+import { lintInheritance } from './inheritance.ts';
+import { patternProblem } from './patterns.ts';
+import { type Row, readRows } from './rows.ts';
+
+const MODEL = 'policy/model.conf';
+const PERMISSIONS = 'policy/permissions.csv';
+const ROLE = /^[\p{L}\p{N}][\p{L}\p{N}_.:-]*$/u;
+/** The wrapper and the tables depend on these. The matcher is free. */
+const FIXED_DEFINITIONS = {
+  r: 'sub, obj, act',
+  p: 'sub, obj, act',
+  g: '_, _',
+  e: 'some(where (p.eft == allow))',
+};
+
+export interface ProjectPolicy {
+  /** Without the lines that have errors. Undefined where the model has one. */
+  readonly file: PolicyFile | undefined;
+  readonly rules: readonly (Rule & Place)[];
+  readonly findings: Finding[];
+}
+
+export async function readPolicy(root: string): Promise<ProjectPolicy> {
+  const findings: Finding[] = [];
+  const rules: (Rule & Place)[] = [];
+  const links: (Inheritance & Place)[] = [];
+  for (const row of await readRows(root, PERMISSIONS, findings)) {
+    const { file, line, cells } = row;
+    const [kind = '', role = '', second = '', method = ''] = cells;
+    const problem = rowProblem(row);
+    if (problem) findings.push(error(row, problem));
+    else if (kind.toLowerCase() === 'g') links.push({ file, line, role, inherits: second, source: 'file' });
+    else rules.push({ file, line, role, path: second, method: method.toUpperCase(), source: 'file' });
+  }
+  findings.push(...lintInheritance(links));
+
+  const withoutPlace = <T extends Place>({ file: _file, line: _line, ...rest }: T): Omit<T, keyof Place> =>
+    rest;
+  const model = await readWholeText(join(root, MODEL));
+  const file = { model, rules: rules.map(withoutPlace), inheritance: links.map(withoutPlace) };
+  const broken = await modelFinding(model);
+  return { file: broken ? undefined : file, rules, findings: broken ? [broken, ...findings] : findings };
+}
+
+/** The policy, for a command that cannot go on with a faulty one. */
+export async function requirePolicy(root: string): Promise<PolicyFile> {
+  const { file, findings } = await readPolicy(root);
+  refuseErrors(findings);
+  return file as PolicyFile;
+}
+
+function rowProblem({ cells }: Row): string | undefined {
+  const [first = '', role = '', second = '', method = ''] = cells;
+  const kind = first.toLowerCase();
+  if (!(kind === 'p' && cells.length === 4) && !(kind === 'g' && cells.length === 3)) {
+    return 'A line is "p, ROLE, PATH, METHOD" or "g, ROLE, OTHER", or a comment that starts with "#".';
+  }
+  for (const name of kind === 'g' ? [role, second] : [role]) {
+    if (name.includes('@')) return `${quote(name)} is an address. Give it a role with "rolegate grant".`;
+    if (!ROLE.test(name)) return `${quote(name)} cannot be a role. Use letters, digits and _ . : -`;
+    if (name.toLowerCase() === ANY && name !== ANY) return `Write "${ANY}" in lower case.`;
+    if (kind === 'g' && name === ANY)
+      return `"${ANY}" is not a role, so it neither inherits nor is inherited.`;
+  }
+  if (kind === 'g') return undefined;
+  if (!METHODS.some((known) => known === method.toUpperCase())) {
+    return `The method ${quote(method)} is not one of ${METHODS.join(', ')}. A rule for GET covers HEAD.`;
+  }
+  const problem = patternProblem(second);
+  return problem && `keyMatch2 would misread ${quote(second)}: ${problem}.`;
+}
+
+async function modelFinding(model: string): Promise<Finding | undefined> {
+  const lines = model.split('\n').map((line) => line.replace(/#.*|\s/g, ''));
+  const placeOf = (key: string): Place => ({
+    file: MODEL,
+    line:
+      Math.max(
+        lines.findIndex((line) => line.startsWith(`${key}=`)),
+        0,
+      ) + 1,
+  });
+  for (const [key, value] of Object.entries(FIXED_DEFINITIONS)) {
+    if (!lines.includes(`${key}=${value.replace(/\s/g, '')}`)) {
+      return error(placeOf(key), `The model must have "${key} = ${value}".`);
+    }
+  }
+  try {
+    const rules = [{ role: 'role', path: '/path', method: 'GET', source: 'file' as const }];
+    (await Policy.create({ model, rules, inheritance: [] })).decide(['role'], 'GET', '/path');
+    return undefined;
+  } catch (cause) {
+    return error(placeOf('m'), `Casbin cannot use the model: ${messageOf(cause)}`);
+  }
+}

@@ -1,0 +1,98 @@
+import type { Server } from 'node:http';
+import { http } from '@google-cloud/functions-framework';
+import { getTestServer } from '@google-cloud/functions-framework/testing';
+import { Policy } from '../shared/access/policy.ts';
+import type { Endpoint } from '../shared/http/protect.ts';
+import { API_PREFIX } from '../shared/http/route.ts';
+import { shieldRequests } from '../shared/http/shield.ts';
+import { createServices, type Sources } from '../shared/instance.ts';
+import { readSettings } from '../shared/settings.ts';
+import { unknownRole } from '../shared/storage/roles.ts';
+import { Issuer } from './dev/issuer.ts';
+import { listenOnLoopback } from './dev/ports.ts';
+import { requirePolicy } from './policy/read-policy.ts';
+import { requireProject } from './project.ts';
+
+const NAME = 'rolegate-test';
+
+export interface CallOptions {
+  /** The caller's address. Without one, the request has no token. */
+  readonly email?: string;
+  /** The roles granted to the caller. What they allow comes from the project's policy. */
+  readonly roles?: readonly string[];
+  /** The caller's Workspace domain. */
+  readonly hd?: string;
+  readonly params?: Readonly<Record<string, string>>;
+  readonly query?: Readonly<Record<string, string>>;
+  readonly headers?: Readonly<Record<string, string>>;
+  /** A string or bytes are sent as they are, and anything else as JSON. */
+  readonly body?: unknown;
+  /** A folder in the project. Default: the working directory. */
+  readonly project?: string;
+}
+
+const servers = new WeakSet<Server>();
+shieldRequests((server) => servers.has(server));
+let issuer: Issuer | undefined;
+
+/**
+ * Calls a function over loopback, through the Functions Framework and the real wrapper, with a signed
+ * token and the project's policy. Only Postgres is left out: the caller has just the given roles.
+ */
+export async function callFunction(endpoint: Endpoint, options: CallOptions = {}): Promise<Response> {
+  const { email, roles = [], hd, body } = options;
+  const policyFile = await requirePolicy(requireProject(options.project));
+  const known = (await Policy.create(policyFile)).roles;
+  // A misspelt role would pass every test that expects a 403.
+  for (const role of roles) if (!known.includes(role)) throw unknownRole(role, known);
+
+  issuer ??= new Issuer(NAME);
+  const headers = new Headers(options.headers);
+  if (email !== undefined) headers.set('authorization', `Bearer ${issuer.sign(email, { hd })}`);
+  const isRaw = body === undefined || typeof body === 'string' || body instanceof Uint8Array;
+  if (!isRaw && !headers.has('content-type')) headers.set('content-type', 'application/json');
+  const target = targetOf(endpoint, options);
+
+  const settings = readSettings({ GOOGLE_CLIENT_ID: NAME, ROLEGATE_LOG_LEVEL: 'error' });
+  http(NAME, endpoint.serve(createServices(NAME, policyFile, settings, sourcesOf(issuer, roles))));
+  const server = getTestServer(NAME);
+  servers.add(server);
+  try {
+    const response = await fetch(`http://127.0.0.1:${await listenOnLoopback(server)}${target}`, {
+      method: endpoint.route.method,
+      headers,
+      body: (isRaw ? body : JSON.stringify(body)) as BodyInit | undefined,
+      redirect: 'manual',
+    });
+    // Read to its end while the server is still there.
+    await response.clone().arrayBuffer();
+    return response;
+  } finally {
+    server.close().closeAllConnections();
+  }
+}
+
+function targetOf({ route }: Endpoint, { params, query }: CallOptions): string {
+  const path = route.path.replace(/:(\w+)/g, (_, name: string) => {
+    const value = params?.[name];
+    if (value === undefined) throw new Error(`${route.path} needs params.${name}.`);
+    return encodeURIComponent(value);
+  });
+  return `${API_PREFIX}${path}?${new URLSearchParams(query)}`;
+}
+
+function sourcesOf({ certificates }: Issuer, roles: readonly string[]): Sources {
+  return {
+    certificates: async () => ({ pems: certificates, maxAgeMs: 60_000 }),
+    snapshots: async (_known, [subject = '']) => ({
+      revision: 0,
+      revisionId: '',
+      lastChange: 0,
+      leaseMs: 0,
+      now: Date.now(),
+      changed: null,
+      rules: [],
+      grants: roles.map((role) => ({ subject, role, expiresAt: null })),
+    }),
+  };
+}
