@@ -1,0 +1,124 @@
+import { DEFAULT_TOPIC } from '../../shared/sync/feed.ts';
+import { functionFolder } from '../build/build.ts';
+import { type DescribedFunction, isEndpoint } from '../build/describe.ts';
+import { cpusOf, memoryOf, timeoutSecondsOf } from '../build/sizing.ts';
+import { databaseRoleOf, userOf } from '../database/users.ts';
+import type { CheckedProject } from '../policy/check.ts';
+import { dictionaryFlag } from './gcloud.ts';
+import { fingerprintOf, LABEL } from './selection.ts';
+import { accountOf, passwordSecretOf, type Target } from './target.ts';
+
+/** The gcloud commands that deploy one function, in order. */
+export function deployCommands(one: DescribedFunction, project: CheckedProject, target: Target): string[][] {
+  const role = databaseRoleOf(one);
+  const account = accountOf(target, role ?? (one.kind === 'page' ? 'console' : 'sync'));
+  const region = `--region=${target.region}`;
+  const socket = `--add-cloudsql-instances=${target.sql.connection}`;
+  const secrets = { PGPASSWORD: role && passwordSecretOf(role), ...(!one.builtIn && target.ownSecrets) };
+  const latest = Object.fromEntries(
+    Object.entries(secrets).map(([name, secret]) => [name, `${secret}:latest`]),
+  );
+  const common = [
+    region,
+    `--source=${functionFolder(project.root, one.name)}`,
+    `--service-account=${account}`,
+    `--cpu=${cpusOf(one)}`,
+    dictionaryFlag('--set-env-vars', settingsOf(one, project, target)),
+    ...(role ? [dictionaryFlag('--set-secrets', latest)] : []),
+    `--update-labels=${LABEL}=${fingerprintOf(one, project, target)}`,
+  ];
+  // One instance is the default, and the flag for it has changed its name between gcloud releases.
+  if (one.kind === 'worker')
+    return [['beta', 'run', 'worker-pools', 'deploy', one.name, ...common, '--memory=512Mi', socket]];
+
+  const deploy = [
+    ...[
+      'functions',
+      'deploy',
+      one.name,
+      '--gen2',
+      '--runtime=nodejs24',
+      `--entry-point=${one.name}`,
+      ...common,
+    ],
+    `--build-service-account=projects/${target.project}/serviceAccounts/${accountOf(target, 'build')}`,
+    `--memory=${memoryOf(one)}`,
+    `--timeout=${timeoutSecondsOf(one)}s`,
+    `--concurrency=${target.concurrency}`,
+    `--max-instances=${target.maxInstances}`,
+  ];
+  if (one.kind === 'subscriber') {
+    return [
+      [
+        ...deploy,
+        `--trigger-topic=${DEFAULT_TOPIC}`,
+        `--trigger-service-account=${account}`,
+        '--retry',
+        '--no-allow-unauthenticated',
+      ],
+      [
+        'run',
+        'services',
+        'add-iam-policy-binding',
+        one.name,
+        region,
+        `--member=serviceAccount:${account}`,
+        '--role=roles/run.invoker',
+      ],
+    ];
+  }
+  // `gcloud functions deploy` has neither flag, so they go to the function's Cloud Run service.
+  const serviceFlags = [
+    ...(role ? [socket] : []),
+    ...(target.invokerIamCheck ? [] : ['--no-invoker-iam-check']),
+  ];
+  return [
+    [
+      ...deploy,
+      '--trigger-http',
+      target.invokerIamCheck ? '--allow-unauthenticated' : '--no-allow-unauthenticated',
+    ],
+    ...(serviceFlags.length > 0 ? [['run', 'services', 'update', one.name, region, ...serviceFlags]] : []),
+  ];
+}
+
+function settingsOf(
+  one: DescribedFunction,
+  { functions }: CheckedProject,
+  target: Target,
+): Record<string, string> {
+  const role = databaseRoleOf(one);
+  const { ROLEGATE_LOG_LEVEL } = target.settings;
+  const base = {
+    GOOGLE_CLOUD_PROJECT: target.project,
+    ...(ROLEGATE_LOG_LEVEL && { ROLEGATE_LOG_LEVEL }),
+    ...(role && {
+      PGHOST: `/cloudsql/${target.sql.connection}`,
+      PGDATABASE: target.database,
+      PGUSER: userOf(role),
+    }),
+  };
+  switch (one.kind) {
+    case 'endpoint':
+      return {
+        ...base,
+        GOOGLE_CLIENT_ID: target.clientIds,
+        ROLEGATE_POOL_SIZE: String(target.poolSize),
+        ...(target.relay && { ROLEGATE_SYNC_ACCOUNT: accountOf(target, 'sync') }),
+        ...target.settings,
+        ...(!one.builtIn && target.ownEnv),
+      };
+    case 'page':
+      return { ...base, GOOGLE_CLIENT_ID: target.clientIds };
+    case 'subscriber':
+      return {
+        ...base,
+        ROLEGATE_RELOAD_URLS: functions
+          .filter(isEndpoint)
+          .map(({ name }) => `${target.origin}/${name}`)
+          .join(','),
+      };
+    case 'worker':
+      return { ...base, ROLEGATE_TOPIC: DEFAULT_TOPIC };
+  }
+}

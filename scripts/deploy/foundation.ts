@@ -1,0 +1,104 @@
+import { DEFAULT_TOPIC } from '../../shared/sync/feed.ts';
+import { DATABASE_ROLES, type DatabaseRole, newPassword, type Passwords } from '../database/users.ts';
+import type { Gcloud } from './gcloud.ts';
+import { type Account, accountOf, passwordSecretOf, type Target } from './target.ts';
+
+const APIS = [
+  'cloudfunctions',
+  'run',
+  'cloudbuild',
+  'artifactregistry',
+  'iam',
+  'cloudresourcemanager',
+  'secretmanager',
+  'sqladmin',
+  'logging',
+];
+const PUSH_APIS = ['pubsub', 'eventarc'];
+/** In a new project the default build account may have no rights at all. */
+const BUILD_ROLES = ['logging.logWriter', 'artifactregistry.writer', 'storage.objectViewer'];
+
+export async function enableApis(gcloud: Gcloud, { relay }: Target): Promise<void> {
+  await gcloud([
+    'services',
+    'enable',
+    ...[...APIS, ...(relay ? PUSH_APIS : [])].map((api) => `${api}.googleapis.com`),
+  ]);
+}
+
+/** Everything that the functions stand on: accounts and their rights, the database, secrets, the topic. */
+export async function layFoundation(gcloud: Gcloud, target: Target): Promise<void> {
+  const { project, region, sql, relay } = target;
+  const databaseRoles = DATABASE_ROLES.filter((role) => relay || role !== 'relay');
+  const accounts: Account[] = [...databaseRoles, 'console', 'build', ...(relay ? ['sync' as const] : [])];
+  const bind = (resource: string[], member: string, role: string, ...more: string[]): Promise<unknown> =>
+    gcloud([...resource, `--member=serviceAccount:${member}`, `--role=roles/${role}`, ...more]);
+  const bindOnProject = (id: string, member: string, role: string): Promise<unknown> =>
+    bind(['projects', 'add-iam-policy-binding', id], member, role, '--condition=None');
+  const bindOnSecret = (secret: string, account: Account): Promise<unknown> =>
+    bind(
+      ['secrets', 'add-iam-policy-binding', secret],
+      accountOf(target, account),
+      'secretmanager.secretAccessor',
+    );
+
+  for (const account of accounts) {
+    await gcloud(
+      ['iam', 'service-accounts', 'create', `rolegate-${account}`, `--display-name=Rolegate ${account}`],
+      { mayExist: true },
+    );
+  }
+  await gcloud(
+    ['sql', 'databases', 'create', target.database, `--instance=${sql.instance}`, `--project=${sql.project}`],
+    { mayExist: true },
+  );
+  for (const role of DATABASE_ROLES) {
+    await gcloud(
+      ['secrets', 'create', passwordSecretOf(role), '--data-file=-', '--replication-policy=automatic'],
+      {
+        input: newPassword(),
+        mayExist: true,
+      },
+    );
+  }
+  for (const role of databaseRoles) {
+    await bindOnProject(sql.project, accountOf(target, role), 'cloudsql.client');
+    await bindOnSecret(passwordSecretOf(role), role);
+  }
+  for (const secret of Object.values(target.ownSecrets)) await bindOnSecret(secret, 'reader');
+  for (const role of BUILD_ROLES) await bindOnProject(project, accountOf(target, 'build'), role);
+  if (!relay) return;
+
+  await gcloud(['pubsub', 'topics', 'create', DEFAULT_TOPIC], { mayExist: true });
+  await bind(
+    ['pubsub', 'topics', 'add-iam-policy-binding', DEFAULT_TOPIC],
+    accountOf(target, 'relay'),
+    'pubsub.publisher',
+  );
+  // A worker pool cannot be given a build account, so the default one has to be able to build it.
+  const found = await gcloud([
+    'builds',
+    'get-default-service-account',
+    `--region=${region}`,
+    '--format=value(serviceAccountEmail)',
+  ]);
+  const builder = found === undefined ? 'DEFAULT_BUILD_ACCOUNT' : /[^/\s]+@\S+/.exec(found)?.[0];
+  if (builder) await bindOnProject(project, builder, 'run.builder');
+}
+
+export async function readPasswords(gcloud: Gcloud): Promise<Passwords> {
+  const read = async (role: DatabaseRole): Promise<string> => {
+    const password = await gcloud([
+      'secrets',
+      'versions',
+      'access',
+      'latest',
+      `--secret=${passwordSecretOf(role)}`,
+    ]);
+    if (password !== undefined && !/^[!-~]+$/.test(password)) {
+      throw new Error(`The secret ${passwordSecretOf(role)} must be plain ASCII, with no space or line end.`);
+    }
+    return password ?? '';
+  };
+  return { reader: await read('reader'), admin: await read('admin'), relay: await read('relay') };
+}
