@@ -1,0 +1,72 @@
+import { createReadStream, createWriteStream } from 'node:fs';
+import { mkdtemp, rm, stat } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import { stringify } from 'csv-stringify/sync';
+import { quote } from '../../shared/errors.ts';
+import { waitOutLease } from '../../shared/storage/change.ts';
+import { listGrants } from '../../shared/storage/grant-list.ts';
+import { pagesOf } from '../database/pages.ts';
+import { toCell } from '../grants/cells.ts';
+import { readOffset } from '../grants/dates.ts';
+import type { FileOptions } from '../grants/grant-file.ts';
+import { importGrants } from '../grants/import.ts';
+import { commandActor, currentPolicy, withDatabase } from './context.ts';
+import { type JsonOption, notice, printList, report, write } from './output.ts';
+
+export async function importFile(
+  file: string,
+  options: FileOptions & JsonOption & { dryRun?: boolean },
+): Promise<void> {
+  if (options.utcOffset !== undefined && !readOffset(options.utcOffset)) {
+    throw new Error(`--utc-offset is ${quote(options.utcOffset)}. Write it like +01:00, or Z.`);
+  }
+  const policyFile = await currentPolicy();
+  const { result, waitMs } = await asRegularFile(file, (path) =>
+    withDatabase((database) => importGrants({ database, policyFile }, commandActor(), path, options, notice)),
+  );
+  await waitOutLease(waitMs);
+  const { added, updated, unchanged, skipped } = result;
+  const counts = `${added} added, ${updated} updated, ${unchanged} unchanged${skipped > 0 ? `, ${skipped} skipped` : ''}.`;
+  await report(options, result, options.dryRun ? `Dry run, nothing written: ${counts}` : counts);
+}
+
+export function exportAll(options: JsonOption & { bom?: boolean }): Promise<void> {
+  return withDatabase((database) =>
+    database.transaction({ statementMs: 60_000, idleMs: 600_000 }, async (query) => {
+      // One snapshot for all the pages.
+      await query('SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY');
+      const pages = pagesOf((page) => listGrants(query, {}, page));
+      if (options.json) return printList(options, pages, []);
+      await write(stringify([['email', 'role', 'expires_at', 'reason']], { bom: options.bom === true }));
+      for await (const grants of pages) {
+        const rows = grants.map((g) => [
+          toCell(g.email),
+          toCell(g.role),
+          g.expiresAt?.toISOString(),
+          toCell(g.reason ?? ''),
+        ]);
+        // Also quoted for the other separators, at which a spreadsheet may split and so find a formula.
+        await write(stringify(rows, { quoted_match: /[;\t\r]/ }));
+      }
+    }),
+  );
+}
+
+/** A file is read more than once, so a pipe, or `-` for standard input, is first copied to one. */
+async function asRegularFile<T>(file: string, use: (path: string) => Promise<T>): Promise<T> {
+  const info = file === '-' ? undefined : await stat(file).catch(() => null);
+  if (info === null || info?.isDirectory()) throw new Error(`There is no file ${quote(file)}.`);
+  if (info?.isFile()) return use(file);
+  const folder = await mkdtemp(join(tmpdir(), 'rolegate-import-'));
+  try {
+    await pipeline(
+      info ? createReadStream(file) : process.stdin,
+      createWriteStream(join(folder, 'grants.csv')),
+    );
+    return await use(join(folder, 'grants.csv'));
+  } finally {
+    await rm(folder, { recursive: true });
+  }
+}

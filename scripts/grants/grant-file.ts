@@ -1,0 +1,108 @@
+import { messageOf } from '../../shared/errors.ts';
+import { type Grantee, parseNewGrantee } from '../../shared/identity/address.ts';
+import { unknownRole } from '../../shared/storage/roles.ts';
+import { parseReason, type Terms } from '../../shared/storage/terms.ts';
+import { detectEncoding } from '../files/text.ts';
+import { addressIn, fromCell } from './cells.ts';
+import { type DateOptions, readExpiry } from './dates.ts';
+import { detectLayout, type Layout } from './layout.ts';
+import { firstLines, readRecords } from './records.ts';
+
+export interface FileOptions extends DateOptions {
+  readonly encoding?: string | undefined;
+  readonly skipExpired?: boolean | undefined;
+}
+
+export interface FileGrant extends Grantee, Terms {
+  readonly role: string;
+  /** False where the row has no cell for an expiry, and so leaves an existing one alone. */
+  readonly setsExpiry: boolean;
+}
+
+export type FileRow = { readonly line: number } & (
+  | { readonly kind: 'grant'; readonly grant: FileGrant }
+  | { readonly kind: 'bad'; readonly problem: string }
+  | { readonly kind: 'skipped' }
+);
+
+/** Streams a file's rows, each checked. `notice` hears of what was assumed or passed over. */
+export async function* readGrantFile(
+  path: string,
+  roles: readonly string[],
+  options: FileOptions,
+  notice: (text: string) => void,
+): AsyncGenerator<FileRow> {
+  const roleOf = roleMatcher(roles);
+  const encoding = await detectEncoding(path, options.encoding);
+  const layout = detectLayout(await firstLines(path, encoding), (text) => roleOf(text) !== undefined);
+  if (encoding.guessed)
+    notice(`The file is not UTF-8. Reading it as ${encoding.name}; --encoding names another.`);
+  if (layout.ignored.length > 0) notice(`Ignoring the columns ${layout.ignored.join(', ')}.`);
+
+  for await (const { line, cells: raw } of readRecords(path, encoding, layout)) {
+    const cells = raw.map((cell) => fromCell(cell));
+    if (isFiller(cells, layout)) continue;
+    const [first = '', second = ''] = cells;
+    // The rest of a Casbin policy file: it belongs in policy/permissions.csv.
+    if (!layout.header && (first === 'p' || (first === 'g' && roles.includes(second)))) {
+      yield { line, kind: 'skipped' };
+      continue;
+    }
+    try {
+      const grant = readGrant(cells, layout, options, (text) => roleOf(text) ?? refuseRole(text, roles));
+      const expired = grant.expiresAt !== null && grant.expiresAt.getTime() <= Date.now();
+      if (expired && !options.skipExpired) {
+        throw new Error(
+          `The expiry, ${grant.expiresAt?.toISOString()}, has passed. --skip-expired passes over such rows.`,
+        );
+      }
+      yield expired ? { line, kind: 'skipped' } : { line, kind: 'grant', grant };
+    } catch (error) {
+      yield { line, kind: 'bad', problem: messageOf(error) };
+    }
+  }
+}
+
+/** An empty row, a comment, or the header again. */
+function isFiller(cells: readonly string[], { header }: Layout): boolean {
+  if (cells.every((cell) => cell === '') || /^#(?!\S*@|\d+$)/.test(cells[0] ?? '')) return true;
+  return header?.every((name, column) => name.toLowerCase() === (cells[column] ?? '').toLowerCase()) ?? false;
+}
+
+function readGrant(
+  cells: string[],
+  { columns, header }: Layout,
+  options: DateOptions,
+  roleOf: (text: string) => string,
+): FileGrant {
+  const isCasbinLine = cells[0] === 'g' && cells.length === 3 && columns.email === 0;
+  const at = isCasbinLine ? { email: 1, role: 2, expiry: undefined, reason: undefined } : columns;
+  const cell = (column: number | undefined): string => (column === undefined ? '' : (cells[column] ?? ''));
+  const width = isCasbinLine ? 3 : (header?.length ?? (at.reason === undefined ? cells.length : 4));
+  if (cells.slice(width).some(Boolean))
+    throw new Error(
+      'The row has too many cells. Put quotation marks around a cell that holds the separator.',
+    );
+  // What is left of a stray quotation mark that ran on to another, over the rows between them.
+  if (cells.some((text) => /^".*\n[^\n]*@[^\s,;]+\s*[,;\t]/s.test(text)))
+    throw new Error('A quotation mark is not closed.');
+  return {
+    ...parseNewGrantee(addressIn(cell(at.email))),
+    role: roleOf(cell(at.role)),
+    expiresAt: readExpiry(cell(at.expiry), options),
+    reason: parseReason(cell(at.reason)),
+    setsExpiry: at.expiry !== undefined && at.expiry < cells.length,
+  };
+}
+
+/** Finds a role in any letter case, unless two roles differ only in that. */
+function roleMatcher(roles: readonly string[]): (text: string) => string | undefined {
+  const exact = new Set(roles);
+  const loose = new Map<string, string | undefined>();
+  for (const role of roles) loose.set(role.toLowerCase(), loose.has(role.toLowerCase()) ? undefined : role);
+  return (text) => (exact.has(text) ? text : loose.get(text.toLowerCase()));
+}
+
+function refuseRole(text: string, roles: readonly string[]): never {
+  throw unknownRole(text, roles);
+}

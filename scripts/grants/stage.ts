@@ -1,0 +1,72 @@
+import type { Query } from '../../shared/storage/database.ts';
+import type { FileGrant, FileRow } from './grant-file.ts';
+
+const BATCH_SIZE = 5000;
+const PROGRESS_EVERY = 50_000;
+const LISTED_PROBLEMS = 1000;
+
+export interface Staged {
+  readonly rows: number;
+  readonly skipped: number;
+}
+
+/**
+ * Checks every row, and puts the grants in the temporary table `wanted`, each once. It takes no lock
+ * that anything else needs. Throws a list of the bad rows where there are any.
+ */
+export async function stage(
+  query: Query,
+  file: AsyncIterable<FileRow>,
+  progress: (text: string) => void,
+): Promise<Staged> {
+  await query(
+    `CREATE TEMPORARY TABLE file_rows (line int, subject text COLLATE "C", email text, role text COLLATE "C",
+       expires_at timestamptz, sets_expiry boolean, reason text) ON COMMIT DROP`,
+  );
+  const problems: string[] = [];
+  const counts = { grant: 0, bad: 0, skipped: 0 };
+  let batch: (FileGrant & { line: number })[] = [];
+  // Postgres stores one batch while the next is read.
+  let storing: Promise<unknown> = Promise.resolve();
+  const flush = async (): Promise<void> => {
+    await storing;
+    storing = query(
+      `INSERT INTO file_rows SELECT * FROM json_to_recordset($1) AS file (line int, subject text, email text,
+         role text, "expiresAt" timestamptz, "setsExpiry" boolean, reason text)`,
+      [JSON.stringify(batch)],
+    );
+    storing.catch(() => {});
+    batch = [];
+  };
+  for await (const row of file) {
+    counts[row.kind]++;
+    if (row.kind === 'bad' && counts.bad <= LISTED_PROBLEMS)
+      problems.push(`line ${row.line}: ${row.problem}`);
+    if (row.kind !== 'grant') continue;
+    if (batch.push({ line: row.line, ...row.grant }) === BATCH_SIZE) await flush();
+    if (counts.grant % PROGRESS_EVERY === 0) progress(`Read ${counts.grant} rows…`);
+  }
+  await flush();
+  await storing;
+
+  await query(
+    `CREATE TEMPORARY TABLE wanted ON COMMIT DROP AS
+     SELECT DISTINCT ON (subject, role) * FROM file_rows ORDER BY subject, role, line`,
+  );
+  await query('ANALYZE wanted');
+  const clashes = await query<{ line: number; first: number; total: number }>(
+    `SELECT f.line, w.line AS first, count(*) OVER ()::int AS total
+     FROM file_rows f JOIN wanted w USING (subject, role)
+     WHERE f.expires_at IS DISTINCT FROM w.expires_at ORDER BY f.line LIMIT ${LISTED_PROBLEMS}`,
+  );
+  for (const { line, first } of clashes)
+    problems.push(`line ${line}: The same grant has another expiry on line ${first}.`);
+  const bad = counts.bad + (clashes[0]?.total ?? 0);
+  if (bad > 0) {
+    const more = bad > problems.length ? [`and ${bad - problems.length} more`] : [];
+    throw new Error(
+      [`Nothing was imported: ${bad} bad row${bad > 1 ? 's' : ''}.`, ...problems, ...more].join('\n'),
+    );
+  }
+  return { rows: counts.grant, skipped: counts.skipped };
+}
