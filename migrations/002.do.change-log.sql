@@ -90,16 +90,16 @@ DECLARE
           (SELECT true, ptype, rule FROM new_rows EXCEPT SELECT true, ptype, rule FROM old_rows)'
   END;
 BEGIN
-  -- One row added by itself is a new grant, and sheds the terms that an earlier grant left behind,
-  -- short of an expiry that is still to come. Rows added together, or to an empty table, may be a
-  -- savePolicy from an enforcer that loaded them before they expired: their terms hold.
+  -- One row added by itself is a new grant, and sheds the terms of an earlier one that has expired.
+  -- Rows added together, or to an empty table, may be a savePolicy from an enforcer that loaded them
+  -- before they expired: their terms hold.
   IF TG_OP = 'INSERT' THEN
     IF NOT EXISTS (SELECT FROM new_rows OFFSET 1) AND EXISTS (SELECT FROM casbin OFFSET 1) THEN
       UPDATE rolegate_terms t
       SET granted_by = DEFAULT, granted_at = DEFAULT, reason = NULL, expires_at = NULL, swept = false
       FROM new_rows n
       WHERE t.subject = rolegate_grantee(n.ptype, n.rule) AND t.role = n.rule ->> 1
-        AND t.granted_at <> now() AND coalesce(t.expires_at <= now(), true)
+        AND t.granted_at <> now() AND t.expires_at <= now()
         AND NOT EXISTS (
           SELECT FROM rolegate_grant_rows g WHERE g.subject = t.subject AND g.role = t.role AND g.id <> n.id);
     ELSE
@@ -119,7 +119,8 @@ BEGIN
       CASE WHEN c.subject IS NOT NULL THEN lower((rule ->> 0) COLLATE "C") END,
       CASE WHEN c.subject IS NOT NULL THEN rule ->> 1 END,
       t.expires_at,
-      CASE WHEN added OR t.swept THEN t.reason ELSE nullif(current_setting('rolegate.reason', true), '') END,
+      coalesce(CASE WHEN t.swept OR (added AND t.granted_at = now()) THEN t.reason END,
+               nullif(current_setting('rolegate.reason', true), '')),
       CASE WHEN c.subject IS NULL THEN jsonb_build_object('ptype', ptype, 'rule', rule) END
     FROM (SELECT *, rolegate_grantee(ptype, rule) COLLATE "C" AS subject
           FROM (%s) changed (added, ptype, rule) OFFSET 0) c

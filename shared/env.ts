@@ -59,8 +59,13 @@ export function localUrl(env: Env, name: string): URL | undefined {
 /** Undefined leaves the connection to the standard PG* variables. */
 export function databaseUrl(env: Env): string | undefined {
   const value = text(env, 'DATABASE_URL');
-  if (value !== undefined && !/^(postgres(ql)?:\/\/|socket:|\/)/.test(value)) {
-    throw new Error('DATABASE_URL must look like postgres://USER:PASSWORD@HOST:PORT/DATABASE.');
+  // The host may be left out where a socket is given as ?host=/cloudsql/…
+  const isUrl = (url: string): boolean =>
+    /^postgres(ql)?:\/\//.test(url) && URL.canParse(url.replace('@/', '@host/'));
+  if (value !== undefined && !isUrl(value)) {
+    throw new Error(
+      'DATABASE_URL must look like postgres://USER@HOST:PORT/DATABASE, with any password percent-encoded.',
+    );
   }
   return value;
 }

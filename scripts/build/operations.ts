@@ -84,6 +84,7 @@ export const OPERATIONS: Record<string, Operation> = {
   },
   'policy-get': {
     summary: 'The policy in force',
+    query: ['route'],
     answer: record({
       roles: listOf(text),
       inheritance: listOf(record({ role: text, inherits: text, source: text })),
@@ -91,6 +92,9 @@ export const OPERATIONS: Record<string, Operation> = {
       ignored: listOf(record({ id: whole, ptype: text, rule: {}, why: text })),
       revision: whole,
       leaseMs: whole,
+      access: listOf(
+        record({ route: text, roles: listOf(record({ role: text, through: text })), anyone: flag }),
+      ),
     }),
   },
 };

@@ -22,12 +22,12 @@ export async function migrate(databaseUrl: string | undefined, passwords?: Passw
   try {
     await client.query("SELECT pg_advisory_lock(hashtext('rolegate migrate'))");
     const { rows } = await client.query(
-      `SELECT current_setting('server_version_num')::int AS version,
-         to_regclass('casbin') IS NULL OR to_regclass('casbin_migrations') IS NOT NULL AS "isAdapters"`,
+      `SELECT current_setting('server_version_num')::int AS version, to_regclass('casbin') IS NULL AS "isNew"`,
     );
     if (rows[0].version < OLDEST_POSTGRES) throw new Error('Rolegate needs Postgres 14 or later.');
-    // The adapter makes its own table, so that a stock adapter later finds nothing to do.
-    if (rows[0].isAdapters) await PostgresAdapter.migrate({ dbClient: (use) => use(client) });
+    // The adapter makes its own table, so that a stock adapter later finds nothing to do. Only then:
+    // a running stock adapter never gives back the lock that its migrations take.
+    if (rows[0].isNew) await PostgresAdapter.migrate({ dbClient: (use) => use(client) });
 
     await client.query('BEGIN');
     const migrated = await runMigrations(session);

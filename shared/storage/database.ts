@@ -91,7 +91,8 @@ export class Database {
 
   async #connect(): Promise<pg.PoolClient> {
     for (;;) {
-      const client = await this.#pool.connect().catch(rethrow);
+      // The pool also throws at once, as for a certificate file that it cannot read.
+      const client = await (async () => this.#pool.connect())().catch(rethrow);
       if (this.#trusted.has(client)) return client;
       client.release(true);
     }

@@ -27,15 +27,6 @@ export class Conditions {
     this.#parts.push(condition);
   }
 
-  /**
-   * Equality, written as a range. With `=` the planner drops the column from ORDER BY, and may then
-   * walk another index through a million rows in search of the few that match.
-   */
-  pin(column: string, value: string): void {
-    const bound = this.bind(value);
-    this.add(`${column} BETWEEN ${bound} AND ${bound}`);
-  }
-
   toString(): string {
     return this.#parts.join(' AND ') || 'true';
   }

@@ -1,0 +1,128 @@
+import type { EndpointSummary } from '../../../shared/declaration.ts';
+
+/** The most that access-check and policy-get take at once. */
+const BATCH_SIZE = 100;
+
+export type Values = Readonly<Record<string, string>>;
+
+/** A server's type as it arrives in JSON. */
+export type Json<T> = {
+  [Key in keyof T]: T[Key] extends Date ? string : T[Key] extends Date | null ? string | null : T[Key];
+};
+
+export interface Call {
+  readonly params?: Values;
+  readonly query?: string | Values | string[][];
+  /** JSON text. */
+  readonly body?: string | undefined;
+}
+
+export interface Answer {
+  readonly status: number;
+  readonly text: string;
+  readonly headers: Headers;
+  readonly milliseconds: number;
+}
+
+export function parametersOf({ path }: EndpointSummary): string[] {
+  return [...path.matchAll(/:(\w+)/g)].map(([, name]) => name as string);
+}
+
+/** The route's path, with each parameter that has a value filled in. */
+export function fillPath({ path }: EndpointSummary, params: Values = {}): string {
+  return path.replace(
+    /:(\w+)/g,
+    (placeholder, name) => encodeURIComponent(params[name] ?? '') || placeholder,
+  );
+}
+
+export async function inBatches<In, Out>(
+  items: readonly In[],
+  ask: (batch: In[]) => Promise<Out>,
+): Promise<Out[]> {
+  const answers: Out[] = [];
+  for (let start = 0; start === 0 || start < items.length; start += BATCH_SIZE) {
+    answers.push(await ask(items.slice(start, start + BATCH_SIZE)));
+  }
+  return answers;
+}
+
+/** Calls the set's functions as the signed-in person. */
+export class Api {
+  readonly endpoints: readonly EndpointSummary[];
+  readonly token: string;
+  readonly #onRefusedToken: (detail: string) => void;
+
+  constructor(
+    endpoints: readonly EndpointSummary[],
+    token: string,
+    onRefusedToken: (detail: string) => void,
+  ) {
+    this.endpoints = endpoints;
+    this.token = token;
+    this.#onRefusedToken = onRefusedToken;
+  }
+
+  /** At `/` the page is behind a gateway. Anywhere else it is at its own URL, beside the other functions. */
+  urlOf(endpoint: EndpointSummary, { params = {}, query }: Call): string {
+    const here = location.pathname.replace(/\/+$/, '');
+    const values = parametersOf(endpoint).map((name) => encodeURIComponent(params[name] ?? ''));
+    const path =
+      here === ''
+        ? `/api/v1${fillPath(endpoint, params)}`
+        : here.replace(/[^/]*$/, () => [endpoint.name, ...values].join('/'));
+    const search = new URLSearchParams(query).toString();
+    return `${location.origin}${path}${search && `?${search}`}`;
+  }
+
+  async send(endpoint: EndpointSummary, call: Call): Promise<Answer> {
+    const headers = {
+      Authorization: `Bearer ${this.token}`,
+      ...(call.body && { 'Content-Type': 'application/json' }),
+    };
+    const start = performance.now();
+    const response = await fetch(this.urlOf(endpoint, call), {
+      method: endpoint.method,
+      headers,
+      body: call.body || undefined,
+    }).catch(() => {
+      throw new Error('The service cannot be reached. Check your connection and try again.');
+    });
+    const answer = {
+      status: response.status,
+      text: await response.text(),
+      headers: response.headers,
+      milliseconds: performance.now() - start,
+    };
+    if (answer.status === 401 && response.headers.has('WWW-Authenticate'))
+      this.#onRefusedToken(detailOf(answer));
+    return answer;
+  }
+
+  /** Throws an error in plain words for any answer but 200. */
+  async json<T>(name: string, call: Call = {}): Promise<T> {
+    return JSON.parse((await this.#expect(name, call)).text);
+  }
+
+  /** One page of a list, and the key of the next. */
+  async page<Item>(name: string, query: Values): Promise<{ items: Item[]; next: string | undefined }> {
+    const { text, headers } = await this.#expect(name, { query });
+    const link = /<([^>]*)>/.exec(headers.get('Link') ?? '')?.[1];
+    return { items: JSON.parse(text), next: new URLSearchParams(link).get('after') ?? undefined };
+  }
+
+  async #expect(name: string, call: Call): Promise<Answer> {
+    const answer = await this.send(this.endpoints.find((one) => one.name === name) as EndpointSummary, call);
+    if (answer.status !== 200) throw new Error(detailOf(answer));
+    return answer;
+  }
+}
+
+export function detailOf({ status, text }: Pick<Answer, 'status' | 'text'>): string {
+  const fallback = `The service answered with status ${status}.`;
+  try {
+    return JSON.parse(text).detail ?? fallback;
+  } catch {
+    return fallback;
+  }
+}

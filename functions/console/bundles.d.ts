@@ -1,0 +1,5 @@
+/** The file, bundled for a browser. See scripts/build/compile.ts. */
+declare module '*?bundle' {
+  const text: string;
+  export default text;
+}

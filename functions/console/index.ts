@@ -1,0 +1,17 @@
+import type { PublicPage } from '../../shared/declaration.ts';
+import { localUrl } from '../../shared/env.ts';
+import { shieldRequests } from '../../shared/http/shield.ts';
+import { readClientIds } from '../../shared/settings.ts';
+import script from './app/main.tsx?bundle';
+import style from './app/styles.css?bundle';
+import { servePage } from './page.ts';
+
+export default {
+  kind: 'page',
+  start(env, endpoints) {
+    const clientId = readClientIds(env)[0] as string;
+    const localTokenPath = localUrl(env, 'ROLEGATE_TOKEN_URL')?.pathname;
+    shieldRequests();
+    return servePage({ clientId, localTokenPath, endpoints }, { script, style });
+  },
+} satisfies PublicPage;
