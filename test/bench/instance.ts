@@ -1,0 +1,117 @@
+import { setTimeout } from 'node:timers/promises';
+import { send } from '../../shared/http/client.ts';
+import { createWorld, SYNC_ACCOUNT } from '../support/functions.ts';
+import { emulatorIfInstalled, startPushPath } from '../support/push.ts';
+import { linkTo } from '../support/servers.ts';
+import { inTurn, median, print, printRatio, spread } from './figures.ts';
+import { memoryOf } from './rig.ts';
+import { compare, rotation } from './throughput.ts';
+
+/** Times each variant from spawning its process to its first 200. */
+async function timeStarts(rig, rounds, variants) {
+  const headers = { authorization: `Bearer ${rig.google.sign('user1@example.com')}` };
+  const timed = (args) => async () => {
+    const start = performance.now();
+    const instance = await rig.start(...args);
+    const { status } = await send(new URL(instance.url), { timeoutMs: 60_000, headers });
+    const result = { ms: performance.now() - start, memory: memoryOf(instance) };
+    if (status !== 200) throw new Error(`The first answer was ${status}.`);
+    await instance.kill();
+    return result;
+  };
+  const results = Object.entries(
+    await inTurn(
+      rounds,
+      Object.fromEntries(Object.entries(variants).map(([name, args]) => [name, timed(args)])),
+    ),
+  );
+  for (const [name, runs] of results)
+    print(
+      name,
+      `${spread(runs.map(({ ms }) => ms))} ms, ${median(runs.map(({ memory }) => memory)).toFixed(0)} MB`,
+    );
+  return results.map(([, runs]) => runs.map(({ ms }) => ms));
+}
+
+export async function cold(rig, count = 1_000_000) {
+  console.log('Process start to first allowed answer');
+  const label = `Rolegate, ${count.toLocaleString('en')} grants`;
+  const [unprotected, few, many] = await timeStarts(rig, 31, {
+    unprotected: ['unprotected'],
+    'Rolegate, 10 grants': ['ping-get', await rig.databaseOf(10)],
+    [label]: ['ping-get', await rig.databaseOf(count)],
+  });
+  await timeStarts(rig, 3, { 'stock, 100,000 grants': ['stock', await rig.databaseOf(100_000)] });
+  printRatio(`${label} / unprotected`, many, unprotected, { atMost: 1.5 });
+  printRatio(`${label} / 10 grants`, many, few, { atLeast: 0.9, atMost: 1.1 });
+}
+
+export async function tenMillion(rig) {
+  await cold(rig, 10_000_000);
+  console.log('Warm requests, 10,000,000 grants');
+  const rates = await compare({
+    unprotected: await rotation(rig, 'unprotected'),
+    Rolegate: await rotation(rig, 'ping-get', await rig.databaseOf(10_000_000)),
+  });
+  printRatio('Rolegate / unprotected', rates.Rolegate, rates.unprotected, { atLeast: 0.85 });
+}
+
+export async function memory(rig) {
+  console.log('Memory over 200,000 different callers, 1,000,000 grants');
+  await rig.signTokens(200_000);
+  const instance = await rig.start('ping-get', await rig.databaseOf(1_000_000));
+  const peaks = [];
+  for (let first = 0; first < 200_000; first += 25_000) {
+    const { answered } = await rig.load(instance, { seconds: 120, first, count: 25_000, rotate: false });
+    if (answered !== 25_000) throw new Error(`Only ${answered} callers were answered in time.`);
+    peaks.push(Math.round(memoryOf(instance)));
+  }
+  print(
+    'peak so far, after each 25,000',
+    `${peaks.join(', ')} MB  target under 200: ${peaks.at(-1) < 200 ? 'met' : 'MISSED'}`,
+  );
+}
+
+export async function queries(rig) {
+  console.log('Queries from one instance, with a lease of 1 s');
+  const link = await linkTo((await rig.databaseOf(100_000)).urlFor('reader'));
+  const load = await rotation(rig, 'ping-get', undefined, { DATABASE_URL: link.url });
+  await load();
+  for (const [label, wait] of [
+    ['in 10 s of warm load', () => load(0, { seconds: 10 })],
+    ['in 10 s idle', () => setTimeout(10_000)],
+  ]) {
+    const before = link.snapshots;
+    await wait();
+    print(label, link.snapshots - before);
+  }
+}
+
+export async function push(rig) {
+  const emulator = await emulatorIfInstalled();
+  console.log(
+    `From commit to a changed answer, with a lease of 30 s, ${emulator ? 'through the Pub/Sub emulator' : 'without Pub/Sub'}`,
+  );
+  const world = await createWorld({
+    cluster: rig.cluster,
+    leaseMs: 30_000,
+    env: { ROLEGATE_SYNC_ACCOUNT: SYNC_ACCOUNT },
+  });
+  const ping = await world.start('ping-get');
+  (await startPushPath(world, [ping], emulator)).startRelay();
+  const rule = ['viewer@example.com', 'viewer'];
+  const delays = [];
+  for (let n = 0; n < 24; n++) {
+    // Longer than the relay's pause after publishing, so that this is the delay of a lone change.
+    await setTimeout(800);
+    await ping.status('viewer');
+    await (n % 2 ? world.database.insert('g', rule) : world.database.remove(rule));
+    const start = performance.now();
+    while ((await ping.status('viewer')) !== (n % 2 ? 200 : 403)) {
+      if (performance.now() - start > 20_000) throw new Error('The push did not arrive.');
+      await setTimeout(2);
+    }
+    delays.push(performance.now() - start);
+  }
+  print('delay, after four changes to warm up', `${spread(delays.slice(4))} ms`);
+}

@@ -1,0 +1,28 @@
+import { cpus, totalmem } from 'node:os';
+import { runDeferred } from '../support/cleanup.ts';
+import { imports, million } from './bulk.ts';
+import { cold, memory, push, queries, tenMillion } from './instance.ts';
+import { createRig } from './rig.ts';
+import { rules, strangers, warm } from './throughput.ts';
+
+const USUAL = { warm, strangers, rules, queries, cold, memory, push, imports, million };
+const CASES = { ...USUAL, '--ten-million': tenMillion };
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(USUAL);
+if (chosen.some((name) => !CASES[name])) {
+  console.error(`Usage: npm run bench -- [${Object.keys(CASES).join(' | ')}]…`);
+  process.exit(1);
+}
+
+process.once('SIGINT', () => runDeferred().finally(() => process.exit(130)));
+console.log(
+  `${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.version}. Figures are medians (least to most).`,
+);
+try {
+  const rig = await createRig();
+  for (const name of chosen) {
+    console.log();
+    await CASES[name](rig);
+  }
+} finally {
+  await runDeferred();
+}

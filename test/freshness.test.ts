@@ -1,0 +1,128 @@
+import { setImmediate } from 'node:timers/promises';
+import { beforeAll, expect, test } from 'vitest';
+import { requirePolicy } from '../scripts/policy/read-policy.ts';
+import { PACKAGE_ROOT } from '../scripts/project.ts';
+import { Database } from '../shared/storage/database.ts';
+import { snapshotReader } from '../shared/storage/snapshot.ts';
+import { Freshness } from '../shared/sync/freshness.ts';
+import { defer } from './support/cleanup.ts';
+import { createDatabase } from './support/database.ts';
+
+const VIEWER = ['viewer@example.com'];
+const EDITOR = ['editor@example.com'];
+let policy;
+beforeAll(async () => {
+  policy = await requirePolicy(PACKAGE_ROOT);
+});
+
+/** Real Postgres, with the clocks in the test's hands and a way to hold an answer back. */
+async function setUp(leaseMs) {
+  const database = await createDatabase({ leaseMs });
+  const pool = new Database(database.urlFor('reader'), 1);
+  defer(() => pool.close());
+  const state = { database, time: { monotonic: 0, wall: 1e12 }, answered: 0, hold: undefined };
+  const read = async (...args) => {
+    const snapshot = await snapshotReader(pool.query)(...args);
+    state.answered++;
+    await state.hold;
+    return snapshot;
+  };
+  state.freshness = new Freshness(
+    policy,
+    read,
+    () => ({ ...state.time }),
+    () => {},
+  );
+  state.pass = (monotonic, wall = monotonic) => {
+    state.time.monotonic += monotonic;
+    state.time.wall += wall;
+  };
+  return state;
+}
+
+test.each([
+  ['less than a lease', 999, 999, true],
+  ['exactly a lease', 1000, 1000, false],
+  ['a freeze that stopped the monotonic clock', 1, 5000, false],
+  ['a lease, with the wall clock stepped back to hide it', 5000, 1, false],
+  ['a freeze, with the wall clock stepped further back', 1, -60_000, false],
+])('after %s', async (_, monotonic, wall, serves) => {
+  const { freshness, pass } = await setUp(1000);
+  await freshness.lookUp(VIEWER);
+  pass(monotonic, wall);
+  expect(freshness.recall(VIEWER) !== undefined).toBe(serves);
+});
+
+test.each([0, 1000])(
+  'with a lease of %i ms, an answer that was held up serves no later request',
+  async (leaseMs) => {
+    const state = await setUp(leaseMs);
+    let release;
+    state.hold = new Promise((resolve) => {
+      release = resolve;
+    });
+    const early = state.freshness.lookUp(VIEWER);
+    await expect.poll(() => state.answered).toBe(1);
+    await state.database.remove([...VIEWER, 'viewer']);
+    state.pass(leaseMs);
+    const late = state.freshness.lookUp(VIEWER);
+    release();
+    expect([(await early).roles, (await late).roles]).toEqual([['viewer'], []]);
+  },
+);
+
+test('a look-up that began before a change is not kept after catching up', async () => {
+  const state = await setUp(30_000);
+  let release;
+  state.hold = new Promise((resolve) => {
+    release = resolve;
+  });
+  const early = state.freshness.lookUp(VIEWER);
+  await expect.poll(() => state.answered).toBe(1);
+  state.hold = undefined;
+  await state.database.remove([...VIEWER, 'viewer']);
+  const caughtUp = state.freshness.catchUp();
+  await setImmediate();
+  release();
+  await Promise.all([early, caughtUp]);
+  expect((await state.freshness.lookUp(VIEWER)).roles).toEqual([]);
+});
+
+test('callers who arrive together share one query', async () => {
+  const state = await setUp(0);
+  await Promise.all(Array.from({ length: 200 }, (_, n) => state.freshness.lookUp([`user${n}@example.com`])));
+  expect(state.answered).toBe(1);
+});
+
+test('a change drops just its own subject', async () => {
+  const { freshness, database } = await setUp(1000);
+  await freshness.lookUp([...VIEWER, ...EDITOR]);
+  await database.remove([...VIEWER, 'viewer']);
+  await freshness.catchUp();
+  expect([freshness.recall(VIEWER), freshness.recall(EDITOR)?.roles]).toEqual([undefined, ['editor']]);
+});
+
+test('the cache is bounded', async () => {
+  const { freshness } = await setUp(1000);
+  await freshness.lookUp(VIEWER);
+  for (let batch = 0; batch < 25; batch++) {
+    await freshness.lookUp(Array.from({ length: 1000 }, (_, n) => `user${batch}-${n}@example.com`));
+  }
+  expect([freshness.recall(VIEWER), freshness.recall(['user24-0@example.com'])?.roles]).toEqual([
+    undefined,
+    [],
+  ]);
+});
+
+test("a cached grant ends by the database's clock, whatever the instance's says", async () => {
+  const { freshness, database, pass } = await setUp(30_000);
+  await database.sql(
+    "INSERT INTO rolegate_terms (subject, role, expires_at) VALUES ($1, 'viewer', now() + '20 s')",
+    VIEWER,
+  );
+  await freshness.lookUp(VIEWER);
+  pass(5000);
+  expect(freshness.recall(VIEWER).roles).toEqual(['viewer']);
+  pass(15_000);
+  expect(freshness.recall(VIEWER).roles).toEqual([]);
+});

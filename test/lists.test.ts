@@ -1,0 +1,167 @@
+import { beforeAll, describe, expect, test } from 'vitest';
+import { listAudit } from '../shared/storage/audit.ts';
+import { listGrants } from '../shared/storage/grant-list.ts';
+import { rolegateOn } from './support/cli.ts';
+import { connect, createDatabase } from './support/database.ts';
+import { createWorld, request } from './support/functions.ts';
+
+let world;
+let list;
+let audit;
+beforeAll(async () => {
+  world = await createWorld({ leaseMs: 0 });
+  [list, audit] = await world.startAll('users-list', 'audit-list');
+  await world.database.fill(230);
+  await world.database.insert(
+    'g',
+    ['First.Last@gmail.com', 'editor'],
+    ['firstlast@googlemail.com', 'editor'],
+    ['firstly@example.com', 'editor'],
+    ['user1@example.com', 'editor'],
+    ['u_r@example.com', 'editor'],
+  );
+});
+
+async function follow(start) {
+  const pages = [];
+  for (let url = start; url; ) {
+    const { body, headers } = await request(url, { token: world.tokenOf('admin') });
+    pages.push(body);
+    const next = /^<(.*)>; rel="next"$/.exec(headers.get('link'))?.[1];
+    url = next && new URL(next, url);
+  }
+  return pages;
+}
+
+describe('the grants', () => {
+  const emails = async (query) =>
+    (await list.as('admin', 'GET', `/?${query}`)).body.map(({ email }) => email);
+
+  test.each(['/', '/api/v1/users'])('page by Link at %s', async (path) => {
+    const pages = await follow(list.url + path);
+    expect(pages.map((page) => page.length)).toEqual([100, 100, 37]);
+    expect(new Set(pages.flat().map(({ email, role }) => email + role)).size).toBe(237);
+  });
+
+  test('keep their filter from page to page, also within one address', async () => {
+    const roles = async (query) =>
+      (await follow(`${list.url}/?${query}`)).map((page) => page.map(({ role }) => role));
+    expect(await roles('email=USER1@example.com&limit=1')).toEqual([['editor'], ['viewer']]);
+    expect((await roles('role=editor&limit=2')).flat()).toEqual(Array(5).fill('editor'));
+  });
+
+  test('are found by a prefix, which is text and follows the rule for Gmail', async () => {
+    expect(await emails('prefix=User23')).toEqual(['user230@example.com', 'user23@example.com']);
+    expect(await emails('prefix=u_')).toEqual(['u_r@example.com']);
+    expect(await emails('prefix=%25')).toEqual([]);
+    for (const query of ['prefix=first.l', 'prefix=first.last@google', 'email=f.irstlast@gmail.com'])
+      expect(await emails(query), query).toHaveLength(1);
+    expect(await emails('prefix=firstl')).toHaveLength(2);
+  });
+
+  test.each(['limit=0', 'limit=1001', 'limit=1e2', 'after=%27', 'role=%00'])('refuse %s', async (query) => {
+    expect(await list.as('admin', 'GET', `/?${query}`)).toMatchObject({
+      status: 400,
+      body: { code: 'invalid_query' },
+    });
+  });
+});
+
+describe('the audit trail', () => {
+  const entries = async (query) => (await audit.as('admin', 'GET', `/?${new URLSearchParams(query)}`)).body;
+
+  test('has who, what, when and why from HTTP, the command and SQL', async () => {
+    const email = 'tracked@example.com';
+    const revoke = await world.start('role-revoke');
+    await rolegateOn(world.database.url).json('grant', email, 'viewer', '--for', '8h', '--reason', 'on call');
+    await revoke.as('admin', 'DELETE', `/${email}/viewer`, { json: { reason: 'left' } });
+    await world.database.insert('g', [email, 'editor']);
+
+    const found = await entries({ email: 'Tracked@example.com' });
+    expect(found).toMatchObject([
+      { action: 'grant', email, role: 'editor', actor: 'owner', databaseUser: 'owner', reason: null },
+      {
+        action: 'revoke',
+        role: 'viewer',
+        actor: 'admin@example.com',
+        databaseUser: 'rolegate_admin',
+        reason: 'left',
+      },
+      { action: 'grant', role: 'viewer', actor: expect.stringMatching(/^cli:/), reason: 'on call' },
+    ]);
+    expect(found.map(({ revision }) => revision - found[2].revision)).toEqual([2, 1, 0]);
+    expect((Date.parse(found[2].expiresAt) - Date.parse(found[2].at)) / 3_600_000).toBeCloseTo(8, 1);
+    expect(await entries({ actor: 'ADMIN@example.com' })).toEqual([found[1]]);
+    expect(await entries({ since: found[1].at })).toEqual(found.slice(0, 2));
+    expect(await entries({ since: found[1].at, email, actor: 'owner' })).toEqual([found[0]]);
+    expect(await entries({ since: '2999-01-01T00:00:00Z' })).toEqual([]);
+    expect(await entries({ since: 'yesterday' })).toMatchObject({ status: 400 });
+  });
+
+  test('pages through one large revision, newest first and without a gap', async () => {
+    const ids = (await follow(`${audit.url}/?limit=70`)).flat().map(({ id }) => id);
+    expect(ids.length).toBeGreaterThan(230);
+    expect(ids).toEqual(ids.map((_, index) => ids.length - index));
+  });
+});
+
+test('any page under any filter reads about as many rows as it returns', async () => {
+  const count = Number(process.env.LIST_TEST_GRANTS ?? 30_000);
+  const database = await createDatabase();
+  await database.fill(count / 2);
+  // Large groups that sort last, or lie far back in the log, are what tempts the planner onto the wrong index.
+  await database.sql(
+    `SET rolegate.actor = 'later@example.com';
+     INSERT INTO rolegate_terms (subject, role) SELECT 'z' || n || '@example.com', 'editor' FROM generate_series(1, ${count / 2}) n;
+     INSERT INTO casbin (ptype, rule) SELECT 'g', jsonb_build_array(subject, role) FROM rolegate_terms;
+     ANALYZE`,
+  );
+  const client = await connect(database.url);
+  const touched = (node) =>
+    (node['Relation Name']
+      ? (node['Actual Rows'] + (node['Rows Removed by Filter'] ?? 0)) * node['Actual Loops']
+      : 0) + (node.Plans ?? []).reduce((sum, child) => sum + touched(child), 0);
+  let plan;
+  const query = async (text, values) => {
+    [{ Plan: plan }] = (
+      await client.query(`EXPLAIN (ANALYZE, BUFFERS, FORMAT JSON) ${text}`, values)
+    ).rows[0]['QUERY PLAN'];
+    return (await client.query(text, values)).rows;
+  };
+  const combinations = (choices) =>
+    Object.entries(choices).reduce(
+      (all, [name, values]) =>
+        all.flatMap((one) => [one, ...values.map((value) => ({ ...one, [name]: value }))]),
+      [{}],
+    );
+  const [{ at }] = await database.sql('SELECT max(at) AS at FROM rolegate_changes');
+  const key = (text) => Buffer.from(text).toString('base64url');
+  const cases = [
+    [
+      listGrants,
+      combinations({
+        email: ['z77@example.com'],
+        role: ['editor', 'viewer', 'admin', 'none'],
+        prefix: ['u', 'z', 'user.', 'z1234', 'q'],
+        after: [key('user9@example.com\0viewer'), key('z9@example.com\0editor')],
+      }),
+    ],
+    [
+      listAudit,
+      combinations({
+        email: ['user77@example.com'],
+        actor: ['owner', 'later@example.com', 'none'],
+        since: ['2000-01-01T00:00:00Z', at.toISOString(), '2999-01-01T00:00:00Z'],
+        after: [key('500'), key(String(count - 500))],
+      }),
+    ],
+  ];
+  for (const [read, filters] of cases) {
+    for (const { after, ...filter } of filters) {
+      await read(query, filter, { limit: 100, after });
+      const label = JSON.stringify({ ...filter, after });
+      expect.soft(touched(plan), label).toBeLessThan(1500);
+      expect.soft(plan['Shared Hit Blocks'] + plan['Shared Read Blocks'], label).toBeLessThan(1500);
+    }
+  }
+}, 900_000);

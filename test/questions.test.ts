@@ -1,0 +1,114 @@
+import { beforeAll, expect, test } from 'vitest';
+import { rolegateOn } from './support/cli.ts';
+import { createWorld } from './support/functions.ts';
+
+let world;
+let check;
+let explain;
+let policy;
+beforeAll(async () => {
+  world = await createWorld({ leaseMs: 0 });
+  [check, explain, policy] = await world.startAll('access-check', 'access-explain', 'policy-get');
+  await world.database.insert('g', ['@corp.example', 'editor']);
+  await world.database.insert('p', ['viewer', '/ping/open', 'PUT']);
+});
+const why = async (json) => (await explain.as('admin', 'POST', '/', { json })).body;
+
+test('access-check answers for the caller, and reads paths as the wrapper does', async () => {
+  const results = [
+    ['GET', '/ping', true],
+    ['get', '/api/v1/ping/?x=1', true],
+    ['HEAD', '/ping', true],
+    ['POST', '/ping', false],
+    ['PUT', '/ping/%6Fpen', true],
+    ['PUT', '/ping/7', false],
+    ['GET', '/users%2Finfo', false],
+    ['GET', '/users/info', true],
+  ].map(([method, path, allowed]) => ({ method, path, allowed }));
+  const checks = results.map(({ method, path }) => ({ method, path }));
+  expect((await check.as('viewer', 'POST', '/', { json: { checks } })).body).toEqual({ results });
+});
+
+test('it takes 100 checks, and no more or malformed ones', async () => {
+  const statusOf = (checks) => check.status('stranger', 'POST', '/', { json: { checks } });
+  const one = { method: 'GET', path: '/ping' };
+  expect(await statusOf(Array(100).fill(one))).toBe(200);
+  for (const checks of [
+    Array(101).fill(one),
+    undefined,
+    [null],
+    [{ method: 'GET' }],
+    ...['ping', '/%zz', '/\ud800'].map((path) => [{ ...one, path }]),
+  ]) {
+    expect(await statusOf(checks)).toBe(400);
+  }
+});
+
+test('access-explain gives the grant, the chain and the rule', async () => {
+  expect(await why({ email: 'Admin@example.com', method: 'GET', path: '/api/v1/ping' })).toEqual({
+    allowed: true,
+    email: 'admin@example.com',
+    method: 'GET',
+    path: '/ping',
+    roles: ['admin'],
+    grant: { email: 'admin@example.com', role: 'admin', expiresAt: null },
+    chain: ['admin', 'editor', 'viewer'],
+    rule: { role: 'viewer', path: '/ping', method: 'GET', source: 'file' },
+    rolesThatAllow: ['admin', 'editor', 'viewer'],
+  });
+  expect(await why({ email: 'a@x.com', method: 'GET', path: '/users/info' })).toMatchObject({
+    allowed: true,
+    grant: null,
+    chain: [],
+    rule: { role: 'any' },
+  });
+});
+
+test('or the roles that would allow it; hd brings domain grants in', async () => {
+  const question = { email: 'a@corp.example', method: 'PUT', path: '/ping/7' };
+  expect(await why(question)).toMatchObject({
+    allowed: false,
+    roles: [],
+    rule: null,
+    rolesThatAllow: ['admin', 'editor'],
+  });
+  expect(await why({ ...question, hd: 'corp.example' })).toMatchObject({
+    allowed: true,
+    grant: { email: '@corp.example' },
+  });
+  expect(await why({ ...question, email: 'admin' })).toMatchObject({ status: 400, code: 'invalid_address' });
+});
+
+test('the command explains alike', async () => {
+  const cli = rolegateOn(world.database.urlFor('reader'));
+  const question = { email: 'a@corp.example', method: 'GET', path: '/ping', hd: 'corp.example' };
+  const args = ['explain', question.email, 'GET', '/ping', '--hd', question.hd];
+  expect(await cli.json(...args)).toEqual(await why(question));
+  expect((await cli(...args)).stdout).toContain('editor → viewer');
+  expect((await cli('explain', 'viewer@example.com', 'POST', '/ping')).stdout).toMatch(
+    /^Denied.*would need: admin or editor/s,
+  );
+});
+
+test('policy-get returns the file and the table together', async () => {
+  const { body } = await policy.as('admin', 'GET', '/?route=PUT+/ping/:id');
+  const [{ revision }] = await world.database.sql('SELECT revision::int FROM rolegate_state');
+  expect(body).toMatchObject({ roles: ['admin', 'editor', 'viewer'], revision, leaseMs: 0, ignored: [] });
+  expect(body.inheritance).toContainEqual({ role: 'admin', inherits: 'editor', source: 'file' });
+  expect(body.rules.at(-1)).toEqual({
+    role: 'viewer',
+    path: '/ping/open',
+    method: 'PUT',
+    source: 'database',
+  });
+  expect(body.access).toEqual([
+    {
+      route: 'PUT /ping/:id',
+      anyone: false,
+      roles: [
+        { role: 'admin', through: 'editor' },
+        { role: 'editor', through: 'editor' },
+      ],
+    },
+  ]);
+});

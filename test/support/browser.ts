@@ -1,0 +1,72 @@
+import { mkdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { chromium } from 'playwright-core';
+import { expect } from 'vitest';
+import { packageFolder } from '../../scripts/project.ts';
+import { defer } from './cleanup.ts';
+import { needs, program } from './tools.ts';
+
+export const executablePath = needs(
+  'Chromium',
+  process.env.CHROMIUM_PATH ?? program('chromium', 'chromium-browser', 'google-chrome'),
+);
+const AXE = readFileSync(join(packageFolder('axe-core'), 'axe.min.js'), 'utf8');
+
+export async function startBrowser() {
+  // No name resolves, so nothing but loopback can be reached.
+  const args = ['--disable-quic', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'];
+  const browser = await chromium.launch({ executablePath, args });
+  defer(() => browser.close());
+  return browser;
+}
+
+/** A page in a context of its own. It records what it asks for, and any script error or CSP violation. */
+export async function openPage(browser) {
+  const page = await browser.newPage({
+    viewport: { width: 1200, height: 800 },
+    locale: 'en-GB',
+    timezoneId: 'UTC',
+  });
+  page.setDefaultTimeout(20_000);
+  Object.assign(page, { faults: [], urls: [] });
+  page.on('request', (request) => page.urls.push(request.url()));
+  page.on('pageerror', (error) => page.faults.push(error.message));
+  page.on(
+    'console',
+    (message) => /Content.Security.Policy/i.test(message.text()) && page.faults.push(message.text()),
+  );
+  page.press = (name) => page.getByRole('button', { name, exact: true }).click();
+  page.field = (label) => page.getByLabel(label, { exact: true });
+  page.see = (text) => page.getByText(text).first().waitFor();
+  return page;
+}
+
+/** Checks the view with axe-core, wide and narrow, light and dark. SCREENSHOTS names a folder for pictures. */
+export async function expectAccessible(page, name) {
+  await page.evaluate(AXE);
+  for (const [width, colorScheme] of [
+    [360, 'dark'],
+    [360, 'light'],
+    [1200, 'dark'],
+    [1200, 'light'],
+  ]) {
+    await page.setViewportSize({ width, height: 800 });
+    await page.emulateMedia({ colorScheme });
+    const { violations } = await page.evaluate(() => window.axe.run());
+    expect
+      .soft(
+        violations.map(({ id, nodes }) => `${id}: ${nodes[0].html}`),
+        `${name} ${width} ${colorScheme}`,
+      )
+      .toEqual([]);
+    expect
+      .soft(await page.evaluate(() => document.documentElement.scrollWidth), `${name} ${width}`)
+      .toBeLessThanOrEqual(width);
+    if (!process.env.SCREENSHOTS) continue;
+    mkdirSync(process.env.SCREENSHOTS, { recursive: true });
+    await page.screenshot({
+      path: join(process.env.SCREENSHOTS, `${name}-${width}-${colorScheme}.png`),
+      fullPage: true,
+    });
+  }
+}

@@ -1,0 +1,79 @@
+import { spawn } from 'node:child_process';
+import { appendFileSync, mkdirSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { text } from 'node:stream/consumers';
+import { setTimeout } from 'node:timers/promises';
+import { createProject } from '../../scripts/init/create.ts';
+import { PACKAGE_ROOT } from '../../scripts/project.ts';
+import { defer, scratchFolder } from './cleanup.ts';
+import { supervise } from './functions.ts';
+import { cleanEnv } from './tools.ts';
+
+export const CLI = join(PACKAGE_ROOT, 'dist', 'cli.js');
+
+export async function run(command, args, { cwd = PACKAGE_ROOT, env = {}, input } = {}) {
+  const child = spawn(command, args, { cwd, env: cleanEnv(env) });
+  child.stdin.on('error', () => {}).end(input);
+  const exited = new Promise((resolve, reject) => child.once('close', resolve).once('error', reject));
+  const [stdout, stderr, code] = await Promise.all([text(child.stdout), text(child.stderr), exited]);
+  return { code, stdout, stderr };
+}
+
+export function rolegate(args, options) {
+  return run(process.execPath, [CLI, ...args], options);
+}
+
+/** The command, on one database. `json` expects it to succeed. */
+export function rolegateOn(url) {
+  const cli = (...args) => rolegate(args, { env: { DATABASE_URL: url } });
+  cli.json = async (...args) => {
+    const { code, stdout, stderr } = await cli(...args, '--json');
+    if (code !== 0) throw new Error(stderr);
+    return JSON.parse(stdout);
+  };
+  return cli;
+}
+
+/** A new project, as `rolegate init` makes it. */
+export async function newProject(parent = scratchFolder()) {
+  const root = join(parent, 'my project');
+  await createProject(root);
+  const project = {
+    root,
+    write(file, content) {
+      mkdirSync(dirname(join(root, file)), { recursive: true });
+      writeFileSync(join(root, file), content);
+    },
+    allow: (line) => appendFileSync(join(root, 'policy/permissions.csv'), `${line}\n`),
+    addFunction: (name, args) =>
+      project.write(
+        `functions/${name}.ts`,
+        `import { protect } from 'rolegate';\n\nexport default protect(${args});\n`,
+      ),
+    rolegate: (args, env) => rolegate(args, { cwd: root, env }),
+  };
+  return project;
+}
+
+/** Runs a command that starts the local stack, on a free port, and waits until it is ready. */
+export async function startDev(
+  cwd,
+  { env = {}, command = [process.execPath, CLI, 'dev', '--no-emulator'], ...options } = {},
+) {
+  const stack = supervise(
+    spawn(command[0], command.slice(1), { cwd, env: cleanEnv({ PORT: '0', ...env }), ...options }),
+  );
+  defer(() => stack.kill('SIGTERM'));
+  while (!stack.url) {
+    if (stack.child.exitCode !== null) throw new Error(stack.output);
+    await setTimeout(50);
+    stack.url = /is ready at (\S+)\//.exec(stack.output)?.[1];
+  }
+  stack.tokenOf = async (email) =>
+    (
+      await (
+        await fetch(`${stack.url}/_rolegate/token`, { method: 'POST', body: JSON.stringify({ email }) })
+      ).json()
+    ).token;
+  return stack;
+}

@@ -1,0 +1,103 @@
+import { randomBytes } from 'node:crypto';
+import { realpathSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import pg from 'pg';
+import { migrate } from '../../scripts/database/migrate.ts';
+import { startPostgres } from '../../scripts/dev/postgres.ts';
+import { defer, scratchFolder } from './cleanup.ts';
+
+export const PASSWORD = 'test-password-5f2c';
+export const SAMPLE_GRANTS = ['admin', 'editor', 'viewer'].map((role) => [`${role}@example.com`, role]);
+
+export function withUrl(url, parts) {
+  return Object.assign(new URL(url), parts).href;
+}
+
+export async function connect(url) {
+  const client = new pg.Client(url);
+  await client.on('error', () => {}).connect();
+  defer(() => client.end());
+  return client;
+}
+
+/** Runs SQL on a connection of its own. */
+export async function sqlAt(url, text, values) {
+  const client = new pg.Client(url);
+  await client.on('error', () => {}).connect();
+  try {
+    return (await client.query(text, values)).rows;
+  } finally {
+    await client.end();
+  }
+}
+
+/** A Postgres with a migrated template, whose owner is no superuser and whose collation is not C. */
+export async function startCluster() {
+  const home = join(scratchFolder(), 'postgres');
+  let postgres = await startPostgres(home, PASSWORD);
+  const { url } = postgres;
+  defer(async () => {
+    await postgres.stop();
+    rmSync(realpathSync(home), { recursive: true });
+  });
+  await sqlAt(url, `CREATE ROLE owner LOGIN CREATEROLE PASSWORD '${PASSWORD}'`);
+  await sqlAt(
+    url,
+    "CREATE DATABASE migrated OWNER owner TEMPLATE template0 LOCALE_PROVIDER icu ICU_LOCALE 'en-US'",
+  );
+  const passwords = { reader: PASSWORD, admin: PASSWORD, relay: PASSWORD };
+  await migrate(withUrl(url, { username: 'owner', pathname: '/migrated' }), passwords);
+  return {
+    url,
+    stop: () => postgres.stop(),
+    start: async () => {
+      postgres = await startPostgres(home, PASSWORD, Number(new URL(url).port));
+    },
+  };
+}
+
+/** A database of its own. `sql` runs as its owner. */
+export async function createDatabase({
+  cluster = process.env.ROLEGATE_TEST_CLUSTER,
+  migrated = true,
+  leaseMs = undefined,
+  grants = migrated ? SAMPLE_GRANTS : [],
+} = {}) {
+  const name = `test_${randomBytes(6).toString('hex')}`;
+  await sqlAt(cluster, `CREATE DATABASE ${name} OWNER owner TEMPLATE ${migrated ? 'migrated' : 'template0'}`);
+  const superUrl = withUrl(cluster, { pathname: `/${name}` });
+  const url = withUrl(superUrl, { username: 'owner' });
+  const sql = (text, values) => sqlAt(url, text, values);
+  const database = {
+    name,
+    url,
+    superUrl,
+    sql,
+    urlFor: (role) => withUrl(url, { username: `rolegate_${role}` }),
+    insert: (ptype, ...rules) =>
+      sql('INSERT INTO casbin (ptype, rule) SELECT $1, jsonb_array_elements($2)', [
+        ptype,
+        JSON.stringify(rules),
+      ]),
+    remove: (rule) => sql('DELETE FROM casbin WHERE rule = $1', [JSON.stringify(rule)]),
+    rules: async () => (await sql('SELECT rule FROM casbin ORDER BY id')).map(({ rule }) => rule),
+    setLease: (ms) =>
+      sql(`UPDATE rolegate_lease SET lease_ms = ${ms}; UPDATE rolegate_lease SET wait_ms = 0`),
+    /** user1@example.com and so on, as viewers. */
+    fill: (count) =>
+      sql(
+        `INSERT INTO casbin (ptype, rule)
+         SELECT 'g', jsonb_build_array('user' || n || '@example.com', 'viewer') FROM generate_series(1, ${count}) n;
+         ANALYZE`,
+      ),
+    cutConnections: () =>
+      sqlAt(
+        cluster,
+        "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = $1 AND usename LIKE 'rolegate%'",
+        [name],
+      ),
+  };
+  if (leaseMs !== undefined) await database.setLease(leaseMs);
+  if (grants.length > 0) await database.insert('g', ...grants);
+  return database;
+}

@@ -1,0 +1,5 @@
+import { afterAll, inject } from 'vitest';
+import { runDeferred } from './cleanup.ts';
+
+process.env.ROLEGATE_TEST_CLUSTER = inject('cluster');
+afterAll(runDeferred);

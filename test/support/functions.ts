@@ -1,0 +1,99 @@
+import { functionFolder } from '../../scripts/build/build.ts';
+import { launchFunction, portOf } from '../../scripts/dev/launch.ts';
+import { PACKAGE_ROOT } from '../../scripts/project.ts';
+import { defer } from './cleanup.ts';
+import { createDatabase, withUrl } from './database.ts';
+import { CLIENT_ID, startGoogle } from './servers.ts';
+import { cleanEnv } from './tools.ts';
+
+export const SYNC_ACCOUNT = 'sync@test.iam.gserviceaccount.com';
+const ADMIN_FUNCTIONS = ['role-grant', 'role-revoke', 'audit-list'];
+
+/** Collects a process's output, and kills it when the file's tests are over. */
+export function supervise(child) {
+  const exited = new Promise((resolve) => child.once('close', (code, signal) => resolve(code ?? signal)));
+  const handle = {
+    child,
+    exited,
+    output: '',
+    logs: () =>
+      handle.output
+        .split('\n')
+        .filter((line) => /^\{.*\}$/.test(line))
+        .map((line) => JSON.parse(line)),
+    kill: (signal = 'SIGKILL') => {
+      child.kill(signal);
+      return exited;
+    },
+  };
+  for (const stream of [child.stdout, child.stderr]) {
+    stream?.on('data', (data) => {
+      handle.output += data;
+    });
+  }
+  defer(() => handle.kill());
+  return handle;
+}
+
+/** An answer with its body read: parsed where it is JSON. */
+export async function request(url, { method = 'GET', token, json, headers, ...rest } = {}) {
+  const response = await fetch(url, {
+    method,
+    headers: {
+      ...(token && { authorization: `Bearer ${token}` }),
+      ...(json !== undefined && { 'content-type': 'application/json' }),
+      ...headers,
+    },
+    body: json === undefined ? undefined : JSON.stringify(json),
+    ...rest,
+  });
+  const text = await response.text();
+  const isJson = text && /json/.test(response.headers.get('content-type'));
+  return { status: response.status, headers: response.headers, body: isJson ? JSON.parse(text) : text };
+}
+
+/** One instance of a built function, under the real Functions Framework. */
+export async function startFunction(name, env, folder = functionFolder(PACKAGE_ROOT, name)) {
+  const instance = supervise(launchFunction(name, folder, cleanEnv(env), 'pipe'));
+  instance.port = await portOf(instance.child).catch(() => {
+    throw new Error(instance.output);
+  });
+  instance.url = `http://127.0.0.1:${instance.port}`;
+  return instance;
+}
+
+/** A database, an issuer, and the means to start functions on them, each as its least database user. */
+export async function createWorld({ env: shared = {}, ...databaseOptions } = {}) {
+  const [database, google] = await Promise.all([createDatabase(databaseOptions), startGoogle()]);
+  const tokens = new Map();
+  const tokenOf = (who) => {
+    const email = who.includes('@') ? who : `${who}@example.com`;
+    if (!tokens.has(email)) tokens.set(email, google.sign(email));
+    return tokens.get(email);
+  };
+  const world = {
+    database,
+    google,
+    tokenOf,
+    /** Where functions reach the database. */
+    databasePort: new URL(database.url).port,
+    envFor: (name) => ({
+      GOOGLE_CLIENT_ID: CLIENT_ID,
+      GOOGLE_CERTS_URL: `${google.url}/certs`,
+      DATABASE_URL: withUrl(database.urlFor(ADMIN_FUNCTIONS.includes(name) ? 'admin' : 'reader'), {
+        port: world.databasePort,
+      }),
+      ...shared,
+    }),
+    async start(name, env = {}, folder = undefined) {
+      const instance = await startFunction(name, { ...world.envFor(name), ...env }, folder);
+      /** `who` is an address, or the part of one before "@example.com". */
+      instance.as = (who, method = 'GET', path = '/', options = {}) =>
+        request(instance.url + path, { method, token: who && tokenOf(who), ...options });
+      instance.status = async (...args) => (await instance.as(...args)).status;
+      return instance;
+    },
+    startAll: (...names) => Promise.all(names.map((name) => world.start(name))),
+  };
+  return world;
+}

@@ -1,0 +1,23 @@
+import { join } from 'node:path';
+import { FileAdapter, newEnforcer } from 'casbin';
+import { PostgresAdapter } from 'casbin-pg-adapter/lib/adapter.js';
+import { PACKAGE_ROOT } from '../../scripts/project.ts';
+import { defer } from './cleanup.ts';
+
+export const MODEL = join(PACKAGE_ROOT, 'policy/model.conf');
+
+/** The adapter as its own README sets it up, migrations and all. */
+export async function stockAdapter(connectionString) {
+  const adapter = await PostgresAdapter.newAdapter({ connectionString });
+  adapter.enabledFiltered(false);
+  defer(() => adapter.close());
+  return adapter;
+}
+
+/** A stock enforcer, loaded with the table and the permissions file. */
+export async function oracle(adapter) {
+  const enforcer = await newEnforcer(MODEL, adapter);
+  await new FileAdapter(join(PACKAGE_ROOT, 'policy/permissions.csv')).loadPolicy(enforcer.getModel());
+  await enforcer.buildRoleLinks();
+  return enforcer;
+}

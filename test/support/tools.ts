@@ -1,0 +1,30 @@
+import { createHash } from 'node:crypto';
+import { findProgram } from '../../scripts/dev/emulator.ts';
+
+/** Passes on where a tool is, and says so where it is missing. */
+export function needs(what, found) {
+  if (!found)
+    process.stderr.write(`\nSKIPPED: ${what} is not installed, so the tests that need it do not run.\n`);
+  return found;
+}
+
+export function program(...names) {
+  const env = { PATH: `${process.env.PATH}:/usr/sbin` };
+  return names.map((name) => findProgram(name, env)).find(Boolean);
+}
+
+/** Without anything that could point a test at a real database, project or emulator. */
+export function cleanEnv(more = {}) {
+  const foreign =
+    /^(DATABASE_URL|PG|GOOGLE_|ROLEGATE_|PUBSUB_|CORS_|K_SERVICE|PORT$|NODE_ENV|VITEST|npm_(lifecycle|package|config_local_prefix))/;
+  return {
+    ...Object.fromEntries(Object.entries(process.env).filter(([name]) => !foreign.test(name))),
+    ...more,
+  };
+}
+
+/** `random(n)` is a whole number below n, in an order that the seed fixes. */
+export function seeded(seed) {
+  let count = 0;
+  return (below) => createHash('sha256').update(`${seed}/${count++}`).digest().readUInt32BE() % below;
+}
