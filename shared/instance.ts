@@ -67,5 +67,8 @@ export function startInstance(
   const snapshots = snapshotReader(new Database(settings.databaseUrl, 1).query);
   const certificates = (): Promise<Certificates> => fetchCertificates(settings.certsUrl);
   shieldRequests();
-  return endpoint.serve(createServices(name, policyFile, settings, { certificates, snapshots }));
+  const services = createServices(name, policyFile, settings, { certificates, snapshots });
+  // Connects while the first request waits for Google's keys. A failure shows again at that request.
+  services.freshness.catchUp().catch(() => {});
+  return endpoint.serve(services);
 }

@@ -16,6 +16,7 @@ const OWN = [
 const account = (name) => `rolegate-${name}@demo.iam.gserviceaccount.com`;
 const everyCall = [];
 let project;
+let standIn;
 let deploy;
 let first;
 
@@ -23,7 +24,7 @@ beforeAll(async () => {
   project = await newProject();
   project.addFunction('report', "'GET /report', () => 1, { memory: '8Gi', timeoutSeconds: 120 }");
   project.allow('p, viewer, /report, GET');
-  const standIn = standInFor(project);
+  standIn = standInFor(project);
   deploy = async (args = [], env = {}) => {
     const result = await standIn([...OWN, ...args], env);
     everyCall.push(...result.calls);
@@ -98,7 +99,7 @@ describe('a first deploy', () => {
       ROLEGATE_SYNC_ACCOUNT: account('sync'),
     });
     expect(pairsOf(report, 'set-secrets').API_KEY).toBe('my-key:latest');
-    expect(list.args.join()).not.toMatch(/GREETING|API_KEY/);
+    expect(list.args.join()).not.toMatch(/(GREETING|API_KEY)=/);
     expect(sync.args).toEqual(
       expect.arrayContaining(['--trigger-topic=rolegate-changes', '--retry', '--no-allow-unauthenticated']),
     );
@@ -136,12 +137,12 @@ describe('a first deploy', () => {
 describe('later deploys', () => {
   test('one function goes alone, and --migrate gives the users the passwords of the first run', async () => {
     const { url, name } = await createDatabase({ cluster: (await startCluster()).url, migrated: false });
-    const standIn = standInFor(project);
+    const elsewhere = standInFor(project);
     const args = [`--database=${name}`];
-    const password = (await standIn(args)).calls.find(
+    const password = (await elsewhere(args)).calls.find(
       ({ command }) => command === 'secrets create rolegate-reader-password',
     ).input;
-    const again = await standIn([...args, '--migrate', 'report'], { DATABASE_URL: url });
+    const again = await elsewhere([...args, '--migrate', 'report'], { DATABASE_URL: url });
     everyCall.push(...again.calls);
     expect([again.code, again.names]).toEqual([0, ['report']]);
     expect(
@@ -150,6 +151,15 @@ describe('later deploys', () => {
         'SELECT count(*)::int FROM casbin',
       ),
     ).toEqual([{ count: 0 }]);
+  });
+
+  test('a setting is not dropped by oversight', async () => {
+    const { code, names, stderr } = await standIn(['report', OWN[0]]);
+    expect([code, names, stderr]).toEqual([
+      1,
+      [],
+      expect.stringContaining('has GREETING, API_KEY, which this run would drop'),
+    ]);
   });
 
   test('a new function brings policy-sync and the console along', async () => {

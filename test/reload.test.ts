@@ -78,7 +78,7 @@ describe('policy-sync', () => {
   let sync;
   let calls;
   let answer;
-  const deliver = async (json, time = new Date()) => {
+  const deliver = async (json, time = new Date(), to = sync) => {
     calls = [];
     const headers = {
       'ce-specversion': '1.0',
@@ -87,7 +87,7 @@ describe('policy-sync', () => {
       'ce-id': '1',
       'ce-time': time.toISOString(),
     };
-    return (await request(sync.url, { method: 'POST', headers, json })).status;
+    return (await request(to.url, { method: 'POST', headers, json })).status;
   };
   beforeAll(async () => {
     const url = await startServer((req, res) => {
@@ -132,6 +132,30 @@ describe('policy-sync', () => {
     expect(await deliver({ message: { data: good } })).toBe(expected);
     expect(calls).toHaveLength(14);
     expect(sync.output).not.toContain('eyJ');
+  });
+
+  test("deployed, it uses the token that Google's library fetches", async () => {
+    const asked = [];
+    // The library is pointed at this stand-in on loopback, and asks nowhere else.
+    const standIn = await startServer((req, res) => {
+      asked.push(req.url);
+      res.writeHead(200, { 'metadata-flavor': 'Google', 'content-type': 'text/plain' });
+      res.end(
+        world.google.sign(SYNC_ACCOUNT, { aud: new URL(req.url, 'http://x').searchParams.get('audience') }),
+      );
+    });
+    const ping = await world.start('ping-get', {
+      ROLEGATE_SYNC_ACCOUNT: SYNC_ACCOUNT,
+      ROLEGATE_LOG_LEVEL: 'debug',
+    });
+    const deployed = await startFunction('policy-sync', {
+      ROLEGATE_RELOAD_URLS: ping.url,
+      GCE_METADATA_HOST: new URL(standIn).host,
+    });
+    expect(await deliver({ message: { data: good } }, new Date(), deployed)).toBe(204);
+    // Without format=full the token would have no address in it.
+    expect(asked).toEqual([expect.stringMatching(/\/identity\?.*format=full/)]);
+    await expect.poll(ping.logs).toMatchObject([{ event: 'reload' }]);
   });
 
   test('asks for no retry once every lease has run out', async () => {

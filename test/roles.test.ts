@@ -229,6 +229,16 @@ describe('expiring grants', () => {
     expect(await ping.status(email)).toBe(200);
   });
 
+  test('one that is revoked early does not come back through a savePolicy', async () => {
+    await grant(NEW, 'viewer', { expiresAt: inMs(60_000) });
+    const stock = await newEnforcer(MODEL, await stockAdapter(database.url));
+    await revoke(NEW, 'viewer');
+    await stock.savePolicy();
+    expect([await extraRows(), await ping.status(NEW)]).toEqual([[[NEW, 'viewer']], 403]);
+    await grant(NEW, 'viewer');
+    expect(await ping.status(NEW)).toBe(200);
+  });
+
   test.each([
     [{ expiresAt: '2020-01-01T00:00:00Z' }, 'expiry_in_past'],
     [{ expiresAt: '2999-01-01T00:00:00' }, 'invalid_time'],

@@ -1,5 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
+import { migrate } from '../scripts/database/migrate.ts';
 import { rolegateOn } from './support/cli.ts';
 import { connect, createDatabase, sqlAt } from './support/database.ts';
 import { createWorld } from './support/functions.ts';
@@ -14,13 +15,13 @@ describe('migrate', () => {
     const runs = await Promise.all([1, 2, 3].map(() => rolegateOn(url).json('migrate')));
     expect(runs.map(({ from, to }) => from < to).sort()).toEqual([false, false, true]);
     // A stock adapter that migrates at its start finds nothing to do.
-    await (await stockAdapter(url)).addPolicy('g', 'g', ['a@example.com', 'viewer']);
+    await (await stockAdapter(url, true)).addPolicy('g', 'g', ['a@example.com', 'viewer']);
     expect(await sql('SELECT email FROM rolegate_changes')).toEqual([{ email: 'a@example.com' }]);
   });
 
   test('adopts a table that the stock adapter has filled', async () => {
     const { database, start } = await createWorld({ migrated: false });
-    const adapter = await stockAdapter(database.url);
+    const adapter = await stockAdapter(database.url, true);
     const rows = [
       ['g', ['Old.Timer@GMail.com', 'staff']],
       ['g', ['staff', 'viewer']],
@@ -31,6 +32,13 @@ describe('migrate', () => {
     await rolegateOn(database.url).json('migrate');
     expect(await database.rules()).toEqual(rows.map(([, rule]) => rule));
     expect(await (await start('ping-get')).status('oldtimer@gmail.com')).toBe(200);
+  });
+
+  test('does not take over users that serve another database', async () => {
+    const [, { url }] = [await createDatabase(), await createDatabase({ migrated: false })];
+    await expect(migrate(url, { reader: 'a', admin: 'b', relay: 'c' })).rejects.toThrow(
+      'already serve the database',
+    );
   });
 
   test('refuses a schema from a later release', async () => {
@@ -70,7 +78,7 @@ test('each database user may do its own work and no more', async () => {
     'SELECT rolegate_snapshot(NULL, NULL, NULL)': ['reader', 'admin'],
     'SELECT * FROM rolegate_grants': ['reader', 'admin'],
     'SELECT actor, reason FROM rolegate_changes': ['admin', 'relay'],
-    [`INSERT INTO casbin (ptype, rule) VALUES ('g', '["x@example.com", "admin"]')`]: ['admin'],
+    "INSERT INTO casbin (ptype, rule) VALUES ('g', jsonb_build_array('x@example.com', 'admin'))": ['admin'],
     'DELETE FROM casbin WHERE false': ['admin'],
     'UPDATE rolegate_terms SET expires_at = NULL': ['admin'],
     'SELECT rolegate_lock()': ['admin'],

@@ -114,9 +114,18 @@ describe('reading a file', () => {
     expect(await read('email,role\na@x.com,viewer,2999-01-01T00:00:00Z')).toEqual([
       expect.stringMatching(/^2: .*too many cells/),
     ]);
-    expect(await read('a@x.com,viewer,,"one\nb@x.com,viewer,,"two"')).toEqual([
-      '1: A quotation mark is not closed.',
-    ]);
+    const firstIsBad = async (content, message) => expect((await read(content))[0]).toMatch(message);
+    await firstIsBad('a@x.com,viewer,,"one\nb@x.com,viewer,,"two"', /^1: A quotation mark is not closed/);
+    await firstIsBad(
+      'a@x.com,viewer,,"urgent\nb@x.com,admin,,\nc@x.com,editor,,ticket 7"',
+      /^1: A quotation mark is not closed/,
+    );
+    await firstIsBad('a@x.com admin\nb@x.com,viewer', /^1: .*not an email address/);
+    await firstIsBad('team,email,role\n#ops,a@x.com,editor', /^2: .*a comment or a grant/);
+    await firstIsBad('g, a@x.com, admin, tenant1', /^1: .*too many cells/);
+    await firstIsBad('2,b@x.com,admin,2999-01-01T00:00:00Z', /^1: .*without a heading/);
+    await firstIsBad('email,role,\nb@x.com,admin,2999-01-01T00:00:00Z', /^2: .*without a heading/);
+    expect(await read('#b@x.com,admin\n#5,c@x.com,admin\na@x.com,viewer')).toEqual(['a@x.com|viewer']);
     await expect(read('a@x.com,viewer\nb@x.com,viewer,,"open\nc@x.com,viewer')).rejects.toThrow(
       'line 2: A quotation mark',
     );

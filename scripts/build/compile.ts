@@ -1,8 +1,9 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { type BuildFailure, build, type Plugin } from 'esbuild';
+import { type BuildFailure, type BuildResult, build, type Plugin } from 'esbuild';
 import { error, type Finding } from '../policy/findings.ts';
 import { PACKAGE_ROOT, packageFolder, readPackageJson } from '../project.ts';
+import { browserBundles, packageImports, withoutUnusedImports } from './plugins.ts';
 
 export const FRAMEWORK = '@google-cloud/functions-framework';
 /** It reads its protocol definitions from files beside its source. */
@@ -15,24 +16,29 @@ export interface Bundle {
 }
 
 /** Bundles generated entry code into one CommonJS file, which Node loads faster than a module. */
-export async function compile(root: string, entry: string): Promise<Bundle> {
+export async function compile(root: string, entry: string, isEndpoint = false): Promise<Bundle> {
   const own = (existsSync(join(root, 'package.json')) && readPackageJson(root).rolegate?.external) || [];
-  const { outputFiles, metafile } = await build({
-    stdin: { contents: entry, resolveDir: root, sourcefile: 'entry.js' },
-    absWorkingDir: root,
-    bundle: true,
-    write: false,
-    metafile: true,
-    logLevel: 'silent',
-    platform: 'node',
-    target: 'node20.19',
-    format: 'cjs',
-    supported: { 'dynamic-import': false },
-    define: { 'import.meta.url': '__bundleUrl' },
-    banner: { js: '"use strict";const __bundleUrl = require("node:url").pathToFileURL(__filename).href;' },
-    external: [FRAMEWORK, PUBSUB, 'pg-native', ...own],
-    plugins: [packageImports, browserBundles],
-  });
+  const bundle = (...plugins: Plugin[]): Promise<BuildResult<{ write: false; metafile: true }>> =>
+    build({
+      stdin: { contents: entry, resolveDir: root, sourcefile: 'entry.js' },
+      absWorkingDir: root,
+      bundle: true,
+      write: false,
+      metafile: true,
+      logLevel: 'silent',
+      platform: 'node',
+      target: 'node20.19',
+      format: 'cjs',
+      supported: { 'dynamic-import': false },
+      define: { 'import.meta.url': '__bundleUrl' },
+      banner: { js: '"use strict";const __bundleUrl = require("node:url").pathToFileURL(__filename).href;' },
+      external: [FRAMEWORK, PUBSUB, 'pg-native', ...own],
+      plugins: [packageImports, browserBundles, ...plugins],
+    });
+  // A function that brings packages of its own may need what Rolegate's use of a library does not.
+  const lean = withoutUnusedImports();
+  const first = await (isEndpoint ? bundle(lean.plugin) : bundle());
+  const { outputFiles, metafile } = lean.sawOtherPackages() ? await bundle() : first;
   const imports = Object.values(metafile.outputs).flatMap((output) => output.imports.map(({ path }) => path));
   const isUsed = (name: string): boolean => imports.some((path) => `${path}/`.startsWith(`${name}/`));
   const versions = [FRAMEWORK, ...[PUBSUB, ...own].filter(isUsed)].map((name) => [
@@ -48,51 +54,3 @@ export function compileFindings(failure: unknown): Finding[] {
   if (!errors) throw failure;
   return errors.map(({ location, text }) => error(location ?? { file: 'functions', line: 1 }, text));
 }
-
-/** Imports that a library makes as it loads, for work that no function asks of it. */
-const UNUSED_IMPORTS: Record<string, RegExp> = {
-  'node-pg-migrate': /[\\/]casbin-pg-adapter[\\/]/,
-};
-
-const packageImports: Plugin = {
-  name: 'rolegate',
-  setup(bundler) {
-    // The source, so that a project's functions and the package's share one copy of everything.
-    bundler.onResolve({ filter: /^rolegate$/ }, () => ({ path: join(PACKAGE_ROOT, 'shared', 'index.ts') }));
-    // The adapter requires the CommonJS build, and a bundle should not hold both.
-    bundler.onResolve({ filter: /^casbin$/ }, ({ kind, resolveDir }) =>
-      kind === 'require-call' ? undefined : bundler.resolve('casbin', { kind: 'require-call', resolveDir }),
-    );
-    bundler.onResolve(
-      { filter: new RegExp(`^(${Object.keys(UNUSED_IMPORTS).join('|')})$`) },
-      ({ path, importer }) =>
-        UNUSED_IMPORTS[path]?.test(importer) ? { path, namespace: 'unused' } : undefined,
-    );
-    bundler.onLoad({ filter: /./, namespace: 'unused' }, () => ({ contents: 'module.exports = {}' }));
-  },
-};
-
-/** `import text from './main.tsx?bundle'` gives that file, bundled for a browser, as a string. */
-const browserBundles: Plugin = {
-  name: 'browser-bundles',
-  setup(bundler) {
-    bundler.onResolve({ filter: /\?bundle$/ }, ({ path, resolveDir }) => ({
-      path: join(resolveDir, path.replace('?bundle', '')),
-      suffix: '?bundle',
-    }));
-    bundler.onLoad({ filter: /\.(tsx|css)$/ }, async ({ path, suffix }) => {
-      if (suffix !== '?bundle') return undefined;
-      const { outputFiles } = await build({
-        entryPoints: [path],
-        bundle: true,
-        write: false,
-        minify: true,
-        logLevel: 'silent',
-        target: 'es2022',
-        jsx: 'automatic',
-        jsxImportSource: 'preact',
-      });
-      return { contents: outputFiles[0]?.text, loader: 'text' };
-    });
-  },
-};

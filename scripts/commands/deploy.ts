@@ -2,10 +2,11 @@ import { databaseUrl } from '../../shared/env.ts';
 import { type DescribedFunction, isEndpoint } from '../build/describe.ts';
 import { migrate } from '../database/migrate.ts';
 import { databaseRoleOf } from '../database/users.ts';
+import { listDeployed } from '../deploy/deployed.ts';
 import { enableApis, layFoundation, readPasswords } from '../deploy/foundation.ts';
 import { createGcloud } from '../deploy/gcloud.ts';
 import { removeOrphans, rollOut } from '../deploy/roll-out.ts';
-import { listDeployed, select, setOf } from '../deploy/selection.ts';
+import { select, setOf } from '../deploy/selection.ts';
 import { type DeployOptions, readTarget, type Target } from '../deploy/target.ts';
 import { checkAndBuild } from './build.ts';
 import { notice } from './output.ts';
@@ -40,8 +41,8 @@ export async function deploy(names: string[], options: DeployOptions): Promise<v
     const passwords = await readPasswords(gcloud);
     if (!dryRun) await migrate(ownerUrl, passwords);
   }
-  await removeOrphans(gcloud, orphans, project, target);
   await rollOut(gcloud, chosen, project, target, progress);
+  await removeOrphans(gcloud, orphans, project, target);
   // In a dry run, standard output is only commands.
   (dryRun ? notice : console.log)(summary(set, target, options));
 }

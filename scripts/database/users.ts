@@ -42,6 +42,17 @@ export function newPassword(): string {
 
 /** By SQL, because a user made by gcloud joins cloudsqlsuperuser. */
 export async function createUsers(client: pg.ClientBase, passwords: Passwords): Promise<void> {
+  const { rows } = await client.query(
+    `SELECT datname FROM pg_shdepend JOIN pg_database d ON d.oid = dbid JOIN pg_roles r ON r.oid = refobjid
+     WHERE rolname = ANY ($1) AND datname <> current_database() AND NOT datistemplate LIMIT 1`,
+    [DATABASE_ROLES.map(userOf)],
+  );
+  if (rows[0]) {
+    // Users belong to the whole server: new passwords would lock that set out, and old ones let this set in.
+    throw new Error(
+      `Rolegate's users already serve the database "${rows[0].datname}". Give each set its own instance.`,
+    );
+  }
   for (const role of DATABASE_ROLES) {
     const user = userOf(role);
     const verb = (await exists(client, user)) ? 'ALTER' : 'CREATE';

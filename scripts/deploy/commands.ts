@@ -4,8 +4,9 @@ import { type DescribedFunction, isEndpoint } from '../build/describe.ts';
 import { cpusOf, memoryOf, timeoutSecondsOf } from '../build/sizing.ts';
 import { databaseRoleOf, userOf } from '../database/users.ts';
 import type { CheckedProject } from '../policy/check.ts';
+import { GIVEN, LABEL } from './deployed.ts';
 import { dictionaryFlag } from './gcloud.ts';
-import { fingerprintOf, LABEL } from './selection.ts';
+import { fingerprintOf } from './selection.ts';
 import { accountOf, passwordSecretOf, type Target } from './target.ts';
 
 /** The gcloud commands that deploy one function, in order. */
@@ -89,6 +90,7 @@ function settingsOf(
 ): Record<string, string> {
   const role = databaseRoleOf(one);
   const { ROLEGATE_LOG_LEVEL } = target.settings;
+  const given = Object.keys({ ...target.settings, ...target.ownEnv, ...target.ownSecrets }).join(':');
   const base = {
     GOOGLE_CLOUD_PROJECT: target.project,
     ...(ROLEGATE_LOG_LEVEL && { ROLEGATE_LOG_LEVEL }),
@@ -107,6 +109,7 @@ function settingsOf(
         ...(target.relay && { ROLEGATE_SYNC_ACCOUNT: accountOf(target, 'sync') }),
         ...target.settings,
         ...(!one.builtIn && target.ownEnv),
+        ...(given && { [GIVEN]: given }),
       };
     case 'page':
       return { ...base, GOOGLE_CLIENT_ID: target.clientIds };

@@ -12,6 +12,8 @@ const APIS = [
   'cloudresourcemanager',
   'secretmanager',
   'sqladmin',
+  // gcloud asks for this one too before it attaches a Cloud SQL instance.
+  'sql-component',
   'logging',
 ];
 const PUSH_APIS = ['pubsub', 'eventarc'];

@@ -3,8 +3,9 @@ import { setTimeout } from 'node:timers/promises';
 
 const ALREADY_EXISTS = /already.?exists|subject of a conflict/i;
 const NOT_FOUND = /not.?found|could not be found|does not exist/i;
-/** A new service account takes a while to be known everywhere, and policy edits can collide. */
-const PASSING = /service account \S+ does not exist|concurrent policy changes/i;
+/** New service accounts and service agents take a while to be known everywhere, and policy edits can collide. */
+const PASSING =
+  /service account \S+ does not exist|Eventarc Service Agent|retrieve the repository metadata|concurrent policy changes/i;
 const RETRY_PAUSES_MS = [2000, 5000, 10_000, 20_000, 30_000];
 
 export interface CallOptions {

@@ -28,8 +28,16 @@ export async function rollOut(
       failures.push(messageOf(error));
     }
   };
-  // What calls the protected functions comes after them.
-  for (const wave of [chosen.filter(isEndpoint), chosen.filter((one) => !isEndpoint(one))]) {
+  // The first goes alone, since it makes the bucket and the repository that all use. Callers come after the called.
+  const endpoints = chosen.filter(isEndpoint);
+  const ofKind = (...kinds: string[]): DescribedFunction[] =>
+    chosen.filter(({ kind }) => kinds.includes(kind));
+  for (const wave of [
+    endpoints.slice(0, 1),
+    endpoints.slice(1),
+    ofKind('page', 'subscriber'),
+    ofKind('worker'),
+  ]) {
     await pLimit(AT_A_TIME).map(wave, deploy);
   }
   if (failures.length === 0) return;

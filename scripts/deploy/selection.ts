@@ -3,11 +3,8 @@ import { quote } from '../../shared/errors.ts';
 import { summarize } from '../build/build.ts';
 import type { DescribedFunction } from '../build/describe.ts';
 import type { CheckedProject } from '../policy/check.ts';
-import type { Gcloud } from './gcloud.ts';
+import type { Deployed } from './deployed.ts';
 import type { Target } from './target.ts';
-
-/** Marks a function as one of the set. Its value is the fingerprint that it was deployed with. */
-export const LABEL = 'rolegate';
 
 export interface Selection {
   readonly chosen: readonly DescribedFunction[];
@@ -15,25 +12,10 @@ export interface Selection {
   readonly orphans: readonly string[];
 }
 
-/** Stands for all that a function must have in common with the rest of the set. */
+/** Stands for what a function must have in common with the rest: the settings, and the policy or the routes. */
 export function fingerprintOf({ kind }: DescribedFunction, project: CheckedProject, target: Target): string {
-  const { clientIds, sql, database, relay, settings } = target;
   const shared = kind === 'endpoint' ? project.policy : summarize(project.functions);
-  return createHash('sha256')
-    .update(JSON.stringify([shared, clientIds, sql, database, relay, settings]))
-    .digest('hex')
-    .slice(0, 16);
-}
-
-/** The deployed functions of the set, with their fingerprints. */
-export async function listDeployed(gcloud: Gcloud, { region }: Target): Promise<Map<string, string>> {
-  const output = await gcloud(['functions', 'list', '--v2', `--regions=${region}`, '--format=json']);
-  const listed: { name: string; labels?: Record<string, string> }[] = JSON.parse(output?.trim() || '[]');
-  return new Map(
-    listed.flatMap(({ name, labels }) =>
-      labels?.[LABEL] ? [[name.replace(/.*\//, ''), labels[LABEL]]] : [],
-    ),
-  );
+  return `${settingsPrintOf(target)}-${digest(shared)}`;
 }
 
 /** The functions that this target runs. Throws where one of `names` is not among them. */
@@ -44,10 +26,11 @@ export function setOf(
 ): DescribedFunction[] {
   const set = functions.filter(({ kind }) => relay || kind === 'endpoint' || kind === 'page');
   const unknown = names.find((name) => !set.some((one) => one.name === name));
-  if (unknown !== undefined)
+  if (unknown !== undefined) {
     throw new Error(
       `The set has no function ${quote(unknown)}. It has: ${set.map(({ name }) => name).join(', ')}.`,
     );
+  }
   return set;
 }
 
@@ -56,15 +39,42 @@ export function select(
   project: CheckedProject,
   target: Target,
   names: readonly string[],
-  deployed: ReadonlyMap<string, string>,
+  deployed: readonly Deployed[],
 ): Selection {
+  const dropped = new Set(
+    deployed.flatMap(({ given }) => given).filter((name) => !target.mentioned.includes(name)),
+  );
+  if (dropped.size > 0) {
+    throw new Error(
+      `The deployed set has ${[...dropped].join(', ')}, which this run would drop. Pass each again, or as --env NAME= to drop it.`,
+    );
+  }
   const set = setOf(project, target, names);
-  const isOutOfStep = (one: DescribedFunction): boolean =>
-    deployed.has(one.name)
-      ? deployed.get(one.name) !== fingerprintOf(one, project, target)
-      : one.kind === 'page' || one.kind === 'subscriber';
+  const printOf = (one?: DescribedFunction): string | undefined =>
+    deployed.find(({ name }) => name === one?.name)?.fingerprint;
+  const isOutOfStep = (one: DescribedFunction): boolean => {
+    // The relay is no function and so is not listed. It goes by the function that it feeds.
+    if (one.kind === 'worker')
+      return !printOf(set.find(({ kind }) => kind === 'subscriber'))?.startsWith(settingsPrintOf(target));
+    const found = printOf(one);
+    return found === undefined ? one.kind !== 'endpoint' : found !== fingerprintOf(one, project, target);
+  };
   return {
     chosen: set.filter((one) => names.length === 0 || names.includes(one.name) || isOutOfStep(one)),
-    orphans: [...deployed.keys()].filter((name) => !set.some((one) => one.name === name)),
+    orphans: deployed.map(({ name }) => name).filter((name) => !set.some((one) => one.name === name)),
   };
+}
+
+function settingsPrintOf({ clientIds, sql, database, relay, settings, ownEnv, ownSecrets }: Target): string {
+  return digest([
+    clientIds,
+    sql,
+    database,
+    relay,
+    ...[settings, ownEnv, ownSecrets].map((pairs) => Object.entries(pairs).sort()),
+  ]);
+}
+
+function digest(value: unknown): string {
+  return createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 12);
 }

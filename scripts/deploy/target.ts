@@ -45,6 +45,8 @@ export interface Target {
   /** For the project's own functions. */
   readonly ownEnv: Readonly<Record<string, string>>;
   readonly ownSecrets: Readonly<Record<string, string>>;
+  /** Every name given to --env or --secret, also with an empty value. */
+  readonly mentioned: readonly string[];
 }
 
 export type Account = DatabaseRole | 'sync' | 'console' | 'build';
@@ -69,7 +71,9 @@ export function readTarget(options: DeployOptions): Target {
   const connection = given.includes(':') ? given : `${project}:${region}:${given}`;
   const [sqlProject = '', , instance = ''] = connection.split(':');
 
-  const env = pairsOf('--env', options.env, '[^\\x00-\\x1f]*', SHARED_SETTINGS);
+  const envPairs = pairsOf('--env', options.env, '[^\\x00-\\x1f]*', SHARED_SETTINGS);
+  const secrets = pairsOf('--secret', options.secret, '\\w[\\w-]*');
+  const env = envPairs.filter(([, value]) => value !== '');
   const settings = Object.fromEntries(env.filter(([name]) => SHARED_SETTINGS.test(name)));
   // Here, and not in a function that will not start.
   const { clientIds, poolSize } = readSettings({ ...settings, GOOGLE_CLIENT_ID: options.clientId.join(',') });
@@ -88,7 +92,8 @@ export function readTarget(options: DeployOptions): Target {
     poolSize,
     settings,
     ownEnv: Object.fromEntries(env.filter(([name]) => !SHARED_SETTINGS.test(name))),
-    ownSecrets: Object.fromEntries(pairsOf('--secret', options.secret, '\\w[\\w-]*')),
+    ownSecrets: Object.fromEntries(secrets),
+    mentioned: [...envPairs, ...secrets].map(([name]) => name),
   };
 }
 

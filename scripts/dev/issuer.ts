@@ -1,11 +1,5 @@
-import {
-  createHash,
-  createPrivateKey,
-  createPublicKey,
-  generateKeyPairSync,
-  type KeyObject,
-  sign,
-} from 'node:crypto';
+import { createHash, createPrivateKey, generateKeyPairSync, type KeyObject, sign } from 'node:crypto';
+import { selfSignedCertificate } from './certificate.ts';
 
 const LIFETIME_SECONDS = 3600;
 
@@ -25,7 +19,7 @@ export class Issuer {
   constructor(audience: string, privateKey = newSigningKey()) {
     this.#audience = audience;
     this.#key = createPrivateKey(privateKey);
-    const pem = createPublicKey(this.#key).export({ type: 'spki', format: 'pem' }).toString();
+    const pem = selfSignedCertificate(this.#key);
     this.#keyId = digest(pem).slice(0, 40);
     this.certificates = { [this.#keyId]: pem };
   }

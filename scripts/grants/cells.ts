@@ -1,7 +1,7 @@
 // How one cell of a grants file is written and read.
 
-/** A spreadsheet would run these as a formula, or turn them into a number, a date or a truth value. `\N` is a dump's NULL. */
-const NOT_TEXT = /^([=+\-@\t\r'＝＋－＠]|[\d\s.,:/%$€£()eE+-]+$|(true|false|\\N)$)/i;
+/** A spreadsheet would run these as a formula, or turn them into a number, a date or a truth value. An import takes `#` for a comment and `\N` for NULL. */
+const NOT_TEXT = /^([=+\-@#\t\r'＝＋－＠]|[\d\s.,:/%$€£()eE+-]+$|(true|false|\\N)$)/i;
 const EDGE_SPACE = /^[\s\u200b-\u200f\u2060]+|[\s\u200b-\u200f\u2060]+$/g;
 
 /** With a leading apostrophe where a spreadsheet would not keep it as text. */

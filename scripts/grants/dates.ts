@@ -11,6 +11,10 @@ export interface DateOptions {
   readonly dateOrder?: 'dmy' | 'mdy' | undefined;
 }
 
+export function isDate(text: string): boolean {
+  return DATE.test(text);
+}
+
 /** As RFC 3339 has it. Undefined for what is no offset. */
 export function readOffset(text: string): string | undefined {
   const match = OFFSET.exec(text);

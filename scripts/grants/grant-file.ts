@@ -1,11 +1,11 @@
-import { messageOf } from '../../shared/errors.ts';
+import { messageOf, quote } from '../../shared/errors.ts';
 import { type Grantee, parseNewGrantee } from '../../shared/identity/address.ts';
 import { unknownRole } from '../../shared/storage/roles.ts';
 import { parseReason, type Terms } from '../../shared/storage/terms.ts';
 import { detectEncoding } from '../files/text.ts';
 import { addressIn, fromCell } from './cells.ts';
-import { type DateOptions, readExpiry } from './dates.ts';
-import { detectLayout, type Layout } from './layout.ts';
+import { type DateOptions, isDate, readExpiry } from './dates.ts';
+import { detectLayout, type Layout, looksLikeGrant } from './layout.ts';
 import { firstLines, readRecords } from './records.ts';
 
 export interface FileOptions extends DateOptions {
@@ -33,22 +33,30 @@ export async function* readGrantFile(
   notice: (text: string) => void,
 ): AsyncGenerator<FileRow> {
   const roleOf = roleMatcher(roles);
+  const isRole = (text: string): boolean => roleOf(text) !== undefined;
   const encoding = await detectEncoding(path, options.encoding);
-  const layout = detectLayout(await firstLines(path, encoding), (text) => roleOf(text) !== undefined);
+  const layout = detectLayout(await firstLines(path, encoding), isRole);
   if (encoding.guessed)
     notice(`The file is not UTF-8. Reading it as ${encoding.name}; --encoding names another.`);
   if (layout.ignored.length > 0) notice(`Ignoring the columns ${layout.ignored.join(', ')}.`);
 
   for await (const { line, cells: raw } of readRecords(path, encoding, layout)) {
     const cells = raw.map((cell) => fromCell(cell));
-    if (isFiller(cells, layout)) continue;
     const [first = '', second = ''] = cells;
-    // The rest of a Casbin policy file: it belongs in policy/permissions.csv.
-    if (!layout.header && (first === 'p' || (first === 'g' && roles.includes(second)))) {
+    const isComment = raw[0]?.startsWith('#') === true;
+    if (isFiller(cells, layout) || (isComment && !looksLikeGrant(raw.join(' '), isRole))) continue;
+    // The rest of a Casbin policy file belongs in policy/permissions.csv.
+    const isRule = !layout.header && (first === 'p' || (first === 'g' && roles.includes(second)));
+    if (isRule || (isComment && (!layout.header || layout.columns.email === 0))) {
       yield { line, kind: 'skipped' };
       continue;
     }
     try {
+      if (isComment)
+        throw new Error(
+          'The row starts with "#": it may be a comment or a grant. Remove the row or the "#".',
+        );
+      refuseSwallowedRows(cells, isRole);
       const grant = readGrant(cells, layout, options, (text) => roleOf(text) ?? refuseRole(text, roles));
       const expired = grant.expiresAt !== null && grant.expiresAt.getTime() <= Date.now();
       if (expired && !options.skipExpired) {
@@ -63,10 +71,19 @@ export async function* readGrantFile(
   }
 }
 
-/** An empty row, a comment, or the header again. */
+/** An empty row, or the header again. */
 function isFiller(cells: readonly string[], { header }: Layout): boolean {
-  if (cells.every((cell) => cell === '') || /^#(?!\S*@|\d+$)/.test(cells[0] ?? '')) return true;
-  return header?.every((name, column) => name.toLowerCase() === (cells[column] ?? '').toLowerCase()) ?? false;
+  const repeats = (name: string, column: number): boolean =>
+    name.toLowerCase() === (cells[column] ?? '').toLowerCase();
+  return cells.every((cell) => cell === '') || header?.every(repeats) === true;
+}
+
+/** A stray quotation mark runs on to the next one, and takes the rows between them into its cell. */
+function refuseSwallowedRows(cells: readonly string[], isRole: (text: string) => boolean): void {
+  const laterLines = cells.flatMap((cell) => (cell.includes('\n') ? cell.split('\n').slice(1) : []));
+  if (laterLines.some((text) => /[,;\t]/.test(text) && looksLikeGrant(text, isRole))) {
+    throw new Error('A quotation mark is not closed: a cell holds what looks like further rows.');
+  }
 }
 
 function readGrant(
@@ -75,17 +92,23 @@ function readGrant(
   options: DateOptions,
   roleOf: (text: string) => string,
 ): FileGrant {
-  const isCasbinLine = cells[0] === 'g' && cells.length === 3 && columns.email === 0;
+  const isCasbinLine = cells[0] === 'g' && (!header || columns.email === 0);
   const at = isCasbinLine ? { email: 1, role: 2, expiry: undefined, reason: undefined } : columns;
   const cell = (column: number | undefined): string => (column === undefined ? '' : (cells[column] ?? ''));
   const width = isCasbinLine ? 3 : (header?.length ?? (at.reason === undefined ? cells.length : 4));
-  if (cells.slice(width).some(Boolean))
+  if (cells.slice(width).some(Boolean)) {
     throw new Error(
       'The row has too many cells. Put quotation marks around a cell that holds the separator.',
     );
-  // What is left of a stray quotation mark that ran on to another, over the rows between them.
-  if (cells.some((text) => /^".*\n[^\n]*@[^\s,;]+\s*[,;\t]/s.test(text)))
-    throw new Error('A quotation mark is not closed.');
+  }
+  // Passed over, it could be an expiry that is lost.
+  const stray = cells.find(
+    (text, column) => isDate(text) && !header?.[column] && column !== at.expiry && column !== at.reason,
+  );
+  if (stray)
+    throw new Error(
+      `${quote(stray)} is in a column without a heading. Add a header that says whether it is expires_at.`,
+    );
   return {
     ...parseNewGrantee(addressIn(cell(at.email))),
     role: roleOf(cell(at.role)),

@@ -54,7 +54,8 @@ export async function importGrants(
 async function plan(query: Query): Promise<Pick<Imported, 'added' | 'updated'>> {
   await query(
     `CREATE TEMPORARY TABLE planned ON COMMIT DROP AS
-     SELECT w.subject, w.role, w.email, w.reason, g.id IS NOT NULL AS held, in_force,
+     SELECT w.subject, w.role, w.email, g.id IS NOT NULL AS held, in_force,
+       coalesce(w.reason, CASE WHEN in_force THEN t.reason END) AS reason,
        CASE WHEN w.sets_expiry THEN w.expires_at WHEN in_force THEN t.expires_at END AS expires_at
      FROM wanted w
      LEFT JOIN LATERAL (SELECT id FROM rolegate_grant_rows WHERE subject = w.subject AND role = w.role LIMIT 1) g ON true

@@ -30,7 +30,6 @@ export interface Layout {
 
 /** Works out from a file's first lines how its rows are laid out. */
 export function detectLayout(lines: readonly string[], isRole: (text: string) => boolean): Layout {
-  const isGrant = (cells: readonly string[]): boolean => cells.some(isAddressLike) && cells.some(isRole);
   for (const [index, line] of lines.entries()) {
     const dumped = DUMP_HEADER.exec(line)?.[1];
     for (const delimiter of DELIMITERS) {
@@ -50,7 +49,7 @@ export function detectLayout(lines: readonly string[], isRole: (text: string) =>
       };
     }
     // A header below a grant would make that grant a title.
-    if (DELIMITERS.some((delimiter) => isGrant(cellsOf(line, delimiter)))) break;
+    if (looksLikeGrant(line, isRole) && !line.startsWith('#')) break;
   }
 
   const tables = DELIMITERS.map((delimiter) => ({
@@ -61,8 +60,14 @@ export function detectLayout(lines: readonly string[], isRole: (text: string) =>
     rows.filter((cells) => cells.length > 1 && cells.some(isAddressLike)).length;
   const { delimiter, rows } = tables.reduce((best, table) => (score(table) > score(best) ? table : best));
   const isTitle = (cells: readonly string[]): boolean =>
-    cells.filter(Boolean).length < 2 && !cells.some(isAddressLike);
-  const sample = rows.find(isGrant) ?? rows.find((cells) => cells.some(isAddressLike)) ?? [];
+    cells.filter(Boolean).length < 2 &&
+    !cells.some(isAddressLike) &&
+    !looksLikeGrant(cells.join(' '), isRole);
+  const isGrant = (cells: readonly string[]): boolean => cells.some(isAddressLike) && cells.some(isRole);
+  const sample =
+    rows.find((cells) => isGrant(cells) && !cells[0]?.startsWith('#')) ??
+    rows.find((cells) => cells.some(isAddressLike)) ??
+    [];
   const email = Math.max(sample.findIndex(isAddressLike), 0);
   const role = sample.some(isRole) && !isRole(sample[email + 1] ?? '') ? sample.findIndex(isRole) : email + 1;
   // Only in the documented order do further columns have a meaning.
@@ -82,6 +87,12 @@ export function detectLayout(lines: readonly string[], isRole: (text: string) =>
     isDump: false,
     ignored,
   };
+}
+
+/** Whether some text holds both an address and a role, however they are separated. */
+export function looksLikeGrant(text: string, isRole: (text: string) => boolean): boolean {
+  const words = text.split(/[\s,;|"<>]+/);
+  return words.some(isAddressLike) && words.some(isRole);
 }
 
 function isAddressLike(cell: string): boolean {

@@ -47,7 +47,7 @@ export async function* readRecords(
   try {
     for await (const record of parser as AsyncIterable<FileRecord>) {
       if (isDump && record.cells[0] === '\\.') return;
-      yield record;
+      yield isDump ? { ...record, cells: record.cells.map(unescapeDumped) } : record;
     }
   } catch (error) {
     if (!(error instanceof CsvError)) throw error;
@@ -63,4 +63,8 @@ async function* withoutLines(pieces: AsyncIterable<string>, count: number): Asyn
     for (; left > 0 && piece.includes('\n'); left--) piece = piece.slice(piece.indexOf('\n') + 1);
     if (left === 0) yield piece;
   }
+}
+
+function unescapeDumped(cell: string): string {
+  return cell.replace(/\\([\\nrt])/g, (_, letter) => JSON.parse(`"\\${letter}"`));
 }

@@ -6,6 +6,7 @@ import {
   newEnforcer,
   newModelFromString,
 } from 'casbin';
+import { LRUCache } from 'lru-cache';
 import { Hierarchy, MAX_INHERITANCE_DEPTH } from './hierarchy.ts';
 import { RuleIndex } from './rule-index.ts';
 import {
@@ -22,6 +23,8 @@ import {
 const INDEXED_MATCHER = 'r_act==p_act&&(p_sub=="any"||g(r_sub,p_sub))&&keyMatch2(r_obj,p_obj)';
 /** Stands for a caller without a role. No role can have this name. */
 const NO_ROLE = '@';
+const CACHED_DECISIONS = 1000;
+const LONGEST_CACHED_KEY = 500;
 
 /** Why a request is allowed. */
 export interface Permit {
@@ -41,6 +44,7 @@ export class Policy {
   readonly #enforcer: Enforcer;
   readonly #permissions: Assertion;
   readonly #index: RuleIndex | undefined;
+  readonly #decisions = new LRUCache<string, Permit | false>({ max: CACHED_DECISIONS });
 
   static async create(file: PolicyFile, rows: readonly StoredRule[] = []): Promise<Policy> {
     const stored = readStoredRules(rows);
@@ -68,6 +72,17 @@ export class Policy {
 
   /** Asks Casbin whether a holder of these granted roles may make the request. Undefined means no. */
   decide(roles: readonly string[], method: string, path: string): Permit | undefined {
+    // No part can hold a NUL: a path is percent-encoded, and Postgres cannot store one.
+    const key = `${method}\0${path}\0${roles.join('\0')}`;
+    let permit = this.#decisions.get(key);
+    if (permit === undefined) {
+      permit = this.#enforce(roles, method, path) ?? false;
+      if (key.length <= LONGEST_CACHED_KEY) this.#decisions.set(key, permit);
+    }
+    return permit || undefined;
+  }
+
+  #enforce(roles: readonly string[], method: string, path: string): Permit | undefined {
     const rules = this.#index?.candidates([ANY, ...this.hierarchy.expand(roles)], method, path) ?? this.rules;
     if (rules.length === 0) return undefined;
     // Safe to swap in: nothing else runs before the synchronous calls below have returned.

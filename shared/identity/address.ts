@@ -1,8 +1,8 @@
 import { badRequest, quote } from '../errors.ts';
 
 const GMAIL = /^([^@]*)@(?:gmail|googlemail)\.com$/;
-const LOCAL_PART = /^[\p{L}\p{M}\p{N}!#$%&'*+/=?^_`{|}~.-]{1,64}$/u;
-const DOMAIN = /^(?=.{1,253}$)([\p{L}\p{N}]([\p{L}\p{M}\p{N}_-]*[\p{L}\p{M}\p{N}])?(\.(?=.)|$)){2,}$/u;
+const LOCAL_PART = /^[\w!#$%&'*+/=?^`{|}~.-]{1,64}$/;
+const DOMAIN = /^(?=.{1,253}$)([a-z\d]([\w-]*[a-z\d])?(\.(?=.)|$)){2,}$/i;
 
 /** An address or `@domain` that can be given a role. */
 export interface Grantee {
@@ -24,13 +24,20 @@ export function subjectOf(address: string): string {
   return localPart === undefined ? lowered : `${localPart.replaceAll('.', '')}@gmail.com`;
 }
 
+/** Lets any letter or digit count as an ASCII one. The Unicode classes take milliseconds to compile. */
+function asAscii(text: string): string {
+  return /^[ -~]*$/.test(text) ? text : text.replace(/[\p{L}\p{M}\p{N}]/gu, 'a');
+}
+
 export function isDomain(text: string): boolean {
-  return DOMAIN.test(text);
+  return DOMAIN.test(asAscii(text));
 }
 
 export function isAddress(text: string): boolean {
   const [localPart = '', domain = '', ...rest] = text.split('@');
-  return rest.length === 0 && LOCAL_PART.test(localPart) && /[^.]/.test(localPart) && isDomain(domain);
+  return (
+    rest.length === 0 && LOCAL_PART.test(asAscii(localPart)) && /[^.]/.test(localPart) && isDomain(domain)
+  );
 }
 
 /** Every subject has an `@` and no role has one, so neither can pass for the other. */

@@ -12,7 +12,7 @@ const SKEW_MS = 30_000;
 const BEARER = /^bearer +(.*)$/i;
 const JWT = /^([\w-]+)\.[\w-]+\.[\w-]+$/;
 /** Looser than the rule for grants: Google decides what an address is, so long as it is no role or domain. */
-const EMAIL = /^\.*[^@.\s\p{C}][^@\s\p{C}]*@[^@\s\p{C}]+$/u;
+const EMAIL = /^\.*[^@.\s\p{Cc}\p{Cs}][^@\s\p{Cc}\p{Cs}]*@[^@\s\p{Cc}\p{Cs}]+$/u;
 const CACHED_TOKENS = 5000;
 const CACHED_CHARACTERS = 8_000_000;
 

@@ -71,7 +71,13 @@ export function revokeRole(
       await query("SELECT set_config('rolegate.reason', $1, true)", [reason ?? '']);
       const adapter = await adapterOn(query);
       for (const { spelling } of rows) await adapter.removePolicy('g', 'g', [spelling, role].map(literal));
-      await query('DELETE FROM rolegate_terms WHERE subject = $1 AND role = $2', [subject, role]);
+      // An expiring grant stays on file as expired, or a savePolicy could bring it back as a lasting one.
+      await query(
+        `WITH lasting AS (DELETE FROM rolegate_terms WHERE subject = $1 AND role = $2 AND expires_at IS NULL)
+         UPDATE rolegate_terms SET expires_at = now(), swept = true
+         WHERE subject = $1 AND role = $2 AND expires_at IS NOT NULL`,
+        [subject, role],
+      );
       return { email, role, changed: true };
     }),
   );

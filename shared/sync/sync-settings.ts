@@ -1,3 +1,4 @@
+import { setTimeout } from 'node:timers/promises';
 import { Compute } from 'google-auth-library';
 import * as read from '../env.ts';
 import { quote } from '../errors.ts';
@@ -30,7 +31,14 @@ function toReloadUrl(value: string): URL {
 function tokenSource(env: read.Env): () => Promise<string> {
   const audience = read.syncAudience(env);
   const issuer = read.localUrl(env, 'ROLEGATE_TOKEN_URL');
-  if (!issuer) return () => new Compute().fetchIdToken(audience);
+  if (!issuer) {
+    // On Google Cloud the library waits for the metadata server without a limit.
+    const giveUp = (): Promise<never> =>
+      setTimeout(TOKEN_TIMEOUT_MS).then(() =>
+        Promise.reject(new Error('the metadata server did not answer')),
+      );
+    return () => Promise.race([new Compute().fetchIdToken(audience), giveUp()]);
+  }
 
   const email = read.text(env, 'ROLEGATE_SYNC_ACCOUNT');
   if (!email) throw new Error('ROLEGATE_TOKEN_URL needs ROLEGATE_SYNC_ACCOUNT, the address to ask for.');

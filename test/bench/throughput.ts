@@ -3,12 +3,13 @@ import { createDatabase } from '../support/database.ts';
 import { request } from '../support/functions.ts';
 import { inTurn, median, print, printRatio, spread } from './figures.ts';
 
-const ROUNDS = 9;
-const ROTATION = { seconds: 2, count: 1000 };
+const ROUNDS = 25;
+const WARM_UP_ROUNDS = 6;
+const ROTATION = { seconds: 1, count: 1000 };
 
 /** Warms each variant up, measures them in turn, and returns their rates. */
 export async function compare(variants) {
-  await inTurn(2, variants);
+  await inTurn(WARM_UP_ROUNDS, variants);
   const results = Object.entries(await inTurn(ROUNDS, variants));
   for (const [name, runs] of results) {
     const [p50, p99] = ['p50', 'p99'].map((key) => median(runs.map((run) => run[key])).toFixed(1));
@@ -65,12 +66,12 @@ export async function warm(rig) {
 export async function strangers(rig) {
   console.log('Every request a caller and token not seen before, 100,000 grants');
   const database = await rig.databaseOf(100_000);
-  const count = 8000;
-  await rig.signTokens(count * (ROUNDS + 2));
+  const count = 4000;
+  await rig.signTokens(count * (WARM_UP_ROUNDS + ROUNDS));
   const fresh = async (name) => {
     const instance = await rig.start(name, database);
     let rounds = 0;
-    return () => rig.load(instance, { seconds: 2, first: count * rounds++, count, rotate: false });
+    return () => rig.load(instance, { seconds: 1, first: count * rounds++, count, rotate: false });
   };
   const rates = await compare({ Rolegate: await fresh('ping-get'), stock: await fresh('stock') });
   printRatio('Rolegate / stock', rates.Rolegate, rates.stock, { atLeast: 2 });

@@ -43,7 +43,7 @@ export async function startCluster() {
   await sqlAt(url, `CREATE ROLE owner LOGIN CREATEROLE PASSWORD '${PASSWORD}'`);
   await sqlAt(
     url,
-    "CREATE DATABASE migrated OWNER owner TEMPLATE template0 LOCALE_PROVIDER icu ICU_LOCALE 'en-US'",
+    "CREATE DATABASE migrated OWNER owner IS_TEMPLATE true TEMPLATE template0 LOCALE_PROVIDER icu ICU_LOCALE 'en-US'",
   );
   const passwords = { reader: PASSWORD, admin: PASSWORD, relay: PASSWORD };
   await migrate(withUrl(url, { username: 'owner', pathname: '/migrated' }), passwords);

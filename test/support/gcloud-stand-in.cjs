@@ -26,10 +26,12 @@ if (process.env.STAND_IN_FAIL && command.includes(process.env.STAND_IN_FAIL)) {
 } else if (command.startsWith('secrets versions access')) {
   process.stdout.write(fs.readFileSync(file('secrets create', flag('secret'))));
 } else if (command.startsWith('functions deploy')) {
+  const given = /ROLEGATE_GIVEN_SETTINGS=([\w:]+)/.exec(flag('set-env-vars'))?.[1];
+  const serviceConfig = { environmentVariables: { ROLEGATE_GIVEN_SETTINGS: given } };
   const labels = Object.fromEntries([flag('update-labels').split('=')]);
   fs.writeFileSync(
     file('function', words[2]),
-    JSON.stringify({ name: `projects/p/locations/r/functions/${words[2]}`, labels }),
+    JSON.stringify({ name: `projects/p/locations/r/functions/${words[2]}`, labels, serviceConfig }),
   );
 } else if (command.startsWith('functions delete')) {
   fs.rmSync(file('function', words[2]));

@@ -30,6 +30,7 @@ export async function startGoogle() {
     }
     google.fetches++;
     if (google.stalled) return;
+    res.setHeader('Content-Type', 'application/json');
     res.setHeader('Cache-Control', `public, max-age=${google.maxAge}`);
     res.end(JSON.stringify(google.certificates ?? google.issuer.certificates));
   });

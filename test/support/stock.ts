@@ -6,9 +6,9 @@ import { defer } from './cleanup.ts';
 
 export const MODEL = join(PACKAGE_ROOT, 'policy/model.conf');
 
-/** The adapter as its own README sets it up, migrations and all. */
-export async function stockAdapter(connectionString) {
-  const adapter = await PostgresAdapter.newAdapter({ connectionString });
+/** The stock adapter. Only one that migrates can be open on a database, since it keeps the lock for that. */
+export async function stockAdapter(connectionString, migrate = false) {
+  const adapter = await PostgresAdapter.newAdapter({ connectionString, migrate });
   adapter.enabledFiltered(false);
   defer(() => adapter.close());
   return adapter;

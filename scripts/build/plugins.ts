@@ -1,0 +1,77 @@
+import { readFile } from 'node:fs/promises';
+import { isBuiltin } from 'node:module';
+import { join, sep } from 'node:path';
+import { build, type Plugin } from 'esbuild';
+import { PACKAGE_ROOT } from '../project.ts';
+
+/** What a library imports for work that no protected function asks of it, by the importing file. */
+const UNUSED_IMPORTS = new Map([
+  ['node-pg-migrate', /casbin-pg-adapter.lib.repository\.js$/],
+  ['csv-parse/sync', /casbin.lib.cjs.persist.helper\.js$/],
+  // The transport of google-auth-library. Certificates are fetched by shared/identity/keys.ts.
+  ['node-fetch', /gaxios\.js$/],
+  ['https-proxy-agent', /gaxios\.js$/],
+]);
+
+export const packageImports: Plugin = {
+  name: 'package-imports',
+  setup(bundler) {
+    // The source, so that a project's functions and the package's share one copy of everything.
+    bundler.onResolve({ filter: /^rolegate$/ }, () => ({ path: join(PACKAGE_ROOT, 'shared', 'index.ts') }));
+    // The adapter requires the CommonJS build, and a bundle should not hold both.
+    bundler.onResolve({ filter: /^casbin$/ }, ({ kind, resolveDir, importer }) =>
+      kind === 'require-call'
+        ? undefined
+        : bundler.resolve('casbin', { kind: 'require-call', resolveDir, importer }),
+    );
+    // Where there is no `navigator`, as in Node 20, pg loads all of `fetch` to learn where it runs.
+    bundler.onLoad({ filter: /[\\/]pg.lib.stream\.js$/ }, async ({ path }) => ({
+      contents: `const navigator = { userAgent: 'Node.js' };${await readFile(path, 'utf8')}`,
+    }));
+  },
+};
+
+/** Leaves those imports empty, and notes whether code other than the wrapper's imports any package. */
+export function withoutUnusedImports(): { plugin: Plugin; sawOtherPackages: () => boolean } {
+  let sawOther = false;
+  const plugin: Plugin = {
+    name: 'unused-imports',
+    setup(bundler) {
+      bundler.onResolve({ filter: /^[\w@]/ }, ({ path, importer }) => {
+        sawOther ||= !isBuiltin(path) && !isWrapperOrLibrary(importer);
+        return UNUSED_IMPORTS.get(path)?.test(importer) ? { path, namespace: 'unused' } : undefined;
+      });
+      bundler.onLoad({ filter: /./, namespace: 'unused' }, () => ({ contents: 'module.exports = {}' }));
+    },
+  };
+  return { plugin, sawOtherPackages: () => sawOther };
+}
+
+function isWrapperOrLibrary(file: string): boolean {
+  return file.startsWith(join(PACKAGE_ROOT, 'shared') + sep) || file.includes(`${sep}node_modules${sep}`);
+}
+
+/** `import text from './main.tsx?bundle'` gives that file, bundled for a browser, as a string. */
+export const browserBundles: Plugin = {
+  name: 'browser-bundles',
+  setup(bundler) {
+    bundler.onResolve({ filter: /\?bundle$/ }, ({ path, resolveDir }) => ({
+      path: join(resolveDir, path.replace('?bundle', '')),
+      suffix: '?bundle',
+    }));
+    bundler.onLoad({ filter: /\.(tsx|css)$/ }, async ({ path, suffix }) => {
+      if (suffix !== '?bundle') return undefined;
+      const { outputFiles } = await build({
+        entryPoints: [path],
+        bundle: true,
+        write: false,
+        minify: true,
+        logLevel: 'silent',
+        target: 'es2022',
+        jsx: 'automatic',
+        jsxImportSource: 'preact',
+      });
+      return { contents: outputFiles[0]?.text, loader: 'text' };
+    });
+  },
+};
