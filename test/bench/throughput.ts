@@ -66,7 +66,7 @@ export async function warm(rig) {
 export async function strangers(rig) {
   console.log('Every request a caller and token not seen before, 100,000 grants');
   const database = await rig.databaseOf(100_000);
-  const count = 4000;
+  const count = 3000;
   await rig.signTokens(count * (WARM_UP_ROUNDS + ROUNDS));
   const fresh = async (name) => {
     const instance = await rig.start(name, database);
