@@ -9,8 +9,8 @@ const { dependencies, devDependencies } = JSON.parse(readFileSync('package.json'
 if (
   Object.keys({ ...dependencies, ...devDependencies }).some((name) => !existsSync(`node_modules/${name}`))
 ) {
-  // Without scripts, or `prepare` would run this file again. No dependency needs its own.
-  execSync('npm ci --include=dev --ignore-scripts', { stdio: ['ignore', 2, 2] });
+  // Without scripts, or `prepare` would run this file again. No dependency needs its own run now.
+  execSync('npm ci --include=dev --ignore-scripts --loglevel=error', { stdio: ['ignore', 2, 2] });
 }
 
 mkdirSync('dist', { recursive: true });

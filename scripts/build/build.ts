@@ -23,7 +23,7 @@ export async function buildProject(project: CheckedProject, origin = PLACEHOLDER
   const { root, functions } = project;
   const bundles = await pLimit(4).map(functions, async (one) => ({
     one,
-    ...(await compile(root, entryOf(one, project), isEndpoint(one))),
+    ...(await compile(root, entryOf(one, project), { isEndpoint: isEndpoint(one), builtIn: one.builtIn })),
   }));
 
   const changed: string[] = [];

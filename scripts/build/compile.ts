@@ -16,8 +16,13 @@ export interface Bundle {
 }
 
 /** Bundles generated entry code into one CommonJS file, which Node loads faster than a module. */
-export async function compile(root: string, entry: string, isEndpoint = false): Promise<Bundle> {
-  const own = (existsSync(join(root, 'package.json')) && readPackageJson(root).rolegate?.external) || [];
+export async function compile(
+  root: string,
+  entry: string,
+  { isEndpoint = false, builtIn = false } = {},
+): Promise<Bundle> {
+  const own =
+    (!builtIn && existsSync(join(root, 'package.json')) && readPackageJson(root).rolegate?.external) || [];
   const bundle = (...plugins: Plugin[]): Promise<BuildResult<{ write: false; metafile: true }>> =>
     build({
       stdin: { contents: entry, resolveDir: root, sourcefile: 'entry.js' },

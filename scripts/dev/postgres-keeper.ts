@@ -31,7 +31,6 @@ const postgres = new Postgres({
   initdbFlags: ['--encoding=UTF8', '--locale=C', '--no-sync'],
   postgresFlags: ['-c', 'listen_addresses=127.0.0.1', '-c', 'unix_socket_directories='],
   createPostgresUser: process.getuid?.() === 0,
-  autoRehydrateSymlinks: true,
   onLog: remember,
   onError: remember,
 });
