@@ -1,6 +1,7 @@
 // Installs what is missing and compiles the package into dist/. It is JavaScript because it runs first.
 import { execFileSync, execSync } from 'node:child_process';
-import { chmodSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { chmodSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { basename } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
@@ -13,31 +14,35 @@ if (
   execSync('npm ci --include=dev --ignore-scripts --loglevel=error', { stdio: ['ignore', 2, 2] });
 }
 
-mkdirSync('dist', { recursive: true });
-for (const name of readdirSync('dist')) if (name.endsWith('.js')) rmSync(`dist/${name}`);
-
 const { build } = await import('esbuild');
-/** @type {import('esbuild').BuildOptions} */
-const common = {
+const common = /** @type {const} */ ({
   bundle: true,
   packages: 'external',
   platform: 'node',
   target: 'node20.19',
   logLevel: 'warning',
-};
-await build({
-  ...common,
-  entryPoints: {
-    index: 'shared/index.ts',
-    testing: 'scripts/testing.ts',
-    cli: 'scripts/cli.ts',
-    'postgres-keeper': 'scripts/dev/postgres-keeper.ts',
-  },
-  format: 'esm',
-  splitting: true,
-  outdir: 'dist',
+  write: false,
 });
-await build({ ...common, entryPoints: ['scripts/dev/tether.ts'], format: 'cjs', outfile: 'dist/tether.cjs' });
+const entryPoints = {
+  index: 'shared/index.ts',
+  testing: 'scripts/testing.ts',
+  cli: 'scripts/cli.ts',
+  'postgres-keeper': 'scripts/dev/postgres-keeper.ts',
+};
+const results = await Promise.all([
+  build({ ...common, entryPoints, format: 'esm', splitting: true, outdir: 'dist' }),
+  build({ ...common, entryPoints: ['scripts/dev/tether.ts'], format: 'cjs', outfile: 'dist/tether.cjs' }),
+]);
+
+// Only what has changed is touched, since another command may be running from these files.
+const files = results.flatMap(({ outputFiles }) => outputFiles);
+mkdirSync('dist', { recursive: true });
+for (const { path, text } of files) {
+  if (!existsSync(path) || readFileSync(path, 'utf8') !== text) writeFileSync(path, text);
+}
+for (const name of readdirSync('dist')) {
+  if (name.endsWith('.js') && !files.some(({ path }) => basename(path) === name)) rmSync(`dist/${name}`);
+}
 chmodSync('dist/cli.js', 0o755);
 
 if (process.argv.includes('--types')) {
