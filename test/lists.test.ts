@@ -121,11 +121,10 @@ test('any page under any filter reads about as many rows as it returns', async (
     (node['Relation Name']
       ? (node['Actual Rows'] + (node['Rows Removed by Filter'] ?? 0)) * node['Actual Loops']
       : 0) + (node.Plans ?? []).reduce((sum, child) => sum + touched(child), 0);
-  let plan;
+  let plans;
   const query = async (text, values) => {
-    [{ Plan: plan }] = (
-      await client.query(`EXPLAIN (ANALYZE, BUFFERS, FORMAT JSON) ${text}`, values)
-    ).rows[0]['QUERY PLAN'];
+    const { rows } = await client.query(`EXPLAIN (ANALYZE, BUFFERS, FORMAT JSON) ${text}`, values);
+    plans.push(rows[0]['QUERY PLAN'][0].Plan);
     return (await client.query(text, values)).rows;
   };
   const combinations = (choices) =>
@@ -158,10 +157,13 @@ test('any page under any filter reads about as many rows as it returns', async (
   ];
   for (const [read, filters] of cases) {
     for (const { after, ...filter } of filters) {
+      plans = [];
       await read(query, filter, { limit: 100, after });
-      const label = JSON.stringify({ ...filter, after });
-      expect.soft(touched(plan), label).toBeLessThan(1500);
-      expect.soft(plan['Shared Hit Blocks'] + plan['Shared Read Blocks'], label).toBeLessThan(1500);
+      const costs = plans.flatMap((plan) => [
+        touched(plan),
+        plan['Shared Hit Blocks'] + plan['Shared Read Blocks'],
+      ]);
+      expect.soft(Math.max(...costs), JSON.stringify({ ...filter, after })).toBeLessThan(1500);
     }
   }
 }, 900_000);

@@ -82,7 +82,12 @@ describe('reading a file', () => {
     expect(await read(content)).toEqual(['a@x.com|viewer', 'b@x.com|editor']);
   });
 
-  test('with a named code page', async () => {
+  test('with another code page only where it is named', async () => {
+    expect(await read(iconv.encode('a@x.com,viewer,,дежурство', 'windows-1251'))).toEqual([
+      expect.stringMatching(/^1: .*--encoding/),
+    ]);
+    const mixed = Buffer.concat([Buffer.from('a@x.com,viewer,,café '), Buffer.from([0xe9])]);
+    expect(await read(mixed)).toEqual([expect.stringMatching(/^1: .*--encoding/)]);
     expect(
       await read(iconv.encode('a@x.com,viewer,,дежурство', 'windows-1251'), { encoding: 'windows-1251' }),
     ).toEqual(['a@x.com|viewer|дежурство']);
@@ -129,6 +134,7 @@ describe('reading a file', () => {
     await expect(read('a@x.com,viewer\nb@x.com,viewer,,"open\nc@x.com,viewer')).rejects.toThrow(
       'line 2: A quotation mark',
     );
+    await expect(read('')).rejects.toThrow('empty');
     await expect(read(Buffer.from('504b03041400', 'hex'))).rejects.toThrow('Save it as CSV');
   });
 });

@@ -35,6 +35,11 @@ export async function detectEncoding(path: string, given?: string): Promise<Enco
   return isValid() ? { name: 'utf-8', guessed: false } : { name: FALLBACK, guessed: true };
 }
 
+/** Whether text that was read in the guessed code page looks like another script's, or like UTF-8. */
+export function looksMisread(text: string): boolean {
+  return /\P{ASCII}{4}|[ÂÃ]\P{ASCII}|â€/u.test(text);
+}
+
 /** The file's text in pieces, with no byte-order mark and with every line ending in "\n". */
 export async function* readText(path: string, { name }: Encoding): AsyncGenerator<string> {
   const decoder = iconv.getDecoder(name as iconv.Encoding);

@@ -2,7 +2,7 @@ import { messageOf, quote } from '../../shared/errors.ts';
 import { type Grantee, parseNewGrantee } from '../../shared/identity/address.ts';
 import { unknownRole } from '../../shared/storage/roles.ts';
 import { parseReason, type Terms } from '../../shared/storage/terms.ts';
-import { detectEncoding } from '../files/text.ts';
+import { detectEncoding, looksMisread } from '../files/text.ts';
 import { addressIn, fromCell } from './cells.ts';
 import { type DateOptions, isDate, readExpiry } from './dates.ts';
 import { detectLayout, type Layout, looksLikeGrant } from './layout.ts';
@@ -35,7 +35,9 @@ export async function* readGrantFile(
   const roleOf = roleMatcher(roles);
   const isRole = (text: string): boolean => roleOf(text) !== undefined;
   const encoding = await detectEncoding(path, options.encoding);
-  const layout = detectLayout(await firstLines(path, encoding), isRole);
+  const lines = await firstLines(path, encoding);
+  if (lines.length === 1 && lines[0] === '') throw new Error('The file is empty.');
+  const layout = detectLayout(lines, isRole);
   if (encoding.guessed)
     notice(`The file is not UTF-8. Reading it as ${encoding.name}; --encoding names another.`);
   if (layout.ignored.length > 0) notice(`Ignoring the columns ${layout.ignored.join(', ')}.`);
@@ -58,6 +60,11 @@ export async function* readGrantFile(
         );
       refuseSwallowedRows(cells, isRole);
       const grant = readGrant(cells, layout, options, (text) => roleOf(text) ?? refuseRole(text, roles));
+      if (encoding.guessed && looksMisread(`${grant.email} ${grant.reason}`)) {
+        throw new Error(
+          `The text does not look like ${encoding.name}. Save the file as UTF-8, or pass --encoding.`,
+        );
+      }
       const expired = grant.expiresAt !== null && grant.expiresAt.getTime() <= Date.now();
       if (expired && !options.skipExpired) {
         throw new Error(

@@ -29,7 +29,6 @@ export const ENTRY_COLUMNS = `id::float8, revision::float8, at, actor, database_
   email, role, expires_at AS "expiresAt", reason, detail`;
 
 const ACTOR = '(rolegate_subject(actor) COLLATE "C")';
-const NO_ID = Number.MAX_SAFE_INTEGER;
 
 /** Newest first. */
 export async function listAudit(
@@ -38,31 +37,22 @@ export async function listAudit(
   page: PageRequest,
 ): Promise<Page<AuditEntry>> {
   const where = new Conditions();
-  const keys = [
-    { column: 'subject', value: filter.email },
-    { column: ACTOR, value: filter.actor },
-  ];
-  const [leading, other] = keys.flatMap(({ column, value }) =>
-    value === undefined ? [] : [{ column, value: where.bind(subjectOf(value)) }],
-  );
-  // Time never falls as the ID rises, so a time is a lower bound on the ID.
-  const since = filter.since === undefined ? undefined : where.bind(parseTime(filter.since, '"since"'));
-  const lowest = since
-    ? `coalesce((SELECT id FROM rolegate_changes WHERE at >= ${since} ORDER BY at, id LIMIT 1), ${NO_ID})`
-    : 0;
-  const highest = page.after === undefined ? NO_ID : Number(parseKey(page.after, /^\d{1,15}$/)[0]) - 1;
+  if (filter.email !== undefined) where.pin('subject', subjectOf(filter.email));
+  if (filter.actor !== undefined) where.pin(ACTOR, subjectOf(filter.actor));
+  if (page.after !== undefined) where.add(`c.id < ${where.bind(parseKey(page.after, /^\d{1,15}$/)[0])}`);
+  if (filter.since !== undefined) {
+    // Time never falls as the ID rises, so a time is a lower bound on the ID, which every index has.
+    const [first] = await query<{ id: string }>(
+      'SELECT id FROM rolegate_changes WHERE at >= $1 ORDER BY at, id LIMIT 1',
+      [parseTime(filter.since, '"since"')],
+    );
+    where.add(first ? `c.id >= ${where.bind(first.id)}` : 'false');
+  }
 
-  // As bounds on the pair, which only the filter's own index can serve: the planner has no other choice.
-  where.add(
-    leading
-      ? `(${leading.column}, c.id) BETWEEN (${leading.value}, ${lowest}) AND (${leading.value}, ${highest})`
-      : `c.id BETWEEN ${lowest} AND ${highest}`,
-  );
-  if (other) where.add(`${other.column} IS NOT DISTINCT FROM ${other.value}`);
-
+  const index = filter.email === undefined ? filter.actor !== undefined && ACTOR : 'subject';
   const rows = await query<AuditEntry>(
     `SELECT ${ENTRY_COLUMNS} FROM rolegate_changes c WHERE ${where}
-     ORDER BY ${leading ? `${leading.column} DESC, ` : ''}c.id DESC LIMIT ${page.limit + 1}`,
+     ORDER BY ${index ? `${index} DESC, ` : ''}c.id DESC LIMIT ${page.limit + 1}`,
     where.values,
   );
   return toPage(

@@ -86,7 +86,7 @@ async function hasLastingAdmin(query: Query, policy: Policy): Promise<boolean> {
     // The pattern passes over rows, written by SQL, that no token could match.
     `SELECT FROM unnest($1::text[]) granting, LATERAL (
        SELECT FROM rolegate_grants
-       WHERE role BETWEEN granting AND granting AND expires_at IS NULL
+       WHERE role = ANY (ARRAY[granting]) AND expires_at IS NULL
          AND subject ~ '^[^@[:space:]"(),:;<>]*@[^@[:space:]"(),:;<>]+$' AND subject <> '@gmail.com'
        ORDER BY role, subject LIMIT 1) holder
      LIMIT 1`,

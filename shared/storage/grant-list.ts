@@ -24,12 +24,7 @@ export async function listGrants(query: Query, filter: GrantFilter, page: PageRe
   const byRole = filter.role !== undefined && filter.email === undefined;
   const order = byRole ? 'role, subject' : 'subject, role';
   if (filter.email !== undefined) where.add(`subject = ${where.bind(subjectOf(filter.email))}`);
-  if (filter.role !== undefined) {
-    // With `=` the planner drops the role from ORDER BY, and may then walk the index by subject
-    // through a million rows in search of the few that match.
-    const role = where.bind(filter.role);
-    where.add(`role BETWEEN ${role} AND ${role}`);
-  }
+  if (filter.role !== undefined) where.pin('role', filter.role);
   if (page.after !== undefined) {
     const [subject, role] = parseKey(page.after, /^[^\0]+\0[^\0]*$/).map((part) => where.bind(part));
     // The first condition is the one that both indexes can start from.

@@ -27,6 +27,14 @@ export class Conditions {
     this.#parts.push(condition);
   }
 
+  /**
+   * Equality that keeps the column in ORDER BY. With a plain `=` the planner drops it, and may then
+   * walk another index through a million rows in search of the few that match.
+   */
+  pin(column: string, value: string): void {
+    this.add(`${column} = ANY (ARRAY[${this.bind(value)}])`);
+  }
+
   toString(): string {
     return this.#parts.join(' AND ') || 'true';
   }

@@ -57,14 +57,14 @@ export function Audit({ api, version }: ViewProps): VNode {
   );
 }
 
-function whatOf({ email, role, expiresAt, detail }: Entry): ComponentChildren {
+function whatOf({ action, email, role, expiresAt, detail }: Entry): ComponentChildren {
   const { leaseMs, ptype, rule } = Object(detail);
   if (email === null)
     return leaseMs === undefined ? <code>{[ptype, rule].flat().join(', ')}</code> : `${leaseMs} ms`;
   return (
     <span>
       <strong>{email}</strong> <Role name={role ?? ''} />{' '}
-      {expiresAt && (
+      {expiresAt && action !== 'revoke' && (
         <span class="muted">
           until <Time at={expiresAt} />
         </span>

@@ -39,7 +39,7 @@ export function GrantForm({
     >
       <Form onSubmit={grant}>
         <Field label="Address" {...bind('email')} placeholder="name@example.com" required />
-        <Field label="Role" {...bind('role')} options={roles && [['', 'Choose a role'], ...roles]} required />
+        <Field label="Role" {...bind('role')} options={roles && [['', 'Choose…'], ...roles]} required />
         <Field label="Expires" {...bind('duration')} options={DURATIONS} />
         {form.duration === 'at' && (
           <Field label="Local time" type="datetime-local" {...bind('at')} required />

@@ -35,7 +35,7 @@ export function Matrix({ api, version }: ViewProps): VNode {
           ))}
           <Card
             title="Who may call what"
-            hint={`Revision ${policy.revision}. A change is in force within ${policy.leaseMs / 1000} s.`}
+            hint={`Revision ${policy.revision}. A change is in force within ${policy.leaseMs / 1000}\u00a0s.`}
           >
             <Grid policy={policy} />
           </Card>
