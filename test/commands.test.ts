@@ -51,6 +51,13 @@ test("list and audit print tables and JSON, and keep others' text from acting on
     expect((await cli(command)).stdout).toContain('evil\\u001b[2j\\u000a@example.com');
 });
 
+test('a revoke of a misspelt role says what is still held', async () => {
+  expect(await cli('revoke', 'editor@example.com', 'Editor')).toMatchObject({
+    code: 0,
+    stderr: 'editor@example.com still has: editor.\n',
+  });
+});
+
 test('lease shows and sets the lease, on record', async () => {
   const own = rolegateOn((await createDatabase()).url);
   expect((await own('lease')).stdout).toBe('1s\n');

@@ -84,6 +84,9 @@ describe('a running stack', () => {
     project.write('functions/hello.ts', `${source}\nconst = ;`);
     await expect.poll(() => stack.output).toContain('functions/hello.ts:4: error');
     expect((await call('viewer', '/api/v1/hello/you')).body).toBe('YOU');
+    project.write('functions/hello.ts', source.replace('params.name', 'params.no.such'));
+    await expect.poll(() => statusOf('viewer', '/api/v1/hello/you')).toBe(500);
+    await expect.poll(() => stack.output).toMatch(/"stack_trace":.*project\/functions\/hello.ts:3:/);
     project.write('functions/hello.ts', source.replace('params.name', "'mended'"));
     await expect.poll(async () => (await call('viewer', '/api/v1/hello/you')).body).toBe('MENDED');
   });

@@ -94,7 +94,7 @@ describe('the audit trail', () => {
     expect(await entries({ actor: 'ADMIN@example.com' })).toEqual([found[1]]);
     expect(await entries({ since: found[1].at })).toEqual(found.slice(0, 2));
     expect(await entries({ since: found[1].at, email, actor: 'owner' })).toEqual([found[0]]);
-    expect(await entries({ since: '2999-01-01T00:00:00Z' })).toEqual([]);
+    expect((await audit.as('admin', 'GET', '/?since=2999-01-01T00:00:00+01:00')).body).toEqual([]);
     expect(await entries({ since: 'yesterday' })).toMatchObject({ status: 400 });
   });
 

@@ -94,7 +94,7 @@ describe('reading a file', () => {
   });
 
   test.each([
-    ['01/02/2999', {}, '1: The expiry "01/02/2999" is ambiguous: the day or the month'],
+    ['01/02/2999', {}, '1: The expiry "01/02/2999" is ambiguous: a file may have the day'],
     ['2999-01-02', {}, '1: The expiry "2999-01-02" is ambiguous: it has no time zone'],
     ['01/02/99', { dateOrder: 'dmy', utcOffset: 'Z' }, 'four digits'],
     ['45000', {}, 'is not a time'],
@@ -128,8 +128,13 @@ describe('reading a file', () => {
     await firstIsBad('a@x.com admin\nb@x.com,viewer', /^1: .*not an email address/);
     await firstIsBad('team,email,role\n#ops,a@x.com,editor', /^2: .*a comment or a grant/);
     await firstIsBad('g, a@x.com, admin, tenant1', /^1: .*too many cells/);
-    await firstIsBad('2,b@x.com,admin,2999-01-01T00:00:00Z', /^1: .*without a heading/);
-    await firstIsBad('email,role,\nb@x.com,admin,2999-01-01T00:00:00Z', /^2: .*without a heading/);
+    await firstIsBad('2,b@x.com,admin,2999-01-01T00:00:00Z', /^1: .*may be an expiry/);
+    await firstIsBad('email,role,\nb@x.com,admin,2999-01-01T00:00:00Z', /^2: .*may be an expiry/);
+    await firstIsBad('email,role,Access ends\nb@x.com,admin,2999-01-01', /^2: .*may be an expiry/);
+    await firstIsBad('E-Mail;Rolle\nb@x.com;admin', /^1: This looks like a header/);
+    expect(
+      await read('Work email,role,Password expires,Expires,Created\na@x.com,viewer,2998-01-01,,2020-01-01'),
+    ).toEqual(['a@x.com|viewer']);
     expect(await read('#b@x.com,admin\n#5,c@x.com,admin\na@x.com,viewer')).toEqual(['a@x.com|viewer']);
     await expect(read('a@x.com,viewer\nb@x.com,viewer,,"open\nc@x.com,viewer')).rejects.toThrow(
       'line 2: A quotation mark',
@@ -200,11 +205,20 @@ describe('import and export', () => {
 
   test('an import cannot give the last admin an expiry', async () => {
     const { database, cli } = await setUp();
-    const { code, stderr } = await cli(
-      'import',
-      fileWith('a@x.com,viewer\nadmin@example.com,admin,2999-01-01T00:00:00Z'),
-    );
-    expect([code, stderr]).toEqual([1, expect.stringContaining('lasting right')]);
+    const file = fileWith('a@x.com,viewer\nadmin@example.com,admin,2999-01-01T00:00:00Z');
+    for (const flags of [['--dry-run'], []]) {
+      expect(await cli('import', file, ...flags)).toMatchObject({
+        code: 1,
+        stderr: expect.stringContaining('lasting right'),
+      });
+    }
+    expect(
+      await cli.json(
+        'import',
+        '--dry-run',
+        fileWith('b@x.com,admin\nadmin@example.com,admin,2999-01-01T00:00:00Z'),
+      ),
+    ).toMatchObject({ added: 1 });
     expect(await database.rules()).toHaveLength(3);
   });
 

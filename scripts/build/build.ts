@@ -4,7 +4,7 @@ import pLimit from 'p-limit';
 import type { EndpointSummary } from '../../shared/declaration.ts';
 import type { CheckedProject } from '../policy/check.ts';
 import { PACKAGE_ROOT } from '../project.ts';
-import { compile, FRAMEWORK } from './compile.ts';
+import { type Bundle, compile, FRAMEWORK } from './compile.ts';
 import { type DescribedFunction, isEndpoint } from './describe.ts';
 import { apiGatewayConfig, openApiDescription } from './openapi.ts';
 
@@ -18,16 +18,31 @@ export function summarize(functions: readonly DescribedFunction[]): EndpointSumm
   return functions.filter(isEndpoint).map(({ name, route: { method, path } }) => ({ name, method, path }));
 }
 
+export interface BuildOptions {
+  /** Where the functions are deployed. */
+  readonly origin?: string | undefined;
+  /** The package's bundles by their entry code. Kept from one build to the next, it saves compiling them again. */
+  readonly builtIns?: Map<string, Bundle>;
+}
+
 /** Writes `dist/functions/` and the API descriptions. Returns the names of the bundles that changed. */
-export async function buildProject(project: CheckedProject, origin = PLACEHOLDER_ORIGIN): Promise<string[]> {
+export async function buildProject(
+  project: CheckedProject,
+  { origin = PLACEHOLDER_ORIGIN, builtIns }: BuildOptions,
+): Promise<string[]> {
   const { root, functions } = project;
-  const bundles = await pLimit(4).map(functions, async (one) => ({
-    one,
-    ...(await compile(root, entryOf(one, project), { isEndpoint: isEndpoint(one), builtIn: one.builtIn })),
-  }));
+  const bundles = await pLimit(4).map(functions, async (one) => {
+    const entry = entryOf(one, project);
+    const bundle =
+      builtIns?.get(entry) ??
+      (await compile(root, entry, { isEndpoint: isEndpoint(one), builtIn: one.builtIn }));
+    return { one, entry, ...bundle };
+  });
+  builtIns?.clear();
+  for (const { one, entry, ...bundle } of bundles) if (one.builtIn) builtIns?.set(entry, bundle);
 
   const changed: string[] = [];
-  for (const { one, code, dependencies } of bundles) {
+  for (const { one, code, sourceMap, dependencies } of bundles) {
     const folder = functionFolder(root, one.name);
     const isWorker = one.kind === 'worker';
     await writeJson(join(folder, 'package.json'), {
@@ -40,6 +55,7 @@ export async function buildProject(project: CheckedProject, origin = PLACEHOLDER
       scripts: { 'gcp-build': '', ...(isWorker && { start: 'node index.cjs' }) },
       dependencies: { ...dependencies, ...(isWorker && { [FRAMEWORK]: undefined }) },
     });
+    if (sourceMap) await writeIfChanged(join(folder, 'index.cjs.map'), sourceMap);
     if (await writeIfChanged(join(folder, 'index.cjs'), code)) changed.push(one.name);
   }
   for (const name of await readdir(functionFolder(root, ''))) {

@@ -11,6 +11,8 @@ const PUBSUB = '@google-cloud/pubsub';
 
 export interface Bundle {
   readonly code: string;
+  /** For a project's own function. Node reads it only under --enable-source-maps. */
+  readonly sourceMap: string | undefined;
   /** The packages that stay outside the bundle, with their installed versions. */
   readonly dependencies: Record<string, string>;
 }
@@ -30,6 +32,10 @@ export async function compile(
       bundle: true,
       write: false,
       metafile: true,
+      // Never written there: it stands for any function's folder, from which the map's paths start.
+      outfile: join(root, 'dist', 'functions', 'name', 'index.cjs'),
+      sourcemap: isEndpoint && !builtIn,
+      sourcesContent: false,
       logLevel: 'silent',
       platform: 'node',
       target: 'node20.19',
@@ -50,7 +56,13 @@ export async function compile(
     name,
     readPackageJson(packageFolder(name, own.includes(name) ? root : PACKAGE_ROOT)).version,
   ]);
-  return { code: outputFiles[0]?.text ?? '', dependencies: Object.fromEntries(versions) };
+  const textOf = (end: string): string | undefined =>
+    outputFiles.find(({ path }) => path.endsWith(end))?.text;
+  return {
+    code: textOf('.cjs') ?? '',
+    sourceMap: textOf('.map'),
+    dependencies: Object.fromEntries(versions),
+  };
 }
 
 /** Compile errors as findings. Throws anything else on. */

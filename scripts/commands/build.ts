@@ -26,6 +26,6 @@ export async function checkAndBuild(origin?: string): Promise<CheckedProject> {
   const project = await checkProject(requireProject());
   refuseErrors(project.findings);
   if (project.findings.length > 0) notice(formatFindings(project.findings));
-  await buildProject(project, origin);
+  await buildProject(project, { origin });
   return project;
 }

@@ -1,6 +1,7 @@
 import { quote } from '../../shared/errors.ts';
 import { type AuditFilter, listAudit } from '../../shared/storage/audit.ts';
 import { type GrantFilter, listGrants } from '../../shared/storage/grant-list.ts';
+import { parseTime } from '../../shared/storage/terms.ts';
 import { pagesOf } from '../database/pages.ts';
 import { withDatabase } from './context.ts';
 import { parseDuration } from './duration.ts';
@@ -18,10 +19,9 @@ export function list(options: GrantFilter & ListOptions): Promise<void> {
 }
 
 export function audit(options: AuditFilter & ListOptions): Promise<void> {
-  const ago = parseDuration(options.since ?? '');
   const filter = {
     ...options,
-    since: ago === undefined ? options.since : new Date(Math.max(Date.now() - ago, 0)).toISOString(),
+    since: options.since === undefined ? undefined : sinceOf(options.since).toISOString(),
   };
   return withDatabase(({ query }) => {
     const pages = pagesOf((page) => listAudit(query, filter, page), limitOf(options));
@@ -39,9 +39,16 @@ export function audit(options: AuditFilter & ListOptions): Promise<void> {
   });
 }
 
+function sinceOf(text: string): Date {
+  const ago = parseDuration(text);
+  return ago === undefined
+    ? parseTime(text, '--since, if not a duration like 8h,')
+    : new Date(Math.max(Date.now() - ago, 0));
+}
+
 function limitOf({ limit = 'all' }: ListOptions): number {
   if (limit === 'all') return Number.POSITIVE_INFINITY;
   if (!/^[1-9]\d*$/.test(limit))
-    throw new Error(`--limit is ${quote(limit)}. Give a whole number, or "all".`);
+    throw new Error(`--limit is ${quote(limit)}. Give a number from 1 up, or "all".`);
   return Number(limit);
 }

@@ -1,10 +1,11 @@
 import { quote } from '../../shared/errors.ts';
 import { type Committed, waitOutLease } from '../../shared/storage/change.ts';
+import { listGrants } from '../../shared/storage/grant-list.ts';
 import { grantRole, type RoleChange, type RoleStore, revokeRole } from '../../shared/storage/roles.ts';
 import { parseReason, parseTime } from '../../shared/storage/terms.ts';
 import { commandActor, currentPolicy, withDatabase } from './context.ts';
 import { parseDuration } from './duration.ts';
-import { type JsonOption, report } from './output.ts';
+import { type JsonOption, notice, report } from './output.ts';
 
 interface ChangeOptions extends JsonOption {
   readonly for?: string;
@@ -15,7 +16,7 @@ interface ChangeOptions extends JsonOption {
 export async function grant(address: string, role: string, options: ChangeOptions): Promise<void> {
   const terms = { expiresAt: expiryOf(options), reason: parseReason(options.reason) };
   const result = await inForce((store) => grantRole(store, commandActor(), address, role, terms));
-  const until = terms.expiresAt ? ` until ${terms.expiresAt.toISOString()}` : '';
+  const until = terms.expiresAt ? ` until ${terms.expiresAt.toISOString()}` : ', with no expiry';
   await report(
     options,
     result,
@@ -32,6 +33,10 @@ export async function revoke(address: string, role: string, options: ChangeOptio
     result,
     `${result.email} ${result.changed ? 'no longer has' : 'did not have'} the role ${role}.`,
   );
+  if (result.changed) return;
+  // A misspelt role must not pass for a revoke.
+  const { items } = await withDatabase(({ query }) => listGrants(query, { email: address }, { limit: 100 }));
+  if (items.length > 0) notice(`${result.email} still has: ${items.map((held) => held.role).join(', ')}.`);
 }
 
 async function inForce(commit: (store: RoleStore) => Promise<Committed<RoleChange>>): Promise<RoleChange> {

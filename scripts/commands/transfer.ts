@@ -57,7 +57,8 @@ export function exportAll(options: JsonOption & { bom?: boolean }): Promise<void
 /** A file is read more than once, so a pipe, or `-` for standard input, is first copied to one. */
 async function asRegularFile<T>(file: string, use: (path: string) => Promise<T>): Promise<T> {
   const info = file === '-' ? undefined : await stat(file).catch(() => null);
-  if (info === null || info?.isDirectory()) throw new Error(`There is no file ${quote(file)}.`);
+  if (info === null || info?.isDirectory())
+    throw new Error(info ? `${quote(file)} is a folder.` : `There is no file ${quote(file)}.`);
   if (info?.isFile()) return use(file);
   const folder = await mkdtemp(join(tmpdir(), 'rolegate-import-'));
   try {

@@ -6,16 +6,16 @@ import { badRequest, HttpError, messageOf, quote } from '../../shared/errors.ts'
 import { fieldsOf, optionalText, requiredText } from '../../shared/http/fields.ts';
 import { notFound, requireMethod, sendJson, sendProblem } from '../../shared/http/respond.ts';
 import { decodeSegments, matchFullPath, RESERVED_SEGMENT, withoutPrefix } from '../../shared/http/route.ts';
-import { isAddress } from '../../shared/identity/address.ts';
+import { isAddress, isDomain } from '../../shared/identity/address.ts';
 import { type DescribedFunction, isEndpoint } from '../build/describe.ts';
 import type { Instances } from './instances.ts';
 import type { Issuer } from './issuer.ts';
+import type { LiveBuild } from './live-build.ts';
 
 export interface Backends {
   readonly issuer: Issuer;
   readonly instances: Instances;
-  /** Those of the last build that worked. */
-  readonly functions: () => readonly DescribedFunction[];
+  readonly build: LiveBuild;
 }
 
 /** Answers one request to the local gateway. It waits for `ready`, so an early caller is only delayed. */
@@ -29,10 +29,11 @@ export async function serveGateway(
     const url = req.url ?? '/';
     const [, first, rest = ''] = /^\/([^/?]*)\/?(.*)$/s.exec(url) ?? [];
     if (first === RESERVED_SEGMENT) return await serveOwn(req, res, rest, backends);
-    const functions = backends.functions();
+    const functions = await backends.build.settled();
     if (functions.length === 0) throw new Error('The project does not build. The terminal shows why.');
 
     const named = functions.find(({ name, kind }) => name === first && kind !== 'worker');
+    if (named?.kind === 'subscriber') requireMethod(req, res, 'POST');
     if (named) forward(req, res, await backends.instances.portOf(named), `/${rest}`);
     else forward(req, res, await backends.instances.portOf(route(req, res, functions)), url);
   } catch (error) {
@@ -74,7 +75,7 @@ async function serveOwn(
   if (!host || !isLoopback(host)) throw new HttpError(403, 'forbidden', 'Use localhost or 127.0.0.1.');
 
   const [, name, reload] = /^running\/([^/]+)(\/.*)$/.exec(path) ?? [];
-  const target = backends.functions().find((one) => one.name === name && isEndpoint(one));
+  const target = backends.build.functions.find((one) => one.name === name && isEndpoint(one));
   if (path === 'pid') sendJson(res, process.pid);
   else if (path === 'certs') sendJson(res, backends.issuer.certificates);
   else if (path === 'token') sendJson(res, { token: await issue(req, res, backends.issuer) });
@@ -89,8 +90,10 @@ async function issue(req: IncomingMessage, res: ServerResponse, issuer: Issuer):
   const fields = fieldsOf(await json(req).catch(() => undefined), ['email', 'hd', 'audience']);
   const email = requiredText(fields, 'email');
   if (!isAddress(email)) throw badRequest('invalid_address', `${quote(email)} is not an email address.`);
+  const hd = optionalText(fields, 'hd');
+  if (hd !== undefined && !isDomain(hd)) throw badRequest('invalid_domain', `${quote(hd)} is not a domain.`);
   const aud = optionalText(fields, 'audience');
-  return issuer.sign(email, { hd: optionalText(fields, 'hd'), ...(aud && { aud }) });
+  return issuer.sign(email, { hd, ...(aud && { aud }) });
 }
 
 function forward(req: IncomingMessage, res: ServerResponse, port: number, path: string): void {

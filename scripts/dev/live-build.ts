@@ -2,6 +2,7 @@ import { relative } from 'node:path';
 import { watch } from 'chokidar';
 import { messageOf } from '../../shared/errors.ts';
 import { buildProject } from '../build/build.ts';
+import type { Bundle } from '../build/compile.ts';
 import type { DescribedFunction } from '../build/describe.ts';
 import { checkProject } from '../policy/check.ts';
 import { formatFindings, hasErrors } from '../policy/findings.ts';
@@ -16,6 +17,7 @@ export class LiveBuild {
   /** Told which bundles changed, once they are written. */
   onRebuilt: (changed: string[]) => Promise<void> = async () => {};
   readonly #root: string;
+  readonly #builtIns = new Map<string, Bundle>();
   #queue: Promise<void> = Promise.resolve();
   #timer: NodeJS.Timeout | undefined;
 
@@ -42,6 +44,12 @@ export class LiveBuild {
     };
   }
 
+  /** The functions, once any build that is under way has ended. */
+  async settled(): Promise<readonly DescribedFunction[]> {
+    await this.#queue;
+    return this.functions;
+  }
+
   #enqueue(announce: boolean): Promise<void> {
     this.#queue = this.#queue
       .then(() => this.#build(announce))
@@ -50,10 +58,11 @@ export class LiveBuild {
   }
 
   async #build(announce: boolean): Promise<void> {
+    if (announce) console.log('Rebuilding…');
     const project = await checkProject(this.#root);
     if (hasErrors(project.findings)) throw new Error(formatFindings(project.findings));
     if (project.findings.length > 0) console.error(formatFindings(project.findings));
-    const changed = await buildProject(project);
+    const changed = await buildProject(project, { builtIns: this.#builtIns });
     this.functions = project.functions;
     await this.onRebuilt(changed);
     if (announce) console.log(`Rebuilt: ${changed.join(', ') || 'no function changed'}`);

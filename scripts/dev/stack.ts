@@ -47,6 +47,7 @@ export async function startStack(
   const common = {
     ...env,
     PORT: undefined,
+    NODE_OPTIONS: `${env.NODE_OPTIONS ?? ''} --enable-source-maps`,
     GOOGLE_CLOUD_PROJECT: project,
     GOOGLE_CLIENT_ID: read.text(env, 'GOOGLE_CLIENT_ID') ?? 'rolegate-local',
     GOOGLE_CERTS_URL: `${url}/_rolegate/certs`,
@@ -92,6 +93,6 @@ export async function startStack(
   await build.onRebuilt([]);
 
   defer(announce(root, { pid: process.pid, url, databaseUrl: database.url }));
-  open({ issuer, instances, functions: () => build.functions });
+  open({ issuer, instances, build });
   return { url, issuer, isEmbedded: database.isEmbedded, push: push.description };
 }

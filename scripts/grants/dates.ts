@@ -1,6 +1,7 @@
 import { quote } from '../../shared/errors.ts';
 import { parseTime } from '../../shared/storage/terms.ts';
 
+const DAY_MS = 86_400_000;
 const NO_EXPIRY = /^(|null|never|infinity)$/i;
 const DATE =
   /^(\d{1,4})[-/.](\d\d?)[-/.](\d{1,4})(?:[T ,]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*([AP]M)?\s*(.*))?$/i;
@@ -13,6 +14,17 @@ export interface DateOptions {
 
 export function isDate(text: string): boolean {
   return DATE.test(text);
+}
+
+/** Whether a date is over a day ahead on some reading of it, and so no record of the past in any time zone. */
+export function mayBeAhead(text: string): boolean {
+  return (['dmy', 'mdy'] as const).some((dateOrder) => {
+    try {
+      return Number(readExpiry(text, { dateOrder, utcOffset: 'Z' })) > Date.now() + DAY_MS;
+    } catch {
+      return false;
+    }
+  });
 }
 
 /** As RFC 3339 has it. Undefined for what is no offset. */
@@ -34,7 +46,7 @@ export function readExpiry(text: string, { utcOffset, dateOrder }: DateOptions):
   if (!yearFirst && third.length !== 4) throw refuse('is ambiguous: write the year with four digits');
   if (!yearFirst && !dateOrder) {
     throw refuse(
-      'is ambiguous: the day or the month may come first. Write it year first, or pass --date-order',
+      'is ambiguous: a file may have the day or the month first. Write it year first, or pass --date-order',
     );
   }
   const [year, month, day] = yearFirst

@@ -4,7 +4,7 @@ import { unknownRole } from '../../shared/storage/roles.ts';
 import { parseReason, type Terms } from '../../shared/storage/terms.ts';
 import { detectEncoding, looksMisread } from '../files/text.ts';
 import { addressIn, fromCell } from './cells.ts';
-import { type DateOptions, isDate, readExpiry } from './dates.ts';
+import { type DateOptions, isDate, mayBeAhead, readExpiry } from './dates.ts';
 import { detectLayout, type Layout, looksLikeGrant } from './layout.ts';
 import { firstLines, readRecords } from './records.ts';
 
@@ -37,10 +37,11 @@ export async function* readGrantFile(
   const encoding = await detectEncoding(path, options.encoding);
   const lines = await firstLines(path, encoding);
   if (lines.length === 1 && lines[0] === '') throw new Error('The file is empty.');
+  if (/^[[{]\s*$|^\[?\{"/.test(lines[0] ?? '')) throw new Error('The file is JSON. Import takes CSV.');
   const layout = detectLayout(lines, isRole);
   if (encoding.guessed)
     notice(`The file is not UTF-8. Reading it as ${encoding.name}; --encoding names another.`);
-  if (layout.ignored.length > 0) notice(`Ignoring the columns ${layout.ignored.join(', ')}.`);
+  if (layout.ignored.length > 0) notice(`Ignored columns: ${layout.ignored.join(', ')}.`);
 
   for await (const { line, cells: raw } of readRecords(path, encoding, layout)) {
     const cells = raw.map((cell) => fromCell(cell));
@@ -108,14 +109,23 @@ function readGrant(
       'The row has too many cells. Put quotation marks around a cell that holds the separator.',
     );
   }
-  // Passed over, it could be an expiry that is lost.
-  const stray = cells.find(
-    (text, column) => isDate(text) && !header?.[column] && column !== at.expiry && column !== at.reason,
-  );
-  if (stray)
+  // Passed over, such a date could be an expiry that is lost.
+  const mayBeExpiry = (text: string, column: number): boolean =>
+    column !== at.expiry &&
+    column !== at.reason &&
+    isDate(text) &&
+    (!header?.[column] || (at.expiry === undefined && mayBeAhead(text)));
+  const stray = cells.find(mayBeExpiry);
+  if (stray) {
     throw new Error(
-      `${quote(stray)} is in a column without a heading. Add a header that says whether it is expires_at.`,
+      `${quote(stray)} may be an expiry. Head its column expires_at, or else give it another heading and add an empty expires_at column.`,
     );
+  }
+  if (!header && !cells.some((text) => text.includes('@')) && cells.some((text) => /mail/i.test(text))) {
+    throw new Error(
+      'This looks like a header. Name its columns email, role, and if you like expires_at and reason.',
+    );
+  }
   return {
     ...parseNewGrantee(addressIn(cell(at.email))),
     role: roleOf(cell(at.role)),
@@ -134,5 +144,5 @@ function roleMatcher(roles: readonly string[]): (text: string) => string | undef
 }
 
 function refuseRole(text: string, roles: readonly string[]): never {
-  throw unknownRole(text, roles);
+  throw text === '' ? new Error('The row has no role.') : unknownRole(text, roles);
 }

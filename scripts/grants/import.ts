@@ -1,11 +1,16 @@
 import { type Actor, type Committed, changeGrants } from '../../shared/storage/change.ts';
 import type { Query, TransactionLimits } from '../../shared/storage/database.ts';
+import { hasLastingAdmin, lastAdmin } from '../../shared/storage/last-admin.ts';
 import { REPLACE_TERMS, type RoleStore } from '../../shared/storage/roles.ts';
 import { readStanding } from '../../shared/storage/snapshot.ts';
 import { type FileOptions, readGrantFile } from './grant-file.ts';
 import { stage } from './stage.ts';
 
 const LIMITS: TransactionLimits = { statementMs: 1_800_000, idleMs: 60_000 };
+/** The grants as they would be after the import. */
+const AS_PLANNED = `(SELECT subject, role, expires_at FROM planned UNION ALL
+  SELECT subject, role, expires_at FROM rolegate_grants g
+  WHERE NOT EXISTS (SELECT FROM planned p WHERE p.subject = g.subject AND p.role = g.role)) as_planned`;
 
 export interface Imported {
   readonly added: number;
@@ -31,9 +36,14 @@ export async function importGrants(
       const { added, updated } = await plan(query);
       return { added, updated, unchanged: rows - added - updated, skipped };
     };
-    if (options.dryRun) return { result: await count(), waitMs: 0 };
+    if (options.dryRun) {
+      const result = await count();
+      if ((await hasLastingAdmin(query, policy)) && !(await hasLastingAdmin(query, policy, AS_PLANNED)))
+        throw lastAdmin();
+      return { result, waitMs: 0 };
+    }
 
-    notice(`Checked ${rows} rows. Writing…`);
+    notice(`Rows checked: ${rows}. Writing…`);
     return changeGrants(query, policyFile, actor, async () => {
       const imported = await count();
       await query(

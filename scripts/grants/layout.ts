@@ -4,11 +4,15 @@ import { addressIn, fromCell } from './cells.ts';
 
 const DELIMITERS = [',', ';', '\t'];
 const DUMP_HEADER = /^COPY \S+ \((.*)\) FROM stdin;$/;
-/** Tried on a heading without its letter case, spaces and punctuation. The first of each pair wins. */
+/** Tried on a heading without its letter case, spaces and punctuation. An earlier pattern wins. */
 const HEADINGS = {
-  email: [/^(user)?e?mail(address)?$/, /^(address|user|userid|username|member|principal|account|subject)$/],
+  email: [
+    /^(user)?e?mail(address)?$/,
+    /email/,
+    /^(address|user|userid|username|member|principal|account|subject)$/,
+  ],
   role: [/^role$/, /^(rolename|userrole|roles)$/],
-  expiry: [/^expiresat$/, /expir|until|^end(s|sat|date)?$|^validto$/],
+  expiry: [/^expiresat$/, /^(expir(es?|y|ation)|ends?|(valid)?until|validto)(at|on|date|time)?(utc)?$/],
   reason: [/^reason$/, /^(why|justification)$/],
 };
 

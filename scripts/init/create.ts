@@ -19,7 +19,7 @@ export async function createProject(root: string): Promise<void> {
   await writeFile(join(root, '.gitignore'), 'node_modules/\ndist/\n.rolegate/\n');
 
   const tools = readPackageJson(PACKAGE_ROOT).devDependencies ?? {};
-  const installIfNeeded = 'npm ls --silent || npm install';
+  const installIfNeeded = `node -e "process.exit(fs.existsSync('node_modules/vitest') ? 0 : 1)" || npm install`;
   const manifest = {
     name:
       basename(root)

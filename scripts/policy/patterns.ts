@@ -1,12 +1,11 @@
 import { quote } from '../../shared/errors.ts';
-import { API_PREFIX, isParameter, type Route, withoutPrefix } from '../../shared/http/route.ts';
+import { isParameter, type Route } from '../../shared/http/route.ts';
 
 /** Why keyMatch2 would not read the pattern as it looks. Undefined where it would. */
 export function patternProblem(pattern: string): string | undefined {
   if (pattern === '*') return undefined;
   if (!pattern.startsWith('/')) return 'it must start with "/"';
   const segments = pattern.split('/').slice(1);
-  if (withoutPrefix(segments)) return `policy paths leave out ${API_PREFIX}`;
   for (const [index, segment] of segments.entries()) {
     if (segment === '') return 'no request has an empty segment or a trailing slash';
     if (segment === '*' && index < segments.length - 1)

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { Policy } from '../../shared/access/policy.ts';
 import { ANY, type Inheritance, type PolicyFile, type Rule } from '../../shared/access/rules.ts';
 import { messageOf, quote } from '../../shared/errors.ts';
-import { METHODS } from '../../shared/http/route.ts';
+import { API_PREFIX, METHODS } from '../../shared/http/route.ts';
 import { readWholeText } from '../files/text.ts';
 import { error, type Finding, type Place, refuseErrors } from './findings.ts';
 import { lintInheritance } from './inheritance.ts';
@@ -73,6 +73,7 @@ function rowProblem({ cells }: Row): string | undefined {
   if (!METHODS.some((known) => known === method.toUpperCase())) {
     return `The method ${quote(method)} is not one of ${METHODS.join(', ')}. A rule for GET covers HEAD.`;
   }
+  if (`${second}/`.startsWith(`${API_PREFIX}/`)) return `Leave ${API_PREFIX} out of a policy path.`;
   const problem = patternProblem(second);
   return problem && `keyMatch2 would misread ${quote(second)}: ${problem}.`;
 }

@@ -17,6 +17,7 @@ export function accessMatrix(policy: Policy, routes: readonly string[]): RouteAc
     throw badRequest('invalid_query', `Ask about at most ${MAX_ROUTES} routes.`);
   return routes.map((route) => {
     const [verb = '', ...target] = route.split(' ');
+    if (target.length === 0) throw badRequest('invalid_query', 'Write a route like "PUT /ping/:id".');
     const { method, path } = parseQuestion(verb, target.join(' '));
     const roles = policy.roles.flatMap((role) => {
       const permit = policy.decide([role], method, path);

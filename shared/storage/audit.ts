@@ -44,7 +44,8 @@ export async function listAudit(
     // Time never falls as the ID rises, so a time is a lower bound on the ID, which every index has.
     const [first] = await query<{ id: string }>(
       'SELECT id FROM rolegate_changes WHERE at >= $1 ORDER BY at, id LIMIT 1',
-      [parseTime(filter.since, '"since"')],
+      // An unescaped "+" arrives from a query string as a space.
+      [parseTime(filter.since.replace(/ (?=\d\d:\d\d$)/, '+'), '"since"')],
     );
     where.add(first ? `c.id >= ${where.bind(first.id)}` : 'false');
   }

@@ -3,8 +3,8 @@ import type { Policy } from '../access/policy.ts';
 import type { Question } from '../access/question.ts';
 import type { PolicyFile } from '../access/rules.ts';
 import { authorize } from '../access/standing.ts';
-import { HttpError } from '../errors.ts';
 import type { Query, TransactionLimits } from './database.ts';
+import { hasLastingAdmin, lastAdmin } from './last-admin.ts';
 import { readStanding } from './snapshot.ts';
 
 /** A role change may have to queue behind an import. */
@@ -40,13 +40,7 @@ export async function changeGrants<T>(
   await setActor(query, actor.name);
   const hadAdmin = await hasLastingAdmin(query, standing.policy);
   const result = await write(standing.policy);
-  if (hadAdmin && !(await hasLastingAdmin(query, standing.policy))) {
-    throw new HttpError(
-      409,
-      'last_admin',
-      'That would leave nobody with a lasting right to grant roles. Give it to someone else first.',
-    );
-  }
+  if (hadAdmin && !(await hasLastingAdmin(query, standing.policy))) throw lastAdmin();
   return { result, waitMs };
 }
 
@@ -76,21 +70,4 @@ async function sweepExpired(query: Query): Promise<void> {
     `DELETE FROM casbin WHERE id = ANY (ARRAY(SELECT id FROM rolegate_grant_rows WHERE ${isDue}))`,
     keys,
   );
-}
-
-async function hasLastingAdmin(query: Query, policy: Policy): Promise<boolean> {
-  // Only a rule that leaves both the address and the role open matches this path.
-  const anyGrant = '/users/%00/%00';
-  if (policy.decide([], 'POST', anyGrant)) return true;
-  const holders = await query(
-    // The pattern passes over rows, written by SQL, that no token could match.
-    `SELECT FROM unnest($1::text[]) granting, LATERAL (
-       SELECT FROM rolegate_grants
-       WHERE role = ANY (ARRAY[granting]) AND expires_at IS NULL
-         AND subject ~ '^[^@[:space:]"(),:;<>]*@[^@[:space:]"(),:;<>]+$' AND subject <> '@gmail.com'
-       ORDER BY role, subject LIMIT 1) holder
-     LIMIT 1`,
-    [policy.rolesThatAllow('POST', anyGrant)],
-  );
-  return holders.length > 0;
 }

@@ -18,7 +18,7 @@ export function parseTime(text: string, what: string): Date {
   if (!day || !(year >= 1 && year <= 9999) || !new Date(day).toISOString().startsWith(day)) {
     throw badRequest(
       'invalid_time',
-      `${what} is ${quote(text)}, not a time with an offset, such as 2030-01-31T17:00:00Z.`,
+      `${what} is ${quote(text)}, not a real date and time with an offset, such as 2030-01-31T17:00:00Z.`,
     );
   }
   return time;

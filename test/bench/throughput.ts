@@ -57,6 +57,7 @@ export async function warm(rig) {
   });
   printRatio('Rolegate / unprotected', rates.Rolegate, rates.unprotected, { atLeast: 0.85 });
   printRatio('Rolegate / stock', rates.Rolegate, rates.stock, { atLeast: 6 });
+  printRatio('unprotected / stock, the most possible', rates.unprotected, rates.stock);
   printRatio('with changes / without', rates['with 20 role changes a second'], rates.Rolegate, {
     atLeast: 0.9,
   });

@@ -29,7 +29,7 @@ export function parametersOf({ path }: EndpointSummary): string[] {
 }
 
 /** The route's path, with each parameter that has a value filled in. */
-export function fillPath({ path }: EndpointSummary, params: Values = {}): string {
+function fillPath({ path }: EndpointSummary, params: Values = {}): string {
   return path.replace(
     /:(\w+)/g,
     (placeholder, name) => encodeURIComponent(params[name] ?? '') || placeholder,

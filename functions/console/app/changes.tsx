@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { useRef, useState } from 'preact/hooks';
+import { messageOf } from '../../../shared/errors.ts';
 import type { Api } from './api.ts';
-import { messageOf } from './hooks.ts';
 
 const SHOWN_FOR_MS = 10_000;
 
@@ -58,7 +58,7 @@ export function useChanges(
 const STATES = {
   applying: { label: 'Applying…', tone: 'busy' },
   'in-force': { label: 'In force everywhere', tone: 'good' },
-  failed: { label: 'That did not work', tone: 'bad' },
+  failed: { label: 'Failed', tone: 'bad' },
 };
 
 export function ChangeList({ changes }: { changes: readonly Change[] }): VNode {
@@ -69,7 +69,10 @@ export function ChangeList({ changes }: { changes: readonly Change[] }): VNode {
           <span>
             <strong>{STATES[state].label}</strong>
             <br />
-            {action === 'grant' ? `Grant ${role} to ${email}.` : `Revoke ${role} from ${email}.`} {note}
+            {action === 'grant'
+              ? `The grant of ${role} to ${email}.`
+              : `The revoke of ${role} from ${email}.`}{' '}
+            {note}
           </span>
           {state !== 'applying' && (
             <button type="button" onClick={dismiss}>

@@ -1,4 +1,5 @@
 import { useEffect, useState } from 'preact/hooks';
+import { messageOf } from '../../../shared/errors.ts';
 
 export interface Load<T> {
   /** The last that loaded. It stays while the next is loading. */
@@ -6,10 +7,6 @@ export interface Load<T> {
   readonly error: string | undefined;
   readonly loading: boolean;
   readonly retry: () => void;
-}
-
-export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
 }
 
 /** Loads whenever an input changes. An answer that has been overtaken is dropped. */

@@ -1,8 +1,9 @@
 import type { VNode } from 'preact';
 import { useRef, useState } from 'preact/hooks';
+import { messageOf } from '../../../shared/errors.ts';
 import { type ConsoleConfig, GOOGLE_SIGN_IN } from '../config.ts';
 import { detailOf } from './api.ts';
-import { messageOf, useLoad } from './hooks.ts';
+import { useLoad } from './hooks.ts';
 import { Field, Form, Loaded, Problem } from './widgets.tsx';
 
 const SAMPLE_ACCOUNTS = ['admin@example.com', 'editor@example.com', 'viewer@example.com'];

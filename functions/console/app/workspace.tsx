@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import { useState } from 'preact/hooks';
+import { useEffect, useRef, useState } from 'preact/hooks';
 import { type Api, inBatches } from './api.ts';
 import { ChangeList, useChanges } from './changes.tsx';
 import { useHash, useLoad } from './hooks.ts';
@@ -29,6 +29,15 @@ export function Workspace({ api }: { api: Api }): VNode {
 
   const offered = VIEWS.filter(({ needs }) => needs === undefined || me.data?.allowed.has(needs));
   const { id, title, View } = offered.find((view) => view.id === hash) ?? (VIEWS[0] as (typeof VIEWS)[0]);
+  const heading = useRef<HTMLHeadingElement>(null);
+  // The button that signed in is gone, and would leave the keyboard's focus nowhere.
+  useEffect(() => heading.current?.focus({ preventScroll: true }), []);
+  useEffect(() => {
+    document.title = `${title} · Rolegate`;
+    return () => {
+      document.title = 'Rolegate';
+    };
+  }, [title]);
   return (
     <>
       {offered.length > 1 && (
@@ -41,7 +50,9 @@ export function Workspace({ api }: { api: Api }): VNode {
         </nav>
       )}
       <main class="stack">
-        <h1>{title}</h1>
+        <h1 ref={heading} tabIndex={-1}>
+          {title}
+        </h1>
         <Loaded load={me}>
           {(data) => <View api={api} me={data} version={version} refresh={refresh} apply={apply} />}
         </Loaded>

@@ -1,8 +1,8 @@
 import type { VNode } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
 import type { EndpointSummary } from '../../../../shared/declaration.ts';
+import { messageOf } from '../../../../shared/errors.ts';
 import { type Answer, type Api, type Call, parametersOf, type Values } from '../api.ts';
-import { messageOf } from '../hooks.ts';
 import { Copy, Field, Form, Problem, Route } from '../widgets.tsx';
 
 const SAMPLE_BODIES: Values = {
