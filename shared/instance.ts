@@ -3,6 +3,7 @@ import type { HttpFunction } from '@google-cloud/functions-framework';
 import type { PolicyFile } from './access/rules.ts';
 import { systemClock } from './clock.ts';
 import type { Env } from './env.ts';
+import { limitHeapGrowth } from './heap.ts';
 import type { Endpoint } from './http/protect.ts';
 import { shieldRequests } from './http/shield.ts';
 import { type Certificates, fetchCertificates, SigningKeys } from './identity/keys.ts';
@@ -67,6 +68,7 @@ export function startInstance(
   const snapshots = snapshotReader(new Database(settings.databaseUrl, 1).query);
   const certificates = (): Promise<Certificates> => fetchCertificates(settings.certsUrl);
   shieldRequests();
+  limitHeapGrowth();
   const services = createServices(name, policyFile, settings, { certificates, snapshots });
   // Connects while the first request waits for Google's keys. A failure shows again at that request.
   services.freshness.catchUp().catch(() => {});

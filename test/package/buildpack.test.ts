@@ -34,6 +34,9 @@ test('each built folder, copied away and installed, serves on Node 24 with the s
   const node = join(tools, 'node_modules', nodePackage, 'bin/node');
   expect(await succeed(`${node} --version`, tools)).toMatch(/^v24\./);
 
+  // The flag of shared/heap.ts.
+  expect(await succeed(`${node} --v8-options`, tools)).toContain('--heap-growing-percent');
+
   // One package of the project's own is kept outside its bundle, as one with native code would be.
   const project = await newProject();
   project.write('package.json', JSON.stringify({ type: 'module', rolegate: { external: ['ms'] } }));
