@@ -6,6 +6,7 @@ import { defer, scratchFolder } from './support/cleanup.ts';
 import { CLI, newProject, rolegateOn, run, startDev } from './support/cli.ts';
 import { createDatabase } from './support/database.ts';
 import { request } from './support/functions.ts';
+import { emulatorIfInstalled } from './support/push.ts';
 import { startServer } from './support/servers.ts';
 import { needs, program } from './support/tools.ts';
 
@@ -158,8 +159,13 @@ test('it names a port that is taken', async () => {
   });
 });
 
-test('it migrates the database in DATABASE_URL, and adds no sample accounts to it', async () => {
-  const { url } = await createDatabase({ migrated: false });
-  await startDev((await newProject()).root, { env: { DATABASE_URL: url } });
+test('it uses PUBSUB_EMULATOR_HOST, and migrates the database in DATABASE_URL without adding accounts', async () => {
+  const [{ url }, emulator] = [await createDatabase({ migrated: false }), await emulatorIfInstalled()];
+  const env = { DATABASE_URL: url, PUBSUB_EMULATOR_HOST: emulator };
+  const { output } = await startDev((await newProject()).root, {
+    env,
+    command: [process.execPath, CLI, 'dev'],
+  });
+  expect(output).toContain(emulator ? `emulator at ${emulator},` : 'no emulator is installed');
   expect(await rolegateOn(url).json('list')).toEqual([]);
 });

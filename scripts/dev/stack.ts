@@ -36,11 +36,12 @@ export async function startStack(
   const running = await runningStack(root);
   if (running) throw new Error(`This project's stack is already running at ${running.url}.`);
   const gateway = createServer((req, res) => serveGateway(req, res, ready));
-  const url = `http://127.0.0.1:${await listenOnLoopback(gateway, port).catch((error) => {
+  const bound = await listenOnLoopback(gateway, port).catch(({ code }) => {
     throw new Error(
-      `Port ${port} is ${error.code === 'EADDRINUSE' ? 'in use' : 'not available'}. Set PORT to another.`,
+      `Port ${port} is ${code === 'EADDRINUSE' ? 'in use' : 'not available'}. Set PORT to another.`,
     );
-  })}`;
+  });
+  const url = `http://127.0.0.1:${bound}`;
   defer(() => gateway.close().closeAllConnections());
 
   const project = read.text(env, 'GOOGLE_CLOUD_PROJECT') ?? 'rolegate-local';
@@ -88,7 +89,11 @@ export async function startStack(
     // The subscriber's list of functions is a setting, so its bundle may be as before.
     const subscribers = build.functions.filter(({ kind }) => kind === 'subscriber').map(({ name }) => name);
     await instances.stop(changed.length > 0 ? [...changed, ...subscribers] : []);
-    for (const one of build.functions) if (one.kind === 'worker') instances.keepRunning(one);
+    for (const one of build.functions) {
+      if (one.kind === 'worker') instances.keepRunning(one);
+      // Started now, so that a change starts nothing. Its own output tells of a failure.
+      if (one.kind === 'subscriber') instances.portOf(one).catch(() => {});
+    }
   };
   await build.onRebuilt([]);
 

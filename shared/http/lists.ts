@@ -15,9 +15,8 @@ export async function serveList<Name extends string, Item>(
   if (!/^[1-9]\d*$/.test(limit) || Number(limit) > MAX_LIMIT) {
     throw badRequest('invalid_query', `"limit" must be a whole number from 1 to ${MAX_LIMIT}.`);
   }
-  const filter: Partial<Record<Name, string>> & Record<string, string> = Object.fromEntries(
-    [...query].filter(([name, value]) => value !== '' && filters.includes(name as Name)),
-  ) as never;
+  const given = filters.filter((name) => query.get(name)).map((name) => [name, query.get(name)]);
+  const filter = Object.fromEntries(given);
   const { items, next } = await read(filter, {
     limit: Number(limit),
     after: query.get('after') || undefined,

@@ -76,7 +76,8 @@ export async function queries(rig) {
   console.log('Queries from one instance, with a lease of 1 s');
   const link = await linkTo((await rig.databaseOf(100_000)).urlFor('reader'));
   const load = await rotation(rig, 'ping-get', undefined, { DATABASE_URL: link.url });
-  await load();
+  // Each caller once, so that no first look-up is counted.
+  await load(0, { seconds: 30, rotate: false });
   for (const [label, wait] of [
     ['in 10 s of warm load', () => load(0, { seconds: 10 })],
     ['in 10 s idle', () => setTimeout(10_000)],
