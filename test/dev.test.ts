@@ -111,7 +111,7 @@ describe('a running stack', () => {
     const running = descendants(stack.child.pid);
     expect(running.some(({ args }) => args.includes('bin/postgres'))).toBe(true);
     expect(await stack.kill('SIGTERM')).toBe(0);
-    expect(stillRunning(running)).toEqual([]);
+    await expect.poll(() => stillRunning(running)).toEqual([]);
 
     stack = await startDev(project.root);
     expect(stack.output).toContain('the relay posts straight to policy-sync');

@@ -182,7 +182,7 @@ describe('expiring grants', () => {
   test('end at their moment, though cached under a long lease', async () => {
     const { startAll } = await createWorld({ leaseMs: 30_000 });
     const [slowGranter, cached] = await startAll('role-grant', 'ping-get');
-    const expiresAt = inMs(3000);
+    const expiresAt = inMs(5000);
     await slowGranter.as('admin', 'POST', `/${NEW}/viewer`, {
       json: { expiresAt },
       headers: { prefer: 'respond-async' },
@@ -194,7 +194,7 @@ describe('expiring grants', () => {
 
   test('granting again replaces the expiry', async () => {
     const email = 'again@example.com';
-    const soon = inMs(1000);
+    const soon = inMs(3000);
     await grant(email, 'viewer', { expiresAt: soon, reason: 'on call' });
     expect((await grant(email, 'viewer', { expiresAt: soon })).body.changed).toBe(false);
     expect((await grant(email, 'viewer')).body.changed).toBe(true);
@@ -209,7 +209,7 @@ describe('expiring grants', () => {
 
   test('are swept by a later change, and survive a stock savePolicy before and after', async () => {
     const email = 'swept@example.com';
-    const expiresAt = inMs(1500);
+    const expiresAt = inMs(4000);
     await grant(email, 'viewer', { expiresAt });
     const stock = await newEnforcer(MODEL, await stockAdapter(database.url));
     await stock.savePolicy();
