@@ -1,9 +1,13 @@
 import { protect } from 'rolegate';
 import { serveList } from '../shared/http/lists.ts';
 import { listAudit } from '../shared/storage/audit.ts';
+import { parseTime } from '../shared/storage/terms.ts';
 
 export default protect('GET /audit', (context, { services }) =>
-  serveList(context, ['email', 'actor', 'since'], (filter, page) =>
-    listAudit(services.database.query, filter, page),
-  ),
+  serveList(context, ['email', 'actor', 'since'], ({ since, ...filter }, page) => {
+    // An unescaped "+" arrives from a query string as a space.
+    const from =
+      since === undefined ? undefined : parseTime(since.replace(/ (?=\d\d:\d\d$)/, '+'), '"since"');
+    return listAudit(services.database.query, { ...filter, since: from }, page);
+  }),
 );

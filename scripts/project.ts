@@ -7,7 +7,6 @@ import { fileURLToPath } from 'node:url';
 export const PACKAGE_ROOT = realpathSync(fileURLToPath(new URL('..', import.meta.url)));
 
 export interface PackageJson {
-  readonly name?: string;
   readonly version: string;
   readonly dependencies?: Record<string, string>;
   readonly devDependencies?: Record<string, string>;

@@ -150,7 +150,7 @@ test('any page under any filter reads about as many rows as it returns', async (
       combinations({
         email: ['user77@example.com'],
         actor: ['owner', 'later@example.com', 'none'],
-        since: ['2000-01-01T00:00:00Z', at.toISOString(), '2999-01-01T00:00:00Z'],
+        since: [new Date('2000-01-01T00:00:00Z'), at, new Date('2999-01-01T00:00:00Z')],
         after: [key('500'), key(String(count - 500))],
       }),
     ],

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import type { Declaration } from '../../shared/declaration.ts';
 import type { Endpoint } from '../../shared/http/protect.ts';
-import { error, type Finding, type Place } from '../policy/findings.ts';
+import { error, type Finding, type Place, placeIn } from '../policy/findings.ts';
 import { compile, compileFindings } from './compile.ts';
 import { discoverFunctions, type FunctionSource } from './discover.ts';
 import { bundleEnv } from './environment.ts';
@@ -34,14 +34,7 @@ export async function describeFunctions(
   const functions: DescribedFunction[] = [];
   for (const source of loaded ? sources : []) {
     const lines = (await readFile(source.path, 'utf8')).split('\n');
-    const place = {
-      file: source.file,
-      line:
-        Math.max(
-          lines.findIndex((line) => /\bprotect\(/.test(line)),
-          0,
-        ) + 1,
-    };
+    const place = placeIn(source.file, lines, (line) => /\bprotect\(/.test(line));
     const declared = loaded?.[source.name];
     if (typeof declared === 'string') findings.push(error(place, `The function failed to load: ${declared}`));
     else if (declared?.kind === 'endpoint' || (declared?.kind && source.builtIn))

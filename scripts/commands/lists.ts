@@ -18,11 +18,8 @@ export function list(options: GrantFilter & ListOptions): Promise<void> {
   });
 }
 
-export function audit(options: AuditFilter & ListOptions): Promise<void> {
-  const filter = {
-    ...options,
-    since: options.since === undefined ? undefined : sinceOf(options.since).toISOString(),
-  };
+export function audit(options: Omit<AuditFilter, 'since'> & ListOptions & { since?: string }): Promise<void> {
+  const filter = { ...options, since: options.since === undefined ? undefined : sinceOf(options.since) };
   return withDatabase(({ query }) => {
     const pages = pagesOf((page) => listAudit(query, filter, page), limitOf(options));
     return printList(options, pages, [

@@ -30,8 +30,8 @@ export function findEmulator(env: Env): string | undefined {
   return existsSync(program) ? program : undefined;
 }
 
-export async function startEmulator(program: string, givenPort?: number): Promise<Emulator> {
-  const port = givenPort ?? (await freePort());
+export async function startEmulator(program: string): Promise<Emulator> {
+  const port = await freePort();
   // The program is a script that starts Java. This shell leads their process group, and kills the group
   // once its standard input closes, which also happens when this process is killed.
   const tether = 'exec 3<&0; (read line <&3; kill -KILL 0) & "$0" "$@"; kill -KILL 0';

@@ -2,11 +2,11 @@ import { type IncomingMessage, request, type ServerResponse } from 'node:http';
 import { pipeline } from 'node:stream';
 import { json } from 'node:stream/consumers';
 import { isLoopback, parseHttpUrl } from '../../shared/env.ts';
-import { badRequest, HttpError, messageOf, quote } from '../../shared/errors.ts';
+import { HttpError, messageOf } from '../../shared/errors.ts';
 import { fieldsOf, optionalText, requiredText } from '../../shared/http/fields.ts';
 import { notFound, requireMethod, sendJson, sendProblem } from '../../shared/http/respond.ts';
 import { decodeSegments, matchFullPath, RESERVED_SEGMENT, withoutPrefix } from '../../shared/http/route.ts';
-import { isAddress, isDomain } from '../../shared/identity/address.ts';
+import { checkAccount } from '../../shared/identity/address.ts';
 import { type DescribedFunction, isEndpoint } from '../build/describe.ts';
 import type { Instances } from './instances.ts';
 import type { Issuer } from './issuer.ts';
@@ -89,9 +89,8 @@ async function issue(req: IncomingMessage, res: ServerResponse, issuer: Issuer):
   requireMethod(req, res, 'POST');
   const fields = fieldsOf(await json(req).catch(() => undefined), ['email', 'hd', 'audience']);
   const email = requiredText(fields, 'email');
-  if (!isAddress(email)) throw badRequest('invalid_address', `${quote(email)} is not an email address.`);
   const hd = optionalText(fields, 'hd');
-  if (hd !== undefined && !isDomain(hd)) throw badRequest('invalid_domain', `${quote(hd)} is not a domain.`);
+  checkAccount(email, hd);
   const aud = optionalText(fields, 'audience');
   return issuer.sign(email, { hd, ...(aud && { aud }) });
 }

@@ -8,7 +8,7 @@ import { PACKAGE_ROOT, packageFolder } from '../project.ts';
 
 const STOP_TIMEOUT_MS = 4000;
 
-type Output = 'inherit' | 'pipe' | 'ignore';
+type Output = 'inherit' | 'pipe';
 
 /** Serves a built function with the Functions Framework's own launcher, on a free loopback port. */
 export function launchFunction(

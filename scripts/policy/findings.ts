@@ -10,6 +10,11 @@ export interface Finding extends Place {
   readonly message: string;
 }
 
+/** The first line that passes the test, or else the top of the file. */
+export function placeIn(file: string, lines: readonly string[], test: (line: string) => boolean): Place {
+  return { file, line: lines.findIndex(test) + 1 || 1 };
+}
+
 export function error({ file, line }: Place, message: string): Finding {
   return { file, line, severity: 'error', message };
 }

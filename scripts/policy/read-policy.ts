@@ -4,7 +4,7 @@ import { ANY, type Inheritance, type PolicyFile, type Rule } from '../../shared/
 import { messageOf, quote } from '../../shared/errors.ts';
 import { API_PREFIX, METHODS } from '../../shared/http/route.ts';
 import { readWholeText } from '../files/text.ts';
-import { error, type Finding, type Place, refuseErrors } from './findings.ts';
+import { error, type Finding, type Place, placeIn, refuseErrors } from './findings.ts';
 import { lintInheritance } from './inheritance.ts';
 import { patternProblem } from './patterns.ts';
 import { type Row, readRows } from './rows.ts';
@@ -80,14 +80,7 @@ function rowProblem({ cells }: Row): string | undefined {
 
 async function modelFinding(model: string): Promise<Finding | undefined> {
   const lines = model.split('\n').map((line) => line.replace(/#.*|\s/g, ''));
-  const placeOf = (key: string): Place => ({
-    file: MODEL,
-    line:
-      Math.max(
-        lines.findIndex((line) => line.startsWith(`${key}=`)),
-        0,
-      ) + 1,
-  });
+  const placeOf = (key: string): Place => placeIn(MODEL, lines, (line) => line.startsWith(`${key}=`));
   for (const [key, value] of Object.entries(FIXED_DEFINITIONS)) {
     if (!lines.includes(`${key}=${value.replace(/\s/g, '')}`)) {
       return error(placeOf(key), `The model must have "${key} = ${value}".`);

@@ -1,5 +1,4 @@
-import { badRequest, quote } from '../errors.ts';
-import { isAddress, isDomain, isVouchedFor, lowerAscii, subjectsOf } from '../identity/address.ts';
+import { checkAccount, isVouchedFor, lowerAscii, subjectsOf } from '../identity/address.ts';
 import type { Question } from './question.ts';
 import type { Rule } from './rules.ts';
 import type { Standing } from './standing.ts';
@@ -30,9 +29,7 @@ export async function explain(
   lookUp: (subjects: readonly string[]) => Promise<Standing>,
   vouchedOnly: boolean,
 ): Promise<Explanation> {
-  if (!isAddress(email)) throw badRequest('invalid_address', `${quote(email)} is not an email address.`);
-  if (hd !== undefined && !isDomain(hd)) throw badRequest('invalid_domain', `${quote(hd)} is not a domain.`);
-
+  checkAccount(email, hd);
   const { policy, grants, roles } = await lookUp(subjectsOf(email, hd));
   const refused = vouchedOnly && !isVouchedFor(email, hd);
   const permit = refused ? undefined : policy.decide(roles, method, path);

@@ -45,6 +45,12 @@ export function canBeRole(name: string): boolean {
   return name !== '' && !name.includes('@');
 }
 
+/** Throws a 400 unless a token could carry this address and Workspace domain. */
+export function checkAccount(email: string, hd: string | undefined): void {
+  if (!isAddress(email)) throw badRequest('invalid_address', `${quote(email)} is not an email address.`);
+  if (hd !== undefined && !isDomain(hd)) throw badRequest('invalid_domain', `${quote(hd)} is not a domain.`);
+}
+
 export function parseGrantee(text: string): Grantee {
   if (!isAddress(text) && !(text.startsWith('@') && isDomain(text.slice(1)))) {
     throw badRequest('invalid_address', `${quote(text)} is not an email address or an @domain.`);

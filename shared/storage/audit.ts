@@ -1,12 +1,11 @@
 import { subjectOf } from '../identity/address.ts';
 import type { Query } from './database.ts';
 import { Conditions, type Page, type PageRequest, parseKey, toPage } from './paging.ts';
-import { parseTime } from './terms.ts';
 
 export interface AuditFilter {
   readonly email?: string | undefined;
   readonly actor?: string | undefined;
-  readonly since?: string | undefined;
+  readonly since?: Date | undefined;
 }
 
 export interface AuditEntry {
@@ -44,16 +43,15 @@ export async function listAudit(
     // Time never falls as the ID rises, so a time is a lower bound on the ID, which every index has.
     const [first] = await query<{ id: string }>(
       'SELECT id FROM rolegate_changes WHERE at >= $1 ORDER BY at, id LIMIT 1',
-      // An unescaped "+" arrives from a query string as a space.
-      [parseTime(filter.since.replace(/ (?=\d\d:\d\d$)/, '+'), '"since"')],
+      [filter.since],
     );
     where.add(first ? `c.id >= ${where.bind(first.id)}` : 'false');
   }
 
-  const index = filter.email === undefined ? filter.actor !== undefined && ACTOR : 'subject';
+  const [leading] = where.pinned;
   const rows = await query<AuditEntry>(
     `SELECT ${ENTRY_COLUMNS} FROM rolegate_changes c WHERE ${where}
-     ORDER BY ${index ? `${index} DESC, ` : ''}c.id DESC LIMIT ${page.limit + 1}`,
+     ORDER BY ${leading ? `${leading} DESC, ` : ''}c.id DESC LIMIT ${page.limit + 1}`,
     where.values,
   );
   return toPage(

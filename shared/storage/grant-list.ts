@@ -1,5 +1,6 @@
 import { lowerAscii, subjectOf } from '../identity/address.ts';
 import type { Query } from './database.ts';
+import { escapeLike } from './like.ts';
 import { Conditions, type Page, type PageRequest, parseKey, toPage } from './paging.ts';
 
 export interface GrantFilter {
@@ -52,8 +53,7 @@ export async function listGrants(query: Query, filter: GrantFilter, page: PageRe
 
 /** The prefix as typed, and also as Gmail would read it where that differs. */
 function prefixRanges(typed: string, where: Conditions): string[] {
-  const startsWith = (start: string): string =>
-    `subject LIKE ${where.bind(`${start.replace(/[\\%_]/g, '\\$&')}%`)}`;
+  const startsWith = (start: string): string => `subject LIKE ${where.bind(`${escapeLike(start)}%`)}`;
   const prefix = lowerAscii(typed);
   const [localPart = '', ...domain] = prefix.split('@');
   const mayBeGmail = ['gmail.com', 'googlemail.com'].some((name) => name.startsWith(domain.join('@')));

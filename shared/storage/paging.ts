@@ -14,6 +14,8 @@ export interface Page<Item> {
 /** Collects a statement's conditions, and keeps every value out of its text. */
 export class Conditions {
   readonly values: unknown[] = [];
+  /** The columns that `pin` has fixed, in its order. */
+  readonly pinned: string[] = [];
   readonly #parts: string[] = [];
 
   bind(value: unknown): string {
@@ -32,6 +34,7 @@ export class Conditions {
    * walk another index through a million rows in search of the few that match.
    */
   pin(column: string, value: string): void {
+    this.pinned.push(column);
     this.add(`${column} = ANY (ARRAY[${this.bind(value)}])`);
   }
 

@@ -5,6 +5,7 @@ import { parseGrantee, parseNewGrantee } from '../identity/address.ts';
 import { type Actor, CHANGE_LIMITS, type Committed, changeGrants } from './change.ts';
 import type { Database, Query } from './database.ts';
 import { sqlStateOf } from './driver.ts';
+import { escapeLike } from './like.ts';
 import type { Terms } from './terms.ts';
 
 export interface RoleChange {
@@ -98,7 +99,7 @@ function adapterOn(query: Query): Promise<PostgresAdapter> {
 
 /** On delete the adapter reads these two prefixes as operators. */
 function literal(value: string): string {
-  return /^(like|regex):/.test(value) ? `like:${value.replace(/[\\%_]/g, '\\$&')}` : value;
+  return /^(like|regex):/.test(value) ? `like:${escapeLike(value)}` : value;
 }
 
 /** The adapter's unique constraint leaves `ptype` out. */

@@ -49,6 +49,7 @@ export async function inBatches<In, Out>(
 
 /** Calls the set's functions as the signed-in person. */
 export class Api {
+  /** By path. */
   readonly endpoints: readonly EndpointSummary[];
   readonly token: string;
   readonly #onRefusedToken: (detail: string) => void;
@@ -58,7 +59,7 @@ export class Api {
     token: string,
     onRefusedToken: (detail: string) => void,
   ) {
-    this.endpoints = endpoints;
+    this.endpoints = endpoints.toSorted((a, b) => a.path.localeCompare(b.path));
     this.token = token;
     this.#onRefusedToken = onRefusedToken;
   }

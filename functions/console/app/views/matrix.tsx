@@ -53,9 +53,7 @@ export function Matrix({ api, version }: ViewProps): VNode {
 }
 
 async function loadPolicy(api: Api): Promise<PolicyAnswer> {
-  const routes = api.endpoints
-    .toSorted((a, b) => a.path.localeCompare(b.path))
-    .map(({ method, path }) => ['route', `${method} ${path}`]);
+  const routes = api.endpoints.map(({ method, path }) => ['route', `${method} ${path}`]);
   const answers = await inBatches(routes, (query) => api.json<PolicyAnswer>('policy-get', { query }));
   return { ...(answers[0] as PolicyAnswer), access: answers.flatMap(({ access }) => access) };
 }

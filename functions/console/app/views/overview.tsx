@@ -5,7 +5,7 @@ import type { ViewProps } from './props.ts';
 import { TryIt } from './try-it.tsx';
 
 export function Overview({ api, me, refresh }: ViewProps): VNode {
-  const endpoints = api.endpoints.toSorted((a, b) => a.path.localeCompare(b.path));
+  const { endpoints } = api;
   const [chosen, setChosen] = useState(
     endpoints.some(({ name }) => name === 'ping-get') ? 'ping-get' : 'users-info',
   );

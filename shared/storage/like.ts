@@ -1,0 +1,4 @@
+/** A LIKE pattern that matches this very text and nothing else. */
+export function escapeLike(text: string): string {
+  return text.replace(/[\\%_]/g, '\\$&');
+}
