@@ -1,6 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { migrate } from '../scripts/database/migrate.ts';
+import { openSession } from '../shared/storage/session.ts';
 import { rolegateOn } from './support/cli.ts';
 import { connect, createDatabase, sqlAt } from './support/database.ts';
 import { createWorld } from './support/functions.ts';
@@ -109,6 +110,12 @@ test('each database user may do its own work and no more', async () => {
       expect(outcome, `${role}: ${statement}`).toBe(allowed.includes(role) ? 'done' : '42501');
     }
   }
+});
+
+test("a session's timeout also holds for what a library sends through its client", async () => {
+  const session = await openSession((await createDatabase()).url, 200);
+  await expect(session.client.query('SELECT pg_sleep(3)')).rejects.toThrow('timeout');
+  session.close();
 });
 
 test('a temporary table of the same name cannot divert the log', async () => {

@@ -16,7 +16,7 @@ export async function openSession(
   queryTimeoutMs: number,
   onEvent: () => void = () => {},
 ): Promise<Session> {
-  const client = new PromptClient({ connectionString });
+  const client = new PromptClient({ connectionString, query_timeout: queryTimeoutMs });
   client.on('error', onEvent).on('notification', onEvent);
   await client.connect().catch(rethrow);
   return {
