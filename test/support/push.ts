@@ -42,14 +42,8 @@ export async function startPushPath({ database, google }, instances, emulator) {
       );
       toSync.target = path.sync.port;
     },
-    startRelay: (url = database.urlFor('relay')) =>
-      supervise(
-        launchWorker(
-          functionFolder(PACKAGE_ROOT, 'policy-relay'),
-          cleanEnv({ ...relayEnv, DATABASE_URL: url }),
-          'pipe',
-        ),
-      ),
+    startRelay: (url = database.urlFor('relay'), folder = functionFolder(PACKAGE_ROOT, 'policy-relay')) =>
+      supervise(launchWorker(folder, cleanEnv({ ...relayEnv, DATABASE_URL: url }), 'pipe')),
   };
   const syncUrl = `http://127.0.0.1:${toSync.port}`;
   const recorder = await startServer(async (req, res) => {
