@@ -1,6 +1,6 @@
 import { HttpError, protect } from 'rolegate';
 import { parseQuestion } from '../shared/access/question.ts';
-import { fieldsOf, jsonBody, requiredText } from '../shared/http/fields.ts';
+import { fieldsOf, jsonBody, requiredText } from '../shared/admin/fields.ts';
 
 const MAX_CHECKS = 100;
 

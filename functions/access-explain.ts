@@ -1,7 +1,7 @@
 import { protect } from 'rolegate';
 import { explain } from '../shared/access/explain.ts';
 import { parseQuestion } from '../shared/access/question.ts';
-import { jsonBody, optionalText, requiredText } from '../shared/http/fields.ts';
+import { jsonBody, optionalText, requiredText } from '../shared/admin/fields.ts';
 
 export default protect('POST /access/explain', (context, { services: { freshness, settings } }) => {
   const fields = jsonBody(context, ['email', 'method', 'path', 'hd']);

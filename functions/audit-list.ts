@@ -1,7 +1,7 @@
 import { protect } from 'rolegate';
-import { serveList } from '../shared/http/lists.ts';
-import { listAudit } from '../shared/storage/audit.ts';
-import { parseTime } from '../shared/storage/terms.ts';
+import { listAudit } from '../shared/admin/audit.ts';
+import { serveList } from '../shared/admin/lists.ts';
+import { parseTime } from '../shared/admin/terms.ts';
 
 export default protect('GET /audit', (context, { services }) =>
   serveList(context, ['email', 'actor', 'since'], ({ since, ...filter }, page) => {

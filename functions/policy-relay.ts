@@ -1,8 +1,8 @@
-import type { Worker } from '../shared/declaration.ts';
 import { databaseUrl, logLevel } from '../shared/env.ts';
+import type { Worker } from '../shared/http/declaration.ts';
 import { createLog } from '../shared/log.ts';
-import { createPublisher } from '../shared/sync/publishers.ts';
-import { runRelay } from '../shared/sync/relay.ts';
+import { createPublisher } from '../shared/push/publishers.ts';
+import { runRelay } from '../shared/push/relay.ts';
 
 /** Cloud Run allows ten seconds after SIGTERM. A publish that is cut off here is repeated later. */
 const GRACE_MS = 3000;

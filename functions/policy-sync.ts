@@ -1,6 +1,6 @@
-import type { Subscriber } from '../shared/declaration.ts';
-import { runReloadRound } from '../shared/sync/reload-round.ts';
-import { readSyncSettings } from '../shared/sync/sync-settings.ts';
+import type { Subscriber } from '../shared/http/declaration.ts';
+import { runReloadRound } from '../shared/push/reload-round.ts';
+import { readSyncSettings } from '../shared/push/sync-settings.ts';
 
 export default {
   kind: 'subscriber',

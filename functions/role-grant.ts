@@ -1,8 +1,8 @@
 import { protect } from 'rolegate';
-import { jsonBody, optionalText } from '../shared/http/fields.ts';
-import { serveRoleCall } from '../shared/http/role-call.ts';
-import { grantRole } from '../shared/storage/roles.ts';
-import { parseReason, parseTime } from '../shared/storage/terms.ts';
+import { jsonBody, optionalText } from '../shared/admin/fields.ts';
+import { serveRoleCall } from '../shared/admin/role-call.ts';
+import { grantRole } from '../shared/admin/roles.ts';
+import { parseReason, parseTime } from '../shared/admin/terms.ts';
 
 export default protect('POST /users/:userid/:role', (context, internals) => {
   const { userid, role } = context.params;

@@ -1,8 +1,8 @@
 import { protect } from 'rolegate';
-import { jsonBody, optionalText } from '../shared/http/fields.ts';
-import { serveRoleCall } from '../shared/http/role-call.ts';
-import { revokeRole } from '../shared/storage/roles.ts';
-import { parseReason } from '../shared/storage/terms.ts';
+import { jsonBody, optionalText } from '../shared/admin/fields.ts';
+import { serveRoleCall } from '../shared/admin/role-call.ts';
+import { revokeRole } from '../shared/admin/roles.ts';
+import { parseReason } from '../shared/admin/terms.ts';
 
 export default protect('DELETE /users/:userid/:role', (context, internals) => {
   const { userid, role } = context.params;

@@ -1,6 +1,6 @@
 import { protect } from 'rolegate';
-import { serveList } from '../shared/http/lists.ts';
-import { listGrants } from '../shared/storage/grant-list.ts';
+import { listGrants } from '../shared/admin/grant-list.ts';
+import { serveList } from '../shared/admin/lists.ts';
 
 export default protect('GET /users', (context, { services }) =>
   serveList(context, ['email', 'role', 'prefix'], (filter, page) =>

@@ -1,4 +1,4 @@
+export type { Method, Params, RouteText } from './access/route.ts';
 export { HttpError } from './errors.ts';
 export type { ProtectOptions } from './http/options.ts';
 export { type Caller, type Context, type Endpoint, type Handler, protect } from './http/protect.ts';
-export type { Method, Params, RouteText } from './http/route.ts';

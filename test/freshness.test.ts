@@ -3,8 +3,8 @@ import { beforeAll, expect, test } from 'vitest';
 import { requirePolicy } from '../scripts/policy/read-policy.ts';
 import { PACKAGE_ROOT } from '../scripts/project.ts';
 import { Database } from '../shared/storage/database.ts';
+import { Freshness } from '../shared/storage/freshness.ts';
 import { snapshotReader } from '../shared/storage/snapshot.ts';
-import { Freshness } from '../shared/sync/freshness.ts';
 import { defer } from './support/cleanup.ts';
 import { createDatabase } from './support/database.ts';
 

@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, test } from 'vitest';
-import { listAudit } from '../shared/storage/audit.ts';
-import { listGrants } from '../shared/storage/grant-list.ts';
+import { listAudit } from '../shared/admin/audit.ts';
+import { listGrants } from '../shared/admin/grant-list.ts';
 import { rolegateOn } from './support/cli.ts';
 import { connect, createDatabase } from './support/database.ts';
 import { createWorld, request } from './support/functions.ts';

@@ -1,8 +1,8 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { gzipSync } from 'node:zlib';
 import type { HttpFunction } from '@google-cloud/functions-framework';
+import { decodeSegments } from '../../shared/access/route.ts';
 import { notFound, requireMethod, sendProblem, toHttpError } from '../../shared/http/respond.ts';
-import { decodeSegments } from '../../shared/http/route.ts';
 import { unshield } from '../../shared/http/shield.ts';
 import { type ConsoleConfig, GOOGLE_SIGN_IN } from './config.ts';
 

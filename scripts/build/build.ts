@@ -1,7 +1,7 @@
 import { mkdir, readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import pLimit from 'p-limit';
-import type { EndpointSummary } from '../../shared/declaration.ts';
+import type { EndpointSummary } from '../../shared/http/declaration.ts';
 import type { CheckedProject } from '../policy/check.ts';
 import { PACKAGE_ROOT } from '../project.ts';
 import { type Bundle, compile, FRAMEWORK } from './compile.ts';
@@ -71,7 +71,7 @@ export async function buildProject(
 function entryOf({ kind, name, path }: DescribedFunction, { policy, functions }: CheckedProject): string {
   const js = JSON.stringify;
   const start = {
-    endpoint: `import { startInstance } from ${js(join(PACKAGE_ROOT, 'shared', 'instance.ts'))};
+    endpoint: `import { startInstance } from ${js(join(PACKAGE_ROOT, 'shared', 'http', 'instance.ts'))};
       const handler = startInstance(declaration, ${js(name)}, ${js(policy)}, process.env);
       export { handler as ${js(name)} };`,
     page: `const handler = declaration.start(process.env, ${js(summarize(functions))});

@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import { mkdir, mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import type { Declaration } from '../../shared/declaration.ts';
+import type { Declaration } from '../../shared/http/declaration.ts';
 import type { Endpoint } from '../../shared/http/protect.ts';
 import { error, type Finding, type Place, placeIn } from '../policy/findings.ts';
 import { compile, compileFindings } from './compile.ts';

@@ -1,4 +1,4 @@
-import { API_PREFIX, isParameter } from '../../shared/http/route.ts';
+import { API_PREFIX, isParameter } from '../../shared/access/route.ts';
 import { type DescribedEndpoint, type DescribedFunction, isEndpoint } from './describe.ts';
 import { OPERATIONS, PROBLEM } from './operations.ts';
 import { timeoutSecondsOf } from './sizing.ts';

@@ -1,7 +1,7 @@
 import { userInfo } from 'node:os';
 import type { PolicyFile } from '../../shared/access/rules.ts';
+import type { Actor } from '../../shared/admin/change.ts';
 import { databaseUrl } from '../../shared/env.ts';
-import type { Actor } from '../../shared/storage/change.ts';
 import { Database } from '../../shared/storage/database.ts';
 import { runningStack } from '../dev/state.ts';
 import { requirePolicy } from '../policy/read-policy.ts';

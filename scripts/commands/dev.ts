@@ -1,4 +1,4 @@
-import { API_PREFIX } from '../../shared/http/route.ts';
+import { API_PREFIX } from '../../shared/access/route.ts';
 import { type Stack, startStack } from '../dev/stack.ts';
 import { requireProject } from '../project.ts';
 

@@ -1,6 +1,6 @@
 import { type Explanation, explain as explainAccess } from '../../shared/access/explain.ts';
 import { parseQuestion } from '../../shared/access/question.ts';
-import { readVouchedOnly } from '../../shared/settings.ts';
+import { readVouchedOnly } from '../../shared/http/settings.ts';
 import { readStanding } from '../../shared/storage/snapshot.ts';
 import { currentPolicy, withDatabase } from './context.ts';
 import { type JsonOption, report } from './output.ts';

@@ -1,7 +1,7 @@
+import { type AuditFilter, listAudit } from '../../shared/admin/audit.ts';
+import { type GrantFilter, listGrants } from '../../shared/admin/grant-list.ts';
+import { parseTime } from '../../shared/admin/terms.ts';
 import { quote } from '../../shared/errors.ts';
-import { type AuditFilter, listAudit } from '../../shared/storage/audit.ts';
-import { type GrantFilter, listGrants } from '../../shared/storage/grant-list.ts';
-import { parseTime } from '../../shared/storage/terms.ts';
 import { pagesOf } from '../database/pages.ts';
 import { withDatabase } from './context.ts';
 import { parseDuration } from './duration.ts';

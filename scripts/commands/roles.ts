@@ -1,8 +1,8 @@
+import { type Committed, waitOutLease } from '../../shared/admin/change.ts';
+import { listGrants } from '../../shared/admin/grant-list.ts';
+import { grantRole, type RoleChange, type RoleStore, revokeRole } from '../../shared/admin/roles.ts';
+import { parseReason, parseTime } from '../../shared/admin/terms.ts';
 import { quote } from '../../shared/errors.ts';
-import { type Committed, waitOutLease } from '../../shared/storage/change.ts';
-import { listGrants } from '../../shared/storage/grant-list.ts';
-import { grantRole, type RoleChange, type RoleStore, revokeRole } from '../../shared/storage/roles.ts';
-import { parseReason, parseTime } from '../../shared/storage/terms.ts';
 import { commandActor, currentPolicy, withDatabase } from './context.ts';
 import { parseDuration } from './duration.ts';
 import { type JsonOption, notice, report } from './output.ts';

@@ -1,4 +1,4 @@
-import { send } from '../../shared/http/client.ts';
+import { send } from '../../shared/client.ts';
 import { runningStack } from '../dev/state.ts';
 import { findProject, PACKAGE_ROOT } from '../project.ts';
 import { type JsonOption, report } from './output.ts';

@@ -1,4 +1,4 @@
-import { CHANGE_LIMITS, setActor, waitOutLease } from '../../shared/storage/change.ts';
+import { CHANGE_LIMITS, setActor, waitOutLease } from '../../shared/admin/change.ts';
 import type { Database } from '../../shared/storage/database.ts';
 
 export const MAX_LEASE_MS = 30_000;

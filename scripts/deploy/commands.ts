@@ -1,4 +1,4 @@
-import { DEFAULT_TOPIC } from '../../shared/sync/feed.ts';
+import { DEFAULT_TOPIC } from '../../shared/push/feed.ts';
 import { functionFolder } from '../build/build.ts';
 import { type DescribedFunction, isEndpoint } from '../build/describe.ts';
 import { cpusOf, memoryOf, timeoutSecondsOf } from '../build/sizing.ts';

@@ -1,4 +1,4 @@
-import { DEFAULT_TOPIC } from '../../shared/sync/feed.ts';
+import { DEFAULT_TOPIC } from '../../shared/push/feed.ts';
 import { DATABASE_ROLES, type DatabaseRole, newPassword, type Passwords } from '../database/users.ts';
 import type { Gcloud } from './gcloud.ts';
 import { type Account, accountOf, passwordSecretOf, type Target } from './target.ts';

@@ -1,6 +1,6 @@
 import { integer } from '../../shared/env.ts';
 import { quote } from '../../shared/errors.ts';
-import { readSettings } from '../../shared/settings.ts';
+import { readSettings } from '../../shared/http/settings.ts';
 import type { DatabaseRole } from '../database/users.ts';
 
 const PROJECT = '[a-z][a-z0-9-]*';

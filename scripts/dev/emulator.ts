@@ -2,8 +2,8 @@ import { spawn } from 'node:child_process';
 import { existsSync, realpathSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
+import { send } from '../../shared/client.ts';
 import type { Env } from '../../shared/env.ts';
-import { send } from '../../shared/http/client.ts';
 import { freePort } from './ports.ts';
 
 const START_TIMEOUT_MS = 60_000;

@@ -1,11 +1,11 @@
 import { type IncomingMessage, request, type ServerResponse } from 'node:http';
 import { pipeline } from 'node:stream';
 import { json } from 'node:stream/consumers';
+import { decodeSegments, matchFullPath, RESERVED_SEGMENT, withoutPrefix } from '../../shared/access/route.ts';
+import { fieldsOf, optionalText, requiredText } from '../../shared/admin/fields.ts';
 import { isLoopback, parseHttpUrl } from '../../shared/env.ts';
 import { HttpError, messageOf } from '../../shared/errors.ts';
-import { fieldsOf, optionalText, requiredText } from '../../shared/http/fields.ts';
 import { notFound, requireMethod, sendJson, sendProblem } from '../../shared/http/respond.ts';
-import { decodeSegments, matchFullPath, RESERVED_SEGMENT, withoutPrefix } from '../../shared/http/route.ts';
 import { checkAccount } from '../../shared/identity/address.ts';
 import { type DescribedFunction, isEndpoint } from '../build/describe.ts';
 import type { Instances } from './instances.ts';

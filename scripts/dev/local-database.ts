@@ -1,4 +1,4 @@
-import { CHANGE_LIMITS, setActor } from '../../shared/storage/change.ts';
+import { CHANGE_LIMITS, setActor } from '../../shared/admin/change.ts';
 import { Database } from '../../shared/storage/database.ts';
 import { migrate } from '../database/migrate.ts';
 import { type DatabaseRole, userOf } from '../database/users.ts';

@@ -1,6 +1,6 @@
 import { type Env, isLoopback, parseHttpUrl, text } from '../../shared/env.ts';
 import { messageOf } from '../../shared/errors.ts';
-import { DEFAULT_TOPIC } from '../../shared/sync/feed.ts';
+import { DEFAULT_TOPIC } from '../../shared/push/feed.ts';
 import { findEmulator, startEmulator } from './emulator.ts';
 
 const ALREADY_EXISTS = 6;

@@ -1,6 +1,6 @@
 import { createServer } from 'node:http';
 import * as read from '../../shared/env.ts';
-import { readSettings } from '../../shared/settings.ts';
+import { readSettings } from '../../shared/http/settings.ts';
 import { type DescribedFunction, isEndpoint } from '../build/describe.ts';
 import { databaseRoleOf } from '../database/users.ts';
 import { type Backends, serveGateway } from './gateway.ts';

@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { send } from '../../shared/http/client.ts';
+import { send } from '../../shared/client.ts';
 import { newPassword } from '../database/users.ts';
 import { newSigningKey } from './issuer.ts';
 

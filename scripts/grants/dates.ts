@@ -1,5 +1,5 @@
+import { parseTime } from '../../shared/admin/terms.ts';
 import { quote } from '../../shared/errors.ts';
-import { parseTime } from '../../shared/storage/terms.ts';
 
 const DAY_MS = 86_400_000;
 const NO_EXPIRY = /^(|null|never|infinity)$/i;

@@ -1,7 +1,7 @@
+import { unknownRole } from '../../shared/admin/roles.ts';
+import { parseReason, type Terms } from '../../shared/admin/terms.ts';
 import { messageOf, quote } from '../../shared/errors.ts';
 import { type Grantee, parseNewGrantee } from '../../shared/identity/address.ts';
-import { unknownRole } from '../../shared/storage/roles.ts';
-import { parseReason, type Terms } from '../../shared/storage/terms.ts';
 import { detectEncoding, looksMisread } from '../files/text.ts';
 import { addressIn, fromCell } from './cells.ts';
 import { type DateOptions, isDate, mayBeAhead, readExpiry } from './dates.ts';

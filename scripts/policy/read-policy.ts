@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import { Policy } from '../../shared/access/policy.ts';
+import { API_PREFIX, METHODS } from '../../shared/access/route.ts';
 import { ANY, type Inheritance, type PolicyFile, type Rule } from '../../shared/access/rules.ts';
 import { messageOf, quote } from '../../shared/errors.ts';
-import { API_PREFIX, METHODS } from '../../shared/http/route.ts';
 import { readWholeText } from '../files/text.ts';
 import { error, type Finding, type Place, placeIn, refuseErrors } from './findings.ts';
 import { lintInheritance } from './inheritance.ts';

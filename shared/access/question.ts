@@ -1,5 +1,5 @@
 import { badRequest, quote } from '../errors.ts';
-import { decodeSegments, withoutPrefix } from '../http/route.ts';
+import { decodeSegments, withoutPrefix } from './route.ts';
 
 /** A request that someone asks about, spelled as the wrapper would hand it to Casbin. */
 export interface Question {

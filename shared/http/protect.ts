@@ -1,14 +1,4 @@
 import type { HttpFunction, Request, Response } from '@google-cloud/functions-framework';
-import { authorize, type Standing } from '../access/standing.ts';
-import { HttpError } from '../errors.ts';
-import type { Identity } from '../identity/tokens.ts';
-import type { Services } from '../instance.ts';
-import { hasBody, readBody } from './body.ts';
-import { applyCors } from './cors.ts';
-import { checkOptions, DEFAULT_BODY_LIMIT, type ProtectOptions } from './options.ts';
-import { serveReserved } from './reload.ts';
-import { logFailure, requestFields } from './request-log.ts';
-import { notFound, requireMethod, sendJson, sendProblem, toHttpError } from './respond.ts';
 import {
   decodeSegments,
   matchRoute,
@@ -17,7 +7,17 @@ import {
   RESERVED_SEGMENT,
   type Route,
   type RouteText,
-} from './route.ts';
+} from '../access/route.ts';
+import { authorize, type Standing } from '../access/standing.ts';
+import { HttpError } from '../errors.ts';
+import type { Identity } from '../identity/tokens.ts';
+import { hasBody, readBody } from './body.ts';
+import { applyCors } from './cors.ts';
+import type { Services } from './instance.ts';
+import { checkOptions, DEFAULT_BODY_LIMIT, type ProtectOptions } from './options.ts';
+import { serveReserved } from './reload.ts';
+import { logFailure, requestFields } from './request-log.ts';
+import { notFound, requireMethod, sendJson, sendProblem, toHttpError } from './respond.ts';
 import { unshield } from './shield.ts';
 
 /** The verified caller. */

@@ -1,7 +1,7 @@
 import type { Request, Response } from '@google-cloud/functions-framework';
 import { HttpError } from '../errors.ts';
-import type { Services } from '../instance.ts';
 import { hasBody, readBody } from './body.ts';
+import type { Services } from './instance.ts';
 import { requestFields } from './request-log.ts';
 import { notFound, requireMethod, sendJson } from './respond.ts';
 

@@ -1,7 +1,7 @@
 import { createPublicKey, type KeyObject } from 'node:crypto';
+import { send } from '../client.ts';
 import { type Clock, elapsed, type Moment } from '../clock.ts';
 import { messageOf, Unavailable } from '../errors.ts';
-import { send } from '../http/client.ts';
 
 const FETCH_TIMEOUT_MS = 3000;
 const PAUSE_AFTER_FAILURE_MS = 1000;

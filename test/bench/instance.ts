@@ -1,5 +1,5 @@
 import { setTimeout } from 'node:timers/promises';
-import { send } from '../../shared/http/client.ts';
+import { send } from '../../shared/client.ts';
 import { createWorld, SYNC_ACCOUNT } from '../support/functions.ts';
 import { emulatorIfInstalled, startPushPath } from '../support/push.ts';
 import { linkTo } from '../support/servers.ts';

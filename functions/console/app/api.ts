@@ -1,4 +1,4 @@
-import type { EndpointSummary } from '../../../shared/declaration.ts';
+import type { EndpointSummary } from '../../../shared/http/declaration.ts';
 
 /** The most that access-check and policy-get take at once. */
 const BATCH_SIZE = 100;

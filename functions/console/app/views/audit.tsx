@@ -1,6 +1,6 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import type { AuditEntry } from '../../../../shared/storage/audit.ts';
+import type { AuditEntry } from '../../../../shared/admin/audit.ts';
 import type { Json } from '../api.ts';
 import { type Column, PagedTable } from '../paged-table.tsx';
 import { Card, Field, Role, Time } from '../widgets.tsx';

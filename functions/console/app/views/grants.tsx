@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import type { Grant } from '../../../../shared/storage/grant-list.ts';
+import type { Grant } from '../../../../shared/admin/grant-list.ts';
 import type { Json } from '../api.ts';
 import { useLoad } from '../hooks.ts';
 import { type Column, PagedTable } from '../paged-table.tsx';

@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
-import type { EndpointSummary } from '../../../../shared/declaration.ts';
 import { messageOf } from '../../../../shared/errors.ts';
+import type { EndpointSummary } from '../../../../shared/http/declaration.ts';
 import { type Answer, type Api, type Call, parametersOf, type Values } from '../api.ts';
 import { Copy, Field, Form, Problem, Route } from '../widgets.tsx';
 

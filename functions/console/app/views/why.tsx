@@ -1,7 +1,7 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { Explanation } from '../../../../shared/access/explain.ts';
-import { METHODS } from '../../../../shared/http/route.ts';
+import { METHODS } from '../../../../shared/access/route.ts';
 import { useLoad } from '../hooks.ts';
 import { Card, Field, Form, Loaded, Role, Route, Time } from '../widgets.tsx';
 import type { ViewProps } from './props.ts';

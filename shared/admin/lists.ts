@@ -1,6 +1,6 @@
 import { badRequest } from '../errors.ts';
-import type { Page, PageRequest } from '../storage/paging.ts';
-import type { Context } from './protect.ts';
+import type { Context } from '../http/protect.ts';
+import type { Page, PageRequest } from './paging.ts';
 
 const DEFAULT_LIMIT = 100;
 const MAX_LIMIT = 1000;

@@ -5,7 +5,7 @@ import type { PolicyFile } from '../access/rules.ts';
 import { type Standing, standingOf } from '../access/standing.ts';
 import { type Clock, elapsed, type Moment } from '../clock.ts';
 import type { Log } from '../log.ts';
-import type { HeldGrant, Position, SnapshotReader } from '../storage/snapshot.ts';
+import type { HeldGrant, Position, SnapshotReader } from './snapshot.ts';
 
 const CACHED_SUBJECTS = 20_000;
 const NO_GRANTS: readonly HeldGrant[] = [];

@@ -3,9 +3,9 @@ import type { Policy } from '../access/policy.ts';
 import type { Question } from '../access/question.ts';
 import type { PolicyFile } from '../access/rules.ts';
 import { authorize } from '../access/standing.ts';
-import type { Query, TransactionLimits } from './database.ts';
+import type { Query, TransactionLimits } from '../storage/database.ts';
+import { readStanding } from '../storage/snapshot.ts';
 import { hasLastingAdmin, lastAdmin } from './last-admin.ts';
-import { readStanding } from './snapshot.ts';
 
 /** A role change may have to queue behind an import. */
 export const CHANGE_LIMITS: TransactionLimits = { statementMs: 20_000, idleMs: 5000 };

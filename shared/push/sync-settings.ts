@@ -1,9 +1,9 @@
 import { setTimeout } from 'node:timers/promises';
 import { Compute } from 'google-auth-library';
+import { RESERVED_SEGMENT } from '../access/route.ts';
+import { send } from '../client.ts';
 import * as read from '../env.ts';
 import { quote } from '../errors.ts';
-import { send } from '../http/client.ts';
-import { RESERVED_SEGMENT } from '../http/route.ts';
 import { createLog } from '../log.ts';
 import type { ReloadRound } from './reload-round.ts';
 

@@ -1,18 +1,18 @@
 import { randomUUID } from 'node:crypto';
 import type { HttpFunction } from '@google-cloud/functions-framework';
-import type { PolicyFile } from './access/rules.ts';
-import { systemClock } from './clock.ts';
-import type { Env } from './env.ts';
+import type { PolicyFile } from '../access/rules.ts';
+import { systemClock } from '../clock.ts';
+import type { Env } from '../env.ts';
+import { type Certificates, fetchCertificates, SigningKeys } from '../identity/keys.ts';
+import { TokenVerifier } from '../identity/tokens.ts';
+import { createLog, type Log } from '../log.ts';
+import { Database } from '../storage/database.ts';
+import { Freshness } from '../storage/freshness.ts';
+import { type SnapshotReader, snapshotReader } from '../storage/snapshot.ts';
 import { limitHeapGrowth } from './heap.ts';
-import type { Endpoint } from './http/protect.ts';
-import { shieldRequests } from './http/shield.ts';
-import { type Certificates, fetchCertificates, SigningKeys } from './identity/keys.ts';
-import { TokenVerifier } from './identity/tokens.ts';
-import { createLog, type Log } from './log.ts';
+import type { Endpoint } from './protect.ts';
 import { readSettings, type Settings } from './settings.ts';
-import { Database } from './storage/database.ts';
-import { type SnapshotReader, snapshotReader } from './storage/snapshot.ts';
-import { Freshness } from './sync/freshness.ts';
+import { shieldRequests } from './shield.ts';
 
 /** All the state that an instance of a protected function has. */
 export interface Services {

@@ -1,7 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
+import { ENTRY_COLUMNS } from '../admin/audit.ts';
 import { messageOf } from '../errors.ts';
 import type { Log } from '../log.ts';
-import { ENTRY_COLUMNS } from '../storage/audit.ts';
 import { openSession, type Session } from '../storage/session.ts';
 import { type LogRow, toMessage } from './feed.ts';
 import type { Publish } from './publishers.ts';

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { PubSub, Topic } from '@google-cloud/pubsub';
+import { send } from '../client.ts';
 import { type Env, localUrl, text } from '../env.ts';
-import { send } from '../http/client.ts';
 import { DEFAULT_TOPIC, type FeedMessage } from './feed.ts';
 
 const PUBLISH_TIMEOUT_MS = 10_000;

@@ -1,5 +1,5 @@
 import { lowerAscii, subjectOf } from '../identity/address.ts';
-import type { Query } from './database.ts';
+import type { Query } from '../storage/database.ts';
 import { escapeLike } from './like.ts';
 import { Conditions, type Page, type PageRequest, parseKey, toPage } from './paging.ts';
 

@@ -1,7 +1,7 @@
 import type { CloudEvent } from '@google-cloud/functions-framework';
 import pLimit from 'p-limit';
+import { send } from '../client.ts';
 import { messageOf } from '../errors.ts';
-import { send } from '../http/client.ts';
 import type { Log } from '../log.ts';
 import { readMessage } from './feed.ts';
 

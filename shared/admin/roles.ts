@@ -2,9 +2,9 @@ import { PostgresAdapter } from 'casbin-pg-adapter/lib/adapter.js';
 import type { PolicyFile } from '../access/rules.ts';
 import { badRequest, HttpError, quote } from '../errors.ts';
 import { parseGrantee, parseNewGrantee } from '../identity/address.ts';
+import type { Database, Query } from '../storage/database.ts';
+import { sqlStateOf } from '../storage/driver.ts';
 import { type Actor, CHANGE_LIMITS, type Committed, changeGrants } from './change.ts';
-import type { Database, Query } from './database.ts';
-import { sqlStateOf } from './driver.ts';
 import { escapeLike } from './like.ts';
 import type { Terms } from './terms.ts';
 

@@ -1,7 +1,7 @@
-import { type Actor, type Committed, waitOutLease } from '../storage/change.ts';
-import type { RoleChange } from '../storage/roles.ts';
-import type { Context, Internals } from './protect.ts';
-import { requestFields } from './request-log.ts';
+import type { Context, Internals } from '../http/protect.ts';
+import { requestFields } from '../http/request-log.ts';
+import { type Actor, type Committed, waitOutLease } from './change.ts';
+import type { RoleChange } from './roles.ts';
 
 /** Commits a grant or revoke as the caller, and answers once it is in force everywhere. */
 export async function serveRoleCall(

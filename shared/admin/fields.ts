@@ -1,6 +1,6 @@
 import { badRequest, HttpError, quote } from '../errors.ts';
-import { isJson } from './body.ts';
-import type { Context } from './protect.ts';
+import { isJson } from '../http/body.ts';
+import type { Context } from '../http/protect.ts';
 
 export type Fields = Readonly<Record<string, unknown>>;
 
