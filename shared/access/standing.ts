@@ -1,7 +1,13 @@
 import { HttpError } from '../errors.ts';
 import { canBeRole } from '../identity/address.ts';
-import type { HeldGrant } from '../storage/snapshot.ts';
 import type { Policy } from './policy.ts';
+
+export interface HeldGrant {
+  readonly subject: string;
+  readonly role: string;
+  /** Milliseconds since 1970, by the database's clock. */
+  readonly expiresAt: number | null;
+}
 
 /** What someone holds, and under which policy, at one revision. */
 export interface Standing {

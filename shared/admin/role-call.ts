@@ -1,4 +1,5 @@
-import type { Context, Internals } from '../http/protect.ts';
+import type { Context } from '../http/context.ts';
+import type { Internals } from '../http/protect.ts';
 import { requestFields } from '../http/request-log.ts';
 import { type Actor, type Committed, waitOutLease } from './change.ts';
 import type { RoleChange } from './roles.ts';

@@ -12,36 +12,14 @@ import { authorize, type Standing } from '../access/standing.ts';
 import { HttpError } from '../errors.ts';
 import type { Identity } from '../identity/tokens.ts';
 import { hasBody, readBody } from './body.ts';
+import { type Context, callerOf, queryOf } from './context.ts';
 import { applyCors } from './cors.ts';
-import type { Services } from './instance.ts';
 import { checkOptions, DEFAULT_BODY_LIMIT, type ProtectOptions } from './options.ts';
 import { serveReserved } from './reload.ts';
 import { logFailure, requestFields } from './request-log.ts';
 import { notFound, requireMethod, sendJson, sendProblem, toHttpError } from './respond.ts';
+import type { Services } from './services.ts';
 import { unshield } from './shield.ts';
-
-/** The verified caller. */
-export interface Caller {
-  readonly email: string;
-  /** The Google Workspace domain, if the account has one. */
-  readonly hd: string | undefined;
-  /** Google's lasting ID for the account. */
-  readonly sub: string | undefined;
-  /** As granted. */
-  readonly roles: readonly string[];
-  /** With all that they inherit. */
-  readonly effectiveRoles: readonly string[];
-}
-
-export interface Context<Text extends string = string> {
-  readonly params: Params<Text>;
-  readonly query: URLSearchParams;
-  /** Parsed JSON, a form's fields, text, or a Buffer, by the content type. Undefined where empty. */
-  readonly body: unknown;
-  readonly caller: Caller;
-  readonly req: Request;
-  readonly res: Response;
-}
 
 /** What Rolegate's own functions work with. No part of the public interface. */
 export interface Internals {
@@ -136,13 +114,4 @@ export function protect<Text extends RouteText>(
     options,
     serve: (services) => (req, res) => void guard(req, res, services),
   };
-}
-
-function callerOf({ email, hd, sub }: Identity, { policy, roles }: Standing): Caller {
-  return { email, hd, sub, roles, effectiveRoles: policy.hierarchy.expand(roles) };
-}
-
-function queryOf(url: string): URLSearchParams {
-  const start = url.indexOf('?');
-  return new URLSearchParams(start < 0 ? undefined : url.slice(start));
 }

@@ -1,9 +1,9 @@
 import type { Request, Response } from '@google-cloud/functions-framework';
 import { HttpError } from '../errors.ts';
 import { hasBody, readBody } from './body.ts';
-import type { Services } from './instance.ts';
 import { requestFields } from './request-log.ts';
 import { notFound, requireMethod, sendJson } from './respond.ts';
+import type { Services } from './services.ts';
 
 /** Serves `/_rolegate/…`. The body is a hint at most: all that the instance learns comes from Postgres. */
 export async function serveReserved(

@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { type HttpError, messageOf, Unavailable } from '../errors.ts';
-import type { Services } from './instance.ts';
+import type { Services } from './services.ts';
 
 /** Fields for any log line about a request. The URL is not among them: its query may hold a secret. */
 export function requestFields(req: IncomingMessage, { name, settings }: Services): Record<string, unknown> {

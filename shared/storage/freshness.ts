@@ -2,10 +2,10 @@ import { setImmediate } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { Policy } from '../access/policy.ts';
 import type { PolicyFile } from '../access/rules.ts';
-import { type Standing, standingOf } from '../access/standing.ts';
+import { type HeldGrant, type Standing, standingOf } from '../access/standing.ts';
 import { type Clock, elapsed, type Moment } from '../clock.ts';
 import type { Log } from '../log.ts';
-import type { HeldGrant, Position, SnapshotReader } from './snapshot.ts';
+import type { Position, SnapshotReader } from './snapshot.ts';
 
 const CACHED_SUBJECTS = 20_000;
 const NO_GRANTS: readonly HeldGrant[] = [];

@@ -1,14 +1,7 @@
 import { Policy } from '../access/policy.ts';
 import type { PolicyFile, StoredRule } from '../access/rules.ts';
-import { type Standing, standingOf } from '../access/standing.ts';
+import { type HeldGrant, type Standing, standingOf } from '../access/standing.ts';
 import type { Query } from './database.ts';
-
-export interface HeldGrant {
-  readonly subject: string;
-  readonly role: string;
-  /** Milliseconds since 1970, by the database's clock. */
-  readonly expiresAt: number | null;
-}
 
 /** A place in one history of changes. */
 export interface Position {

@@ -1,0 +1,52 @@
+import { randomUUID } from 'node:crypto';
+import type { PolicyFile } from '../access/rules.ts';
+import { systemClock } from '../clock.ts';
+import { type Certificates, SigningKeys } from '../identity/keys.ts';
+import { TokenVerifier } from '../identity/tokens.ts';
+import { createLog, type Log } from '../log.ts';
+import { Database } from '../storage/database.ts';
+import { Freshness } from '../storage/freshness.ts';
+import type { SnapshotReader } from '../storage/snapshot.ts';
+import type { Settings } from './settings.ts';
+
+/** All the state that an instance of a protected function has. */
+export interface Services {
+  readonly name: string;
+  readonly instanceName: string;
+  readonly settings: Settings;
+  readonly log: Log;
+  readonly tokens: TokenVerifier;
+  readonly syncTokens: TokenVerifier;
+  readonly policyFile: PolicyFile;
+  readonly freshness: Freshness;
+  /** For lists and role changes. It opens no connection until one of them runs. */
+  readonly database: Database;
+}
+
+/** Where an instance gets its facts from. */
+export interface Sources {
+  readonly certificates: () => Promise<Certificates>;
+  readonly snapshots: SnapshotReader;
+}
+
+export function createServices(
+  name: string,
+  policyFile: PolicyFile,
+  settings: Settings,
+  sources: Sources,
+): Services {
+  const log = createLog(settings.logLevel);
+  const keys = new SigningKeys(sources.certificates, systemClock);
+  const { clientIds, vouchedOnly, syncAudience } = settings;
+  return {
+    name,
+    instanceName: `${name}/${randomUUID().slice(0, 8)}`,
+    settings,
+    log,
+    tokens: new TokenVerifier({ audiences: clientIds, vouchedOnly }, keys, systemClock),
+    syncTokens: new TokenVerifier({ audiences: [syncAudience], vouchedOnly: false }, keys, systemClock),
+    policyFile,
+    freshness: new Freshness(policyFile, sources.snapshots, systemClock, log),
+    database: new Database(settings.databaseUrl, settings.poolSize),
+  };
+}
