@@ -1,10 +1,11 @@
-import { HttpError, protect } from 'rolegate';
 import { parseQuestion } from '../shared/access/question.ts';
 import { fieldsOf, jsonBody, requiredText } from '../shared/admin/fields.ts';
+import { HttpError } from '../shared/errors.ts';
+import { declareEndpoint } from '../shared/http/wrapper.ts';
 
 const MAX_CHECKS = 100;
 
-export default protect('POST /access/check', (context, { standing: { policy, roles } }) => {
+export default declareEndpoint('POST /access/check', (context, { standing: { policy, roles } }) => {
   const { checks } = jsonBody(context, ['checks']);
   if (!Array.isArray(checks) || checks.length > MAX_CHECKS) {
     throw new HttpError(

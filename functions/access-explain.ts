@@ -1,9 +1,9 @@
-import { protect } from 'rolegate';
 import { explain } from '../shared/access/explain.ts';
 import { parseQuestion } from '../shared/access/question.ts';
 import { jsonBody, optionalText, requiredText } from '../shared/admin/fields.ts';
+import { declareEndpoint } from '../shared/http/wrapper.ts';
 
-export default protect('POST /access/explain', (context, { services: { freshness, settings } }) => {
+export default declareEndpoint('POST /access/explain', (context, { services: { freshness, settings } }) => {
   const fields = jsonBody(context, ['email', 'method', 'path', 'hd']);
   return explain(
     { email: requiredText(fields, 'email'), hd: optionalText(fields, 'hd') },

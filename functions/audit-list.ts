@@ -1,9 +1,9 @@
-import { protect } from 'rolegate';
 import { listAudit } from '../shared/admin/audit.ts';
 import { serveList } from '../shared/admin/lists.ts';
 import { parseTime } from '../shared/admin/terms.ts';
+import { declareEndpoint } from '../shared/http/wrapper.ts';
 
-export default protect('GET /audit', (context, { services }) =>
+export default declareEndpoint('GET /audit', (context, { services }) =>
   serveList(context, ['email', 'actor', 'since'], ({ since, ...filter }, page) => {
     // An unescaped "+" arrives from a query string as a space.
     const from =

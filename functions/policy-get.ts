@@ -1,7 +1,7 @@
-import { protect } from 'rolegate';
 import { accessMatrix } from '../shared/access/matrix.ts';
+import { declareEndpoint } from '../shared/http/wrapper.ts';
 
-export default protect('GET /policy', ({ query }, { standing: { policy, revision, leaseMs } }) => ({
+export default declareEndpoint('GET /policy', ({ query }, { standing: { policy, revision, leaseMs } }) => ({
   roles: policy.roles,
   inheritance: policy.inheritance,
   rules: policy.rules,

@@ -1,6 +1,6 @@
-import { protect } from 'rolegate';
+import { declareEndpoint } from '../shared/http/wrapper.ts';
 
-export default protect('GET /users/info', ({ caller: { email, roles, effectiveRoles } }) => ({
+export default declareEndpoint('GET /users/info', ({ caller: { email, roles, effectiveRoles } }) => ({
   email,
   roles,
   effectiveRoles,

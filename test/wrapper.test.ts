@@ -191,6 +191,11 @@ describe('handlers, through the testing entry', () => {
     expect(await (await call(({ body }) => body, form)).json()).toEqual({ a: '1', b: 'é' });
   });
 
+  test('get their context and nothing else', async () => {
+    const seen = await call((...args) => args.map(Object.keys));
+    expect(await seen.json()).toEqual([['params', 'query', 'body', 'caller', 'req', 'res']]);
+  });
+
   test('do not run for a caller who is refused', async () => {
     let ran = 0;
     expect((await call(() => ran++, { roles: ['viewer'] })).status).toBe(403);

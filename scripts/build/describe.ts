@@ -3,7 +3,7 @@ import { mkdir, mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import type { Declaration } from '../../shared/http/declaration.ts';
-import type { Endpoint } from '../../shared/http/protect.ts';
+import type { Endpoint } from '../../shared/http/wrapper.ts';
 import { error, type Finding, type Place, placeIn } from '../policy/findings.ts';
 import { compile, compileFindings } from './compile.ts';
 import { discoverFunctions, type FunctionSource } from './discover.ts';
@@ -34,7 +34,7 @@ export async function describeFunctions(
   const functions: DescribedFunction[] = [];
   for (const source of loaded ? sources : []) {
     const lines = (await readFile(source.path, 'utf8')).split('\n');
-    const place = placeIn(source.file, lines, (line) => /\bprotect\(/.test(line));
+    const place = placeIn(source.file, lines, (line) => /\b(protect|declareEndpoint)\(/.test(line));
     const declared = loaded?.[source.name];
     if (typeof declared === 'string') findings.push(error(place, `The function failed to load: ${declared}`));
     else if (declared?.kind === 'endpoint' || (declared?.kind && source.builtIn))

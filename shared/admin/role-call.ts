@@ -1,6 +1,6 @@
 import type { Context } from '../http/context.ts';
-import type { Internals } from '../http/protect.ts';
 import { requestFields } from '../http/request-log.ts';
+import type { Internals } from '../http/wrapper.ts';
 import { type Actor, type Committed, waitOutLease } from './change.ts';
 import type { RoleChange } from './roles.ts';
 

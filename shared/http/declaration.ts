@@ -1,7 +1,7 @@
 import type { CloudEventFunction, HttpFunction } from '@google-cloud/functions-framework';
 import type { Method } from '../access/route.ts';
 import type { Env } from '../env.ts';
-import type { Endpoint } from './protect.ts';
+import type { Endpoint } from './wrapper.ts';
 
 /** A protected function, as the page and the API description list it. */
 export interface EndpointSummary {

@@ -5,10 +5,10 @@ import { type Certificates, fetchCertificates } from '../identity/keys.ts';
 import { Database } from '../storage/database.ts';
 import { snapshotReader } from '../storage/snapshot.ts';
 import { limitHeapGrowth } from './heap.ts';
-import type { Endpoint } from './protect.ts';
 import { createServices } from './services.ts';
 import { readSettings } from './settings.ts';
 import { shieldRequests } from './shield.ts';
+import type { Endpoint } from './wrapper.ts';
 
 /** What a protected function's bundle runs as it loads. */
 export function startInstance(

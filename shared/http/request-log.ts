@@ -2,6 +2,14 @@ import type { IncomingMessage } from 'node:http';
 import { type HttpError, messageOf, Unavailable } from '../errors.ts';
 import type { Services } from './services.ts';
 
+/** What the wrapper has learnt of a request so far. */
+export interface Trail {
+  readonly req: IncomingMessage;
+  readonly services: Services;
+  path?: string;
+  email?: string;
+}
+
 /** Fields for any log line about a request. The URL is not among them: its query may hold a secret. */
 export function requestFields(req: IncomingMessage, { name, settings }: Services): Record<string, unknown> {
   const header = req.headers.traceparent ?? req.headers['x-cloud-trace-context'];
@@ -10,13 +18,24 @@ export function requestFields(req: IncomingMessage, { name, settings }: Services
   return { function: name, method: req.method, 'logging.googleapis.com/trace': trace };
 }
 
+export function logAllowed({ req, services, path, email }: Trail, status: number): void {
+  if (services.settings.logLevel !== 'debug') return;
+  services.log('debug', 'Allowed', {
+    ...requestFields(req, services),
+    path,
+    email,
+    status,
+    event: 'allowed',
+  });
+}
+
 export function logFailure(
-  { log }: Services,
+  { req, services, path, email }: Trail,
   error: unknown,
   { status, code, message }: HttpError,
-  fields: Record<string, unknown>,
 ): void {
-  const entry = { ...fields, status, code };
+  const { log } = services;
+  const entry = { ...requestFields(req, services), path, email, status, code };
   if (status >= 500) {
     const stack = error instanceof Error && !(error instanceof Unavailable) ? error.stack : undefined;
     log('error', messageOf(error), { ...entry, event: 'error', stack_trace: stack });

@@ -16,6 +16,13 @@ export function sendJson(
   res.end(body);
 }
 
+/** Sends what a handler returned, unless it has begun an answer of its own. */
+export function sendResult(res: ServerResponse, result: unknown): void {
+  // A stream that is piped to `res` has sent nothing yet, but listens for "unpipe".
+  if (res.headersSent || res.listenerCount('unpipe') > 0) return;
+  sendJson(res, result === res ? undefined : result);
+}
+
 /** What the caller is told. Only an `HttpError` is trusted to hold nothing private. */
 export function toHttpError(error: unknown): HttpError {
   return error instanceof HttpError && error.status >= 400 && error.status <= 599
