@@ -31,27 +31,34 @@ export async function sqlAt(url, text, values) {
   }
 }
 
+export async function majorVersionOf(url) {
+  return (await sqlAt(url, "SELECT current_setting('server_version_num')::int / 10000 AS major"))[0].major;
+}
+
 /** A Postgres with a migrated template, whose owner is no superuser and whose collation is not C. */
 export async function startCluster() {
   const home = join(scratchFolder(), 'postgres');
-  let postgres = await startPostgres(home, PASSWORD);
+  const installedIn = process.env.TEST_POSTGRES_FOLDER;
+  let postgres = await startPostgres(home, PASSWORD, { installedIn });
   const { url } = postgres;
   defer(async () => {
     await postgres.stop();
     rmSync(realpathSync(home), { recursive: true });
   });
   await sqlAt(url, `CREATE ROLE owner LOGIN CREATEROLE PASSWORD '${PASSWORD}'`);
-  await sqlAt(
-    url,
-    "CREATE DATABASE migrated OWNER owner IS_TEMPLATE true TEMPLATE template0 LOCALE_PROVIDER icu ICU_LOCALE 'en-US'",
-  );
+  const version = await majorVersionOf(url);
+  // Postgres 14 cannot give a database an ICU collation.
+  const collation = version > 14 ? "LOCALE_PROVIDER icu ICU_LOCALE 'en-US'" : '';
+  await sqlAt(url, `CREATE DATABASE migrated OWNER owner IS_TEMPLATE true TEMPLATE template0 ${collation}`);
   const passwords = { reader: PASSWORD, admin: PASSWORD, relay: PASSWORD };
   await migrate(withUrl(url, { username: 'owner', pathname: '/migrated' }), passwords);
   return {
     url,
+    version,
+    folder: join(home, 'data'),
     stop: () => postgres.stop(),
     start: async () => {
-      postgres = await startPostgres(home, PASSWORD, Number(new URL(url).port));
+      postgres = await startPostgres(home, PASSWORD, { port: Number(new URL(url).port), installedIn });
     },
   };
 }

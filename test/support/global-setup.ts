@@ -2,6 +2,8 @@ import { runDeferred } from './cleanup.ts';
 import { startCluster } from './database.ts';
 
 export default async function setup(project) {
-  project.provide('cluster', (await startCluster()).url);
+  const { url, version } = await startCluster();
+  console.log(`Testing on Postgres ${version}.`);
+  project.provide('cluster', url);
   return runDeferred;
 }
