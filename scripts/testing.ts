@@ -84,7 +84,7 @@ function targetOf({ route }: Endpoint, { params, query }: CallOptions): string {
 function sourcesOf({ certificates }: Issuer, roles: readonly string[]): Sources {
   return {
     certificates: async () => ({ pems: certificates, maxAgeMs: 60_000 }),
-    snapshots: async (_known, [subject = '']) => ({
+    snapshots: async ({ subjects }) => ({
       revision: 0,
       revisionId: '',
       lastChange: 0,
@@ -92,7 +92,7 @@ function sourcesOf({ certificates }: Issuer, roles: readonly string[]): Sources 
       now: Date.now(),
       changed: null,
       rules: [],
-      grants: roles.map((role) => ({ subject, role, expiresAt: null })),
+      grants: subjects.map((_, index) => (index === 0 ? roles.map((role) => [role, null] as const) : [])),
     }),
   };
 }

@@ -1,12 +1,12 @@
 import { setImmediate } from 'node:timers/promises';
-import { beforeAll, expect, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
 import { requirePolicy } from '../scripts/policy/read-policy.ts';
 import { PACKAGE_ROOT } from '../scripts/project.ts';
 import { Database } from '../shared/storage/database.ts';
 import { Freshness } from '../shared/storage/freshness.ts';
 import { snapshotReader } from '../shared/storage/snapshot.ts';
 import { defer } from './support/cleanup.ts';
-import { createDatabase } from './support/database.ts';
+import { createDatabase, sqlAt } from './support/database.ts';
 
 const VIEWER = ['viewer@example.com'];
 const EDITOR = ['editor@example.com'];
@@ -22,7 +22,7 @@ async function setUp(leaseMs) {
   defer(() => pool.close());
   const state = { database, time: { monotonic: 0, wall: 1e12 }, answered: 0, hold: undefined };
   const read = async (...args) => {
-    const snapshot = await snapshotReader(pool.query)(...args);
+    const snapshot = await snapshotReader(pool.call)(...args);
     state.answered++;
     await state.hold;
     return snapshot;
@@ -125,4 +125,42 @@ test("a cached grant ends by the database's clock, whatever the instance's says"
   expect(freshness.recall(VIEWER).roles).toEqual(['viewer']);
   pass(15_000);
   expect(freshness.recall(VIEWER).roles).toEqual([]);
+});
+
+describe('a change that the log missed', () => {
+  async function withMissedChange(leaseMs) {
+    const state = await setUp(leaseMs);
+    await state.database.insert('p', ['any', '/ping', 'GET']);
+    await state.freshness.lookUp(VIEWER);
+    await sqlAt(
+      state.database.superUrl,
+      `SET session_replication_role = replica; DELETE FROM casbin WHERE rule->>0 IN ('any', '${VIEWER}')`,
+    );
+    return state;
+  }
+  const stale = ({ roles, policy }) => [roles.length > 0, policy.decide([], 'GET', '/ping') !== undefined];
+
+  test.each([0, 1000, 7000, 30_000])('heals within a minute, with a lease of %i ms', async (leaseMs) => {
+    const { freshness, pass } = await withMissedChange(leaseMs);
+    pass(2000);
+    expect(stale(await freshness.lookUp(VIEWER))).toEqual([true, true]);
+    // Another caller keeps the lease running.
+    for (let seconds = 2; seconds < 60; seconds += 2) {
+      await freshness.lookUp(EDITOR);
+      pass(2000);
+    }
+    await freshness.lookUp(EDITOR);
+    expect(stale(await freshness.lookUp(VIEWER))).toEqual([false, false]);
+  });
+
+  test('heals for a busy caller with no query beyond one for each lease', async () => {
+    const state = await withMissedChange(1000);
+    state.answered = 0;
+    for (let seconds = 0; seconds < 70; seconds++) {
+      state.pass(1000);
+      await state.freshness.lookUp(EDITOR);
+      expect(state.freshness.recall(VIEWER).roles).toEqual(seconds < 25 ? ['viewer'] : []);
+    }
+    expect(state.answered).toBe(70);
+  });
 });

@@ -138,7 +138,7 @@ function guaranteeTests(portFor) {
       ],
       ["UPDATE rolegate_terms SET expires_at = now() + '1 day'", 403, 200],
       ['UPDATE rolegate_terms SET expires_at = now()', 403, 403],
-      ['TRUNCATE rolegate_terms', 403, 200],
+      ['UPDATE rolegate_terms SET expires_at = NULL', 403, 200],
       [`INSERT INTO casbin (ptype, rule) VALUES ('p', '["any", "/ping", "GET"]')`, 200, 200],
       ['TRUNCATE casbin', 403, 403],
       [

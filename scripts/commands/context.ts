@@ -35,9 +35,9 @@ export function currentPolicy(): Promise<PolicyFile> {
 /** The log also records the database user, which is the part that Postgres has checked. */
 export function commandActor(): Actor {
   try {
-    return { name: `cli:${userInfo().username}` };
+    return { name: `cli:${userInfo().username}`, onWait: notice };
   } catch {
     // A container may run under a user ID that has no name.
-    return { name: 'cli' };
+    return { name: 'cli', onWait: notice };
   }
 }

@@ -6,7 +6,7 @@ import { formatDuration, parseDuration } from './duration.ts';
 import { type JsonOption, notice, report } from './output.ts';
 
 export async function migrate(options: JsonOption): Promise<void> {
-  const { from, to } = await runMigrate(await findDatabaseUrl());
+  const { from, to } = await runMigrate(await findDatabaseUrl(), undefined, notice);
   const sentence =
     from === to ? `The schema is up to date, at version ${to}.` : `Migrated from version ${from} to ${to}.`;
   await report(options, { from, to }, sentence);
@@ -19,7 +19,7 @@ export async function lease(duration: string | undefined, options: JsonOption): 
   }
   const onWait = (ms: number): void => notice(`Waiting ${formatDuration(ms)} for the old lease to run out…`);
   const current = await withDatabase((database) =>
-    leaseMs === undefined ? readLease(database) : setLease(database, leaseMs, commandActor().name, onWait),
+    leaseMs === undefined ? readLease(database) : setLease(database, leaseMs, commandActor(), onWait),
   );
   const shown = formatDuration(current.leaseMs);
   await report(options, current, shown);

@@ -39,7 +39,7 @@ export async function deploy(names: string[], options: DeployOptions): Promise<v
   if (options.migrate) {
     progress('Migrating…');
     const passwords = await readPasswords(gcloud);
-    if (!dryRun) await migrate(ownerUrl, passwords);
+    if (!dryRun) await migrate(ownerUrl, passwords, notice);
   }
   await rollOut(gcloud, chosen, project, target, progress);
   await removeOrphans(gcloud, orphans, project, target);

@@ -1,4 +1,4 @@
-import { CHANGE_LIMITS, setActor, waitOutLease } from '../../shared/admin/change.ts';
+import { type Actor, CHANGE_LIMITS, setActor, takeTurn, waitOutLease } from '../../shared/admin/change.ts';
 import type { Database } from '../../shared/storage/database.ts';
 
 export const MAX_LEASE_MS = 30_000;
@@ -20,20 +20,22 @@ export async function readLease(database: Database): Promise<Lease> {
 export async function setLease(
   database: Database,
   leaseMs: number,
-  actor: string | undefined,
+  actor: Actor,
   onWait: (waitMs: number) => void,
 ): Promise<Lease> {
   const [{ waitMs, revision }] = (await database.transaction(CHANGE_LIMITS, async (query) => {
-    await setActor(query, actor);
+    await takeTurn(query, actor);
+    await setActor(query, actor.name);
     return query(`UPDATE rolegate_lease SET lease_ms = $1 RETURNING ${COLUMNS}, revision`, [leaseMs]);
   })) as [Lease & { revision: string }];
   if (waitMs > leaseMs) {
     onWait(waitMs);
     await waitOutLease(waitMs);
     // Not if the lease has changed again meanwhile: instances may have been handed a long one since.
-    await database.transaction(CHANGE_LIMITS, (query) =>
-      query('UPDATE rolegate_lease SET wait_ms = lease_ms WHERE revision = $1', [revision]),
-    );
+    await database.transaction(CHANGE_LIMITS, async (query) => {
+      await takeTurn(query, actor);
+      await query('UPDATE rolegate_lease SET wait_ms = lease_ms WHERE revision = $1', [revision]);
+    });
   }
   return readLease(database);
 }

@@ -1,39 +1,59 @@
+import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import { PostgresAdapter } from 'casbin-pg-adapter/lib/adapter.js';
 import Postgrator from 'postgrator';
 import { messageOf } from '../../shared/errors.ts';
+import type { Query } from '../../shared/storage/driver.ts';
+import { takeLocks } from '../../shared/storage/locks.ts';
+import { findSchema, fixSettings, qualify, quoteSchema } from '../../shared/storage/schema.ts';
 import { openSession, type Session } from '../../shared/storage/session.ts';
-import { PACKAGE_ROOT } from '../project.ts';
+import { PACKAGE_ROOT, packageFolder } from '../project.ts';
+import { noticeOtherAdapters, refuseLookAlikes } from './neighbours.ts';
 import { applyPrivileges, createUsers, type Passwords } from './users.ts';
 
 /** Indexing a large adopted table takes minutes. */
 const TIMEOUT_MS = 3_600_000;
 const OLDEST_POSTGRES = 140_000;
+const FOLDER = join(PACKAGE_ROOT, 'migrations');
+const SCHEMA_MARK = '@schema@';
+/** Migrations up to this one have no mark, and need the schema on the search path. */
+const LAST_UNMARKED = 3;
+const LOCK = "pg_catalog.hashtext('rolegate migrations')";
 
 export interface Migrated {
   readonly from: number;
   readonly to: number;
 }
 
-/** Creates or upgrades the schema, and with passwords also the limited users. Safe to run twice at once. */
-export async function migrate(databaseUrl: string | undefined, passwords?: Passwords): Promise<Migrated> {
+/**
+ * Creates or upgrades the schema, and with passwords also the limited users. It is one transaction and
+ * leaves nothing in the session, so it is safe to run twice at once, and through a pooler.
+ */
+export async function migrate(
+  databaseUrl: string | undefined,
+  passwords?: Passwords,
+  notice: (text: string) => void = () => {},
+): Promise<Migrated> {
   const session = await openSession(databaseUrl, TIMEOUT_MS);
-  const { client } = session;
+  const { query } = session;
   try {
-    await client.query("SELECT pg_advisory_lock(hashtext('rolegate migrate'))");
-    const { rows } = await client.query(
-      `SELECT current_setting('server_version_num')::int AS version, to_regclass('casbin') IS NULL AS "isNew"`,
+    await query(
+      `BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL statement_timeout = ${TIMEOUT_MS}; SET LOCAL lock_timeout = 0`,
     );
-    if (rows[0].version < OLDEST_POSTGRES) throw new Error('Rolegate needs Postgres 14 or later.');
-    // The adapter makes its own table, so that a stock adapter later finds nothing to do. Only then:
-    // a running stock adapter never gives back the lock that its migrations take.
-    if (rows[0].isNew) await PostgresAdapter.migrate({ dbClient: (use) => use(client) });
+    const [{ version, isFirst }] = (await query(
+      `SELECT pg_catalog.current_setting('server_version_num')::integer AS version,
+         pg_catalog.pg_try_advisory_xact_lock(${LOCK}) AS "isFirst"`,
+    )) as [{ version: number; isFirst: boolean }];
+    if (version < OLDEST_POSTGRES) throw new Error('Rolegate needs Postgres 14 or later.');
+    if (!isFirst) notice('Waiting for another "rolegate migrate" on this database…');
+    await query(`SELECT pg_catalog.pg_advisory_xact_lock(${LOCK})`);
 
-    await client.query('BEGIN');
-    const migrated = await runMigrations(session);
-    if (passwords) await createUsers(client, passwords);
-    await applyPrivileges(client);
-    await client.query('COMMIT');
+    const { name, hasCasbin } = await chooseSchema(query);
+    const schema = quoteSchema(name);
+    const migrated = await runMigrations(session, name, hasCasbin, notice);
+    if (passwords) await createUsers(session.client, passwords);
+    await applyPrivileges(session.client, schema, notice);
+    await noticeOtherAdapters(query, notice);
+    await query('COMMIT');
     return migrated;
   } catch (cause) {
     throw new Error(`Cannot migrate: ${messageOf(cause)}`, { cause });
@@ -42,28 +62,89 @@ export async function migrate(databaseUrl: string | undefined, passwords?: Passw
   }
 }
 
-async function runMigrations({ client }: Session): Promise<Migrated> {
-  // Everything goes beside the casbin table. The SQL functions keep this path, and with pg_temp last
-  // in it nobody can slip a temporary table of their own in front of the log.
-  await client.query(
-    `SELECT set_config('search_path', relnamespace::regnamespace || ', pg_temp', true)
-     FROM pg_class WHERE oid = 'casbin'::regclass`,
+/** The user's own migrated schema, else that of a casbin table of theirs, else the first on the search path. Fixes the settings. */
+async function chooseSchema(query: Query): Promise<{ name: string; hasCasbin: boolean }> {
+  const migrated = await findSchema(query);
+  const [{ path }] = (await query(
+    `SELECT pg_catalog.to_json(pg_catalog.current_schemas(false)) AS path; ${fixSettings('LOCAL')}`,
+  )) as [{ path: string[] }];
+  const tables = await query<{ name: string; isOwn: boolean }>(
+    `SELECT nspname AS name, pg_has_role(relowner, 'USAGE') AS "isOwn"
+     FROM pg_class JOIN pg_namespace n ON n.oid = relnamespace WHERE relname = 'casbin' AND relpersistence = 'p'`,
   );
-  const folder = join(PACKAGE_ROOT, 'migrations').replaceAll('\\', '/');
+  const own = tables.filter(({ isOwn }) => isOwn).map((table) => table.name);
+  const name =
+    own.find((one) => quoteSchema(one) === migrated) ?? path.find((one) => own.includes(one)) ?? path[0];
+  if (name === undefined) throw new Error("No schema on the user's search_path exists. Create one first.");
+  return { name, hasCasbin: tables.some((table) => table.name === name) };
+}
+
+async function runMigrations(
+  { client, query }: Session,
+  name: string,
+  hasCasbin: boolean,
+  notice: (text: string) => void,
+): Promise<Migrated> {
+  const schema = quoteSchema(name);
+  const own: Query = (text, values) => query(qualify(schema, text), values);
+  const onPath = async (work: () => Promise<unknown>): Promise<void> => {
+    await query(`SET LOCAL search_path = ${schema}, pg_temp`);
+    await work();
+    await query(fixSettings('LOCAL'));
+  };
+  // Postgrator would look for its table in every schema, and make it only with the right to make a schema.
+  await own(
+    `CREATE TABLE IF NOT EXISTS rolegate_migrations (version bigint PRIMARY KEY, name text, md5 text, run_at timestamptz);
+     INSERT INTO rolegate_migrations (version) VALUES (0) ON CONFLICT DO NOTHING`,
+  );
   const postgrator = new Postgrator({
     driver: 'pg',
-    migrationPattern: `${folder.replace(/[()[\]{}*?!+@]/g, '\\$&')}/*.sql`,
+    migrationPattern: `${FOLDER.replaceAll('\\', '/').replace(/[()[\]{}*?!+@]/g, '\\$&')}/*.sql`,
     schemaTable: 'rolegate_migrations',
     newline: 'LF',
-    execQuery: (sql) => client.query(sql),
-    execSqlScript: async (sql) => void (await client.query(sql)),
+    execQuery: (sql) => client.query(sql.replace(/"rolegate_migrations"/g, (table) => `${schema}.${table}`)),
+    execSqlScript: async (sql) => {
+      if (sql.includes(SCHEMA_MARK)) await client.query(sql.replaceAll(SCHEMA_MARK, () => schema));
+      else await onPath(() => client.query(sql));
+    },
   });
   const from = await postgrator.getDatabaseVersion();
   const to = await postgrator.getMaxVersion();
   if (from > to)
     throw new Error(`The schema is at version ${from}, and this release knows ${to}. Upgrade Rolegate.`);
+
+  if (from < LAST_UNMARKED) {
+    const unmarked = (await postgrator.getMigrations()).filter(({ version }) => version <= LAST_UNMARKED);
+    await refuseLookAlikes(query, schema, unmarked.map((one) => one.getSql()).join('\n'));
+  }
+  if (!hasCasbin) await onPath(() => createAdapterTable(query, name));
+  // Writers wait from here to the commit. Instances go on reading.
+  const tables = from > 0 ? 'casbin, rolegate_terms, rolegate_changes' : 'casbin';
+  if (from < to) await takeLocks(own, `LOCK TABLE ${tables} IN SHARE ROW EXCLUSIVE MODE`, notice);
   await postgrator.migrate();
   // Until then the planner knows nothing of the new indexes' expressions.
-  if (from < to) await client.query('ANALYZE casbin');
+  if (from < to) await own('ANALYZE casbin');
   return { from, to };
+}
+
+/**
+ * Runs the adapter's own migrations, so that a stock adapter later finds nothing to do. Its `migrate`
+ * cannot be used: that assumes `public`, commits, and takes a session lock which it never gives back.
+ */
+async function createAdapterTable(query: Query, schema: string): Promise<void> {
+  const adapter = packageFolder('casbin-pg-adapter');
+  const { default: runner } = createRequire(join(adapter, 'package.json'))('node-pg-migrate');
+  await runner({
+    dbClient: {
+      query: async (sql: string) => ({ rows: /^(BEGIN|COMMIT);$/.test(sql) ? [] : await query(sql) }),
+    },
+    dir: join(adapter, 'migrations'),
+    ignorePattern: '(.*\\.ts)|(\\..*)',
+    migrationsSchema: schema.replaceAll('"', '""'),
+    migrationsTable: 'casbin_migrations',
+    direction: 'up',
+    count: Number.POSITIVE_INFINITY,
+    noLock: true,
+    log: () => {},
+  });
 }

@@ -1,10 +1,13 @@
 import { createHash, createHmac, pbkdf2Sync, randomBytes } from 'node:crypto';
 import type pg from 'pg';
+import { qualify, quoteSchema } from '../../shared/storage/schema.ts';
 import type { DescribedFunction } from '../build/describe.ts';
 
 export const DATABASE_ROLES = ['reader', 'admin', 'relay'] as const;
 export type DatabaseRole = (typeof DATABASE_ROLES)[number];
 export type Passwords = Readonly<Record<DatabaseRole, string>>;
+
+const INSUFFICIENT_PRIVILEGE = '42501';
 
 const READ = [
   'SELECT ON casbin, rolegate_terms, rolegate_grant_rows, rolegate_grants, rolegate_state, rolegate_lease',
@@ -19,7 +22,7 @@ const PRIVILEGES: Record<DatabaseRole, string[]> = {
     'INSERT, DELETE ON casbin',
     'USAGE ON SEQUENCE casbin_id_seq',
     'INSERT, UPDATE, DELETE ON rolegate_terms',
-    'EXECUTE ON FUNCTION rolegate_lock',
+    'EXECUTE ON FUNCTION rolegate_lock()',
   ],
   relay: ['SELECT ON rolegate_changes, rolegate_cursor', 'UPDATE (last_change) ON rolegate_cursor'],
 };
@@ -63,15 +66,56 @@ export async function createUsers(client: pg.ClientBase, passwords: Passwords): 
   }
 }
 
-/** Gives each of the users that exists its privileges. */
-export async function applyPrivileges(client: pg.ClientBase): Promise<void> {
+/** Gives each of the users that exists its privileges in the schema, and the way to find that. */
+export async function applyPrivileges(
+  client: pg.ClientBase,
+  schema: string,
+  notice: (text: string) => void,
+): Promise<void> {
+  const notices = new Set<string>();
   for (const role of DATABASE_ROLES) {
-    if (!(await exists(client, userOf(role)))) continue;
-    const { rows } = await client.query('SELECT quote_ident(current_schema()) AS schema');
-    for (const privilege of [`USAGE ON SCHEMA ${rows[0].schema}`, ...PRIVILEGES[role]]) {
-      await client.query(`GRANT ${privilege} TO ${userOf(role)}`);
+    const user = userOf(role);
+    if (!(await exists(client, user))) continue;
+    const home = await settleHome(client, user, schema);
+    if (home !== schema) {
+      notices.add(
+        `Rolegate's database users also serve the schema ${home}. For this set, end their DATABASE_URL with ` +
+          `?options=${encodeURIComponent(`-csearch_path=${schema.replaceAll(' ', '\\ ')}`)}`,
+      );
     }
+    await client.query(`GRANT USAGE ON SCHEMA ${schema} TO ${user}`);
+    for (const privilege of PRIVILEGES[role])
+      await client.query(`GRANT ${qualify(schema, privilege)} TO ${user}`);
   }
+  for (const text of notices) notice(text);
+}
+
+/** The schema that the user's connections get unless they name one. A second set must never change that. */
+async function settleHome(client: pg.ClientBase, user: string, schema: string): Promise<string> {
+  const { rows: served } = await client.query(
+    `SELECT nspname FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
+     WHERE relname = 'rolegate_changes' AND relpersistence = 'p' AND pg_get_userbyid(relowner) <> ALL ($2)
+       AND has_any_column_privilege($1, c.oid, 'SELECT') ORDER BY c.oid`,
+    [user, DATABASE_ROLES.map(userOf)],
+  );
+  const home = served[0] ? quoteSchema(served[0].nspname) : schema;
+  const { rows } = await client.query(
+    `SELECT quote_ident(datname) AS database, EXISTS (
+       SELECT FROM pg_db_role_setting, unnest(setconfig) setting
+       WHERE setrole = $1::regrole AND setdatabase IN (0, d.oid) AND setting LIKE 'search_path=%') AS "isSet"
+     FROM pg_database d WHERE datname = current_database()`,
+    [user],
+  );
+  if (home === '"public"' || rows[0].isSet) return home;
+  const statement = `ALTER ROLE ${user} IN DATABASE ${rows[0].database} SET search_path = ${home}`;
+  await client.query(`SAVEPOINT path; ${statement}`).catch(async (error) => {
+    if (error.code !== INSUFFICIENT_PRIVILEGE) throw error;
+    // While there is one set, its users find it without a path.
+    if (home !== schema)
+      throw new Error(`${user} serves the schema ${home}. Have it keep that first: ${statement}`);
+    await client.query('ROLLBACK TO path');
+  });
+  return home;
 }
 
 async function exists(client: pg.ClientBase, user: string): Promise<boolean> {

@@ -1,5 +1,6 @@
 import { CHANGE_LIMITS, setActor } from '../../shared/admin/change.ts';
 import { Database } from '../../shared/storage/database.ts';
+import { notice } from '../commands/output.ts';
 import { migrate } from '../database/migrate.ts';
 import { type DatabaseRole, userOf } from '../database/users.ts';
 import { startPostgres } from './postgres.ts';
@@ -22,7 +23,7 @@ export async function openLocalDatabase(
   password: string,
 ): Promise<LocalDatabase> {
   if (given !== undefined) {
-    await migrate(given);
+    await migrate(given, undefined, notice);
     return { url: given, isEmbedded: false, urlFor: () => given, stop: async () => {} };
   }
   const { url, stop } = await startPostgres(statePath(root, 'postgres'), password);

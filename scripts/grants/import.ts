@@ -1,7 +1,8 @@
 import { type Actor, type Committed, changeGrants } from '../../shared/admin/change.ts';
 import { hasLastingAdmin, lastAdmin } from '../../shared/admin/last-admin.ts';
 import { REPLACE_TERMS, type RoleStore } from '../../shared/admin/roles.ts';
-import type { Query, TransactionLimits } from '../../shared/storage/database.ts';
+import type { TransactionLimits } from '../../shared/storage/database.ts';
+import type { Query } from '../../shared/storage/driver.ts';
 import { readStanding } from '../../shared/storage/snapshot.ts';
 import { type FileOptions, readGrantFile } from './grant-file.ts';
 import { stage } from './stage.ts';

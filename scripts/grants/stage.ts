@@ -1,4 +1,4 @@
-import type { Query } from '../../shared/storage/database.ts';
+import type { Query } from '../../shared/storage/driver.ts';
 import type { FileGrant, FileRow } from './grant-file.ts';
 
 const BATCH_SIZE = 5000;

@@ -9,6 +9,13 @@ export interface HeldGrant {
   readonly expiresAt: number | null;
 }
 
+/** A grant as Postgres sends it. */
+export type GrantRow = readonly [role: string, expiresAt: number | null];
+
+export function heldBy(subject: string, rows: readonly GrantRow[]): HeldGrant[] {
+  return rows.map(([role, expiresAt]) => ({ subject, role, expiresAt }));
+}
+
 /** What someone holds, and under which policy, at one revision. */
 export interface Standing {
   readonly policy: Policy;

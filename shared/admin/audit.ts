@@ -1,5 +1,5 @@
 import { subjectOf } from '../identity/address.ts';
-import type { Query } from '../storage/database.ts';
+import type { Query } from '../storage/driver.ts';
 import { Conditions, type Page, type PageRequest, parseKey, toPage } from './paging.ts';
 
 export interface AuditFilter {

@@ -3,7 +3,9 @@ import type { Policy } from '../access/policy.ts';
 import type { Question } from '../access/question.ts';
 import type { PolicyFile } from '../access/rules.ts';
 import { authorize } from '../access/standing.ts';
-import type { Query, TransactionLimits } from '../storage/database.ts';
+import type { TransactionLimits } from '../storage/database.ts';
+import type { Query } from '../storage/driver.ts';
+import { takeLocks } from '../storage/locks.ts';
 import { readStanding } from '../storage/snapshot.ts';
 import { hasLastingAdmin, lastAdmin } from './last-admin.ts';
 
@@ -14,6 +16,8 @@ const SWEEP_SIZE = 200;
 export interface Actor {
   /** For the log. Undefined leaves it to the database user. */
   readonly name: string | undefined;
+  /** Hears who holds the lock, where the change has to wait for long. */
+  readonly onWait: (text: string) => void;
   /** The request that the actor must still be allowed. The command has none: its right is the database's. */
   readonly request?: Question & { readonly subjects: readonly string[] };
 }
@@ -31,7 +35,7 @@ export async function changeGrants<T>(
   actor: Actor,
   write: (policy: Policy) => Promise<T>,
 ): Promise<Committed<T>> {
-  const [{ waitMs }] = (await query('SELECT rolegate_lock() AS "waitMs"')) as [{ waitMs: number }];
+  const waitMs = await takeTurn(query, actor);
   // The wrapper decided from memory, which may be a lease behind a revoke of this very actor.
   const standing = await readStanding(query, file, actor.request?.subjects ?? []);
   if (actor.request) authorize(standing, actor.request.method, actor.request.path);
@@ -42,6 +46,12 @@ export async function changeGrants<T>(
   const result = await write(standing.policy);
   if (hadAdmin && !(await hasLastingAdmin(query, standing.policy))) throw lastAdmin();
   return { result, waitMs };
+}
+
+/** Takes the lock that orders all changes, and returns how long to wait after the commit. */
+export async function takeTurn(query: Query, { onWait }: Actor): Promise<number> {
+  const rows = await takeLocks(query, 'SELECT rolegate_lock() AS "waitMs"', onWait);
+  return (rows as [{ waitMs: number }])[0].waitMs;
 }
 
 /** Call after the commit. When it returns, every lease that began before the commit has ended. */

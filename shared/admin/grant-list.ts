@@ -1,5 +1,5 @@
 import { lowerAscii, subjectOf } from '../identity/address.ts';
-import type { Query } from '../storage/database.ts';
+import type { Query } from '../storage/driver.ts';
 import { escapeLike } from './like.ts';
 import { Conditions, type Page, type PageRequest, parseKey, toPage } from './paging.ts';
 
@@ -40,7 +40,8 @@ export async function listGrants(query: Query, filter: GrantFilter, page: PageRe
   const rows = await query<Grant & { subject: string }>(
     `SELECT DISTINCT ON (subject, role) subject, email, role, expires_at AS "expiresAt", reason,
        granted_by AS "grantedBy", granted_at AS "grantedAt"
-     FROM (${selects.join(' UNION ALL ')}) found ORDER BY subject, role LIMIT ${page.limit + 1}`,
+     FROM (${selects.join(' UNION ALL ')}) found WHERE rolegate_require_whole()
+     ORDER BY subject, role LIMIT ${page.limit + 1}`,
     where.values,
   );
   return toPage(

@@ -1,6 +1,6 @@
 import type { Policy } from '../access/policy.ts';
 import { HttpError } from '../errors.ts';
-import type { Query } from '../storage/database.ts';
+import type { Query } from '../storage/driver.ts';
 
 /** `grants` is SQL for a table of subject, role and expires_at. */
 export async function hasLastingAdmin(

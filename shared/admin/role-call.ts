@@ -12,7 +12,9 @@ export async function serveRoleCall(
   commit: (actor: Actor) => Promise<Committed<RoleChange>>,
 ): Promise<RoleChange> {
   const request = { subjects: identity.subjects, method: req.method, path };
-  const { result, waitMs } = await commit({ name: identity.email, request });
+  const onWait = (text: string): void =>
+    services.log('warning', text, { ...requestFields(req, services), event: 'waiting' });
+  const { result, waitMs } = await commit({ name: identity.email, onWait, request });
   if (result.changed) {
     const fields = { ...requestFields(req, services), event: action, actor: identity.email, ...result };
     services.log('info', action === 'grant' ? 'Role granted' : 'Role revoked', fields);

@@ -19,7 +19,7 @@ export function startInstance(
 ): HttpFunction {
   const settings = readSettings(env);
   // A connection of its own, so that a role change that waits for the lock holds up no access decision.
-  const snapshots = snapshotReader(new Database(settings.databaseUrl, 1).query);
+  const snapshots = snapshotReader(new Database(settings.databaseUrl, 1).call);
   const certificates = (): Promise<Certificates> => fetchCertificates(settings.certsUrl);
   shieldRequests();
   limitHeapGrowth();

@@ -93,11 +93,8 @@ export class TokenVerifier {
     const certificates = { [keyId]: key as unknown as string };
     const audiences = [...this.#rules.audiences];
     try {
-      const ticket = await this.#google.verifySignedJwtWithCertsAsync(
-        token,
-        certificates,
-        audiences,
-        ISSUERS,
+      const ticket = await withoutWindow(() =>
+        this.#google.verifySignedJwtWithCertsAsync(token, certificates, audiences, ISSUERS),
       );
       return { ...ticket.getPayload() };
     } catch (error) {
@@ -128,6 +125,18 @@ export class TokenVerifier {
 }
 
 const MALFORMED = 'The token is not a Google ID token.';
+
+/** The library takes a global `window`, such as a project's DOM shim sets, for a browser. It looks before its first `await`. */
+function withoutWindow<T>(start: () => T): T {
+  const shim = Object.getOwnPropertyDescriptor(globalThis, 'window');
+  if (!shim) return start();
+  Reflect.deleteProperty(globalThis, 'window');
+  try {
+    return start();
+  } finally {
+    Object.defineProperty(globalThis, 'window', shim);
+  }
+}
 
 function keyIdOf(token: string): string {
   let header: { alg?: unknown; kid?: unknown } | null;

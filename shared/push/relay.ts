@@ -2,7 +2,9 @@ import { setTimeout } from 'node:timers/promises';
 import { ENTRY_COLUMNS } from '../admin/audit.ts';
 import { messageOf } from '../errors.ts';
 import type { Log } from '../log.ts';
-import { openSession, type Session } from '../storage/session.ts';
+import type { Query } from '../storage/driver.ts';
+import { fixSettings, qualify, requireSchema } from '../storage/schema.ts';
+import { openSession } from '../storage/session.ts';
 import { type LogRow, toMessage } from './feed.ts';
 import type { Publish } from './publishers.ts';
 
@@ -45,12 +47,14 @@ async function listen(relay: Relay, onCaughtUp: () => void): Promise<void> {
   const session = await openSession(relay.databaseUrl, QUERY_TIMEOUT_MS, onNews);
   relay.signal.addEventListener('abort', onNews);
   try {
-    await session.query('LISTEN rolegate_changes');
+    const schema = await requireSchema(session.query);
+    const query: Query = (text, values) => session.query(qualify(schema, text), values);
+    await session.query(`${fixSettings('SESSION')} LISTEN rolegate_changes`);
     relay.log('info', 'The relay is listening', { event: 'listening' });
     while (!relay.signal.aborted) {
       // Renewed before the read, so that a change which the read misses still ends the wait below.
       wake = new AbortController();
-      const published = await drain(session, relay);
+      const published = await drain(query, relay);
       onCaughtUp();
       if (published) await pause(GATHER_MS, relay.signal);
       await pause(HEARTBEAT_MS, wake.signal);
@@ -61,7 +65,7 @@ async function listen(relay: Relay, onCaughtUp: () => void): Promise<void> {
   }
 }
 
-async function drain({ query }: Session, { publish, log, signal }: Relay): Promise<boolean> {
+async function drain(query: Query, { publish, log, signal }: Relay): Promise<boolean> {
   for (let published = false; ; published = true) {
     const message = toMessage(
       await query<LogRow>(

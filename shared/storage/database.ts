@@ -1,14 +1,13 @@
 import pg from 'pg';
-import { isConnectionLoss, PromptClient, rethrow, run } from './driver.ts';
+import { Client, isConnectionLoss, type Query, rethrow, run } from './driver.ts';
+import { describeHolders, isTimeout, withHolders } from './locks.ts';
+import { fixSettings, qualify, requireSchema } from './schema.ts';
 
 /** Short, because a connection that was dropped in silence shows only by not answering. */
 const FIRST_TRY_TIMEOUT_MS = 1500;
 const RETRY_TIMEOUT_MS = 3000;
 const QUEUE_TIMEOUT_MS = 20_000;
 const IDLE_TIMEOUT_MS = 60_000;
-
-/** Runs one statement. Every failure is an `Unavailable` whose cause is the driver's error. */
-export type Query = <Row = unknown>(text: string, values?: readonly unknown[]) => Promise<Row[]>;
 
 export interface TransactionLimits {
   /** For each statement, waiting for locks included. */
@@ -17,17 +16,21 @@ export interface TransactionLimits {
   readonly idleMs: number;
 }
 
+const READ_LIMITS: TransactionLimits = { statementMs: RETRY_TIMEOUT_MS, idleMs: 5000 };
+
 /** A small pool that keeps no session state, and so works behind a transaction-mode pooler. */
 export class Database {
   readonly #pool: pg.Pool;
   /** Connections known to work since the last time that one failed. */
   #trusted = new WeakSet<pg.PoolClient>();
+  /** Found on first use. */
+  #schema: string | undefined;
 
   constructor(connectionString: string | undefined, size: number) {
     this.#pool = new pg.Pool({
       connectionString,
       max: size,
-      Client: PromptClient,
+      Client,
       connectionTimeoutMillis: QUEUE_TIMEOUT_MS,
       idleTimeoutMillis: IDLE_TIMEOUT_MS,
       allowExitOnIdle: true,
@@ -37,21 +40,29 @@ export class Database {
     this.#pool.on('connect', (client) => this.#trusted.add(client.on('error', () => {})));
   }
 
-  /** For statements that are safe to repeat: one that loses its connection is sent again on a new one. */
-  readonly query: Query = async <Row>(text: string, values?: readonly unknown[]): Promise<Row[]> => {
-    const { client, rows } = await this.#open<Row>(text, values);
+  /** One statement in a transaction of its own. */
+  readonly query: Query = (text, values) =>
+    this.#namingHolders(this.transaction(READ_LIMITS, (query) => query(text, values)));
+
+  /**
+   * One round trip, under whatever settings the connection has: only for a call of a function that fixes
+   * its own. Where the connection is lost, it is sent again on a new one.
+   */
+  readonly call: Query = async <Row>(text: string, values?: readonly unknown[]): Promise<Row[]> => {
+    const { client, rows } = await this.#namingHolders(this.#open<Row>(text, values));
     client.release();
     return rows;
   };
 
   /** Commits where `work` returns and rolls back where it throws. Each statement sees all earlier commits. */
   async transaction<T>(limits: TransactionLimits, work: (query: Query) => Promise<T>): Promise<T> {
-    const { client } = await this.#open(
-      `BEGIN ISOLATION LEVEL READ COMMITTED;
+    const { client, schema } = await this.#open(
+      `BEGIN ISOLATION LEVEL READ COMMITTED; ${fixSettings('LOCAL')}
        SET LOCAL statement_timeout = ${limits.statementMs};
        SET LOCAL idle_in_transaction_session_timeout = ${limits.idleMs}`,
     );
-    const query: Query = (text, values) => run(client, text, values, limits.statementMs + 1000);
+    const query: Query = (text, values) =>
+      run(client, qualify(schema, text), values, limits.statementMs + 1000);
     let reusable = true;
     try {
       const result = await work(query);
@@ -70,16 +81,26 @@ export class Database {
     return this.#pool.end();
   }
 
+  #namingHolders<T>(outcome: Promise<T>): Promise<T> {
+    return outcome.catch(async (error) => {
+      if (!isTimeout(error)) throw error;
+      throw withHolders(error, await this.transaction(READ_LIMITS, describeHolders).catch(() => ''));
+    });
+  }
+
   async #open<Row>(
     text: string,
     values?: readonly unknown[],
-  ): Promise<{ client: pg.PoolClient; rows: Row[] }> {
+  ): Promise<{ client: pg.PoolClient; schema: string; rows: Row[] }> {
     for (let first = true; ; first = false) {
       let client: pg.PoolClient | undefined;
       try {
-        client = await this.#connect();
+        const open = await this.#connect();
+        client = open;
         const timeoutMs = first ? FIRST_TRY_TIMEOUT_MS : RETRY_TIMEOUT_MS;
-        return { client, rows: await run<Row>(client, text, values, timeoutMs) };
+        this.#schema ??= await requireSchema((sql) => run(open, sql, undefined, timeoutMs));
+        const schema = this.#schema;
+        return { client, schema, rows: await run<Row>(client, qualify(schema, text), values, timeoutMs) };
       } catch (error) {
         client?.release(true);
         if (!first || !client || !isConnectionLoss(error)) throw error;

@@ -2,16 +2,61 @@ import pg from 'pg';
 import { messageOf, Unavailable } from '../errors.ts';
 
 const CONNECT_TIMEOUT_MS = 2500;
-/** No such table, function or column. */
-const UNMIGRATED = new Set(['42P01', '42883', '42703']);
+/** No such schema, table, function or column. */
+const UNMIGRATED = new Set(['3F000', '42P01', '42883', '42703']);
+const UNTRUSTED_CERTIFICATE = /SELF_SIGNED|^UNABLE_TO_(VERIFY|GET_ISSUER)|CERT_ALTNAME/;
 
-/** The pool has one setting for both its queue and connecting. This gives connecting its own. */
-export class PromptClient extends pg.Client {
+/** Runs one statement. Every failure is an `Unavailable`, whose cause is the driver's error. */
+export type Query = <Row = unknown>(text: string, values?: readonly unknown[]) => Promise<Row[]>;
+
+// A project's code may use the same copy of pg, and set its defaults and parsers for its own database.
+const DEFAULTS: Record<string, unknown> = {
+  host: 'localhost',
+  port: 5432,
+  user: process.env.USER ?? process.env.USERNAME,
+  password: null,
+  ssl: false,
+};
+const { BOOL, INT4, FLOAT8, JSON: JSON_TEXT, JSONB, TIMESTAMPTZ } = pg.types.builtins;
+const PARSERS = new Map<number, (text: string) => unknown>([
+  [BOOL, (text) => text === 't'],
+  [INT4, Number],
+  [FLOAT8, Number],
+  [JSON_TEXT, JSON.parse],
+  [JSONB, JSON.parse],
+  [TIMESTAMPTZ, parseTimestamp],
+]);
+const types = { getTypeParser: (type: number) => PARSERS.get(type) ?? String } as pg.CustomTypesConfig;
+
+export class Client extends pg.Client {
   constructor(config?: pg.ClientConfig) {
-    super({ ...config, connectionTimeoutMillis: CONNECT_TIMEOUT_MS, fallback_application_name: 'rolegate' });
+    // `parseInt8` is a setter that would replace the project's parsers.
+    const { parseInt8: _, ...theirs } = pg.defaults;
+    Object.assign(pg.defaults, Object.fromEntries(Object.keys(theirs).map((name) => [name, DEFAULTS[name]])));
+    try {
+      // The pool has one timeout for both its queue and connecting. This gives connecting its own.
+      super({
+        ...config,
+        types,
+        connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
+        fallback_application_name: 'rolegate',
+      });
+    } finally {
+      Object.assign(pg.defaults, theirs);
+    }
   }
 }
 
+/** The driver's own parser gives null, which means "no expiry", for a time that it cannot read. */
+function parseTimestamp(text: string): Date {
+  const [, year = '', rest, era] = /^(\d+)(-\d\d-\d\d [\d:.]+)\+00( BC)?$/.exec(text) ?? [];
+  const signed = `${era ? '-' : '+'}${String(Number(year) - (era ? 1 : 0)).padStart(6, '0')}`;
+  const time = new Date(`${signed}${rest?.replace(' ', 'T')}Z`);
+  if (Number.isNaN(time.getTime())) throw new Error(`the time ${text} cannot be read`);
+  return time;
+}
+
+/** Of several statements in one text, the rows are those of the last SELECT. */
 export async function run<Row>(
   client: pg.ClientBase,
   text: string,
@@ -19,7 +64,10 @@ export async function run<Row>(
   timeoutMs: number,
 ): Promise<Row[]> {
   const config = { text, values: values && [...values], query_timeout: timeoutMs };
-  return (await client.query(config).catch(rethrow)).rows;
+  const result: pg.QueryResult | pg.QueryResult[] = await client.query(config).catch(rethrow);
+  return Array.isArray(result)
+    ? (result.findLast(({ command }) => command === 'SELECT')?.rows ?? [])
+    : result.rows;
 }
 
 /** The SQLSTATE behind a failed query, where Postgres gave one. */
@@ -30,13 +78,37 @@ export function sqlStateOf(error: unknown): string | undefined {
 }
 
 export function isConnectionLoss(error: unknown): boolean {
-  return error instanceof Unavailable && /^(08|57P|25P03)/.test(sqlStateOf(error) ?? '08');
+  return (
+    error instanceof Unavailable &&
+    error.cause !== undefined &&
+    /^(08|57P|25P03)/.test(sqlStateOf(error) ?? '08')
+  );
+}
+
+export function unmigrated(detail: string, cause?: unknown): Unavailable {
+  const diagnosis = `The database is not migrated (${detail}). Run "rolegate migrate".`;
+  return new Unavailable('database_unavailable', diagnosis, cause);
 }
 
 export function rethrow(error: unknown): never {
-  const diagnosis =
-    error instanceof pg.DatabaseError && UNMIGRATED.has(error.code ?? '')
-      ? `The database is not migrated (${error.message}). Run "rolegate migrate".`
-      : `Cannot use the database: ${messageOf(error)}`;
-  throw new Unavailable('database_unavailable', diagnosis, error);
+  if (error instanceof pg.DatabaseError && UNMIGRATED.has(error.code ?? ''))
+    throw unmigrated(error.message, error);
+  throw new Unavailable(
+    'database_unavailable',
+    `Cannot use the database: ${messageOf(error)}${remedyFor(error)}`,
+    error,
+  );
+}
+
+/** Where this driver is stricter than libpq, so that a URL which works in psql fails here. */
+function remedyFor(error: unknown): string {
+  if (UNTRUSTED_CERTIFICATE.test(String(Object(error).code))) {
+    return (
+      '. Unlike psql, this driver verifies the certificate under every sslmode. Name its authority with ' +
+      '?sslmode=verify-full&sslrootcert=FILE, or encrypt without verifying with ?sslmode=no-verify.'
+    );
+  }
+  return messageOf(error).includes('does not support SSL')
+    ? '. Unlike psql, this driver never falls back to plain text. Where that is meant, set sslmode=disable.'
+    : '';
 }

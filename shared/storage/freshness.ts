@@ -1,26 +1,41 @@
 import { setImmediate } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { Policy } from '../access/policy.ts';
-import type { PolicyFile } from '../access/rules.ts';
-import { type HeldGrant, type Standing, standingOf } from '../access/standing.ts';
+import type { PolicyFile, StoredRule } from '../access/rules.ts';
+import { type HeldGrant, heldBy, type Standing, standingOf } from '../access/standing.ts';
 import { type Clock, elapsed, type Moment } from '../clock.ts';
 import type { Log } from '../log.ts';
 import type { Position, SnapshotReader } from './snapshot.ts';
 
 const CACHED_SUBJECTS = 20_000;
-const NO_GRANTS: readonly HeldGrant[] = [];
+/** Nothing is used for longer without being read again, so that a change which the log missed heals. */
+const MAX_AGE_MS = 60_000;
+/** From this age on it is read again with the next check. With the longest lease on top, that is below the maximum. */
+const RENEW_AGE_MS = 25_000;
+const RENEWALS_AT_ONCE = 1000;
 
-interface Check extends Position {
+interface Cached {
+  readonly held: readonly HeldGrant[];
+  readonly read: Moment;
+}
+
+interface Rules {
+  readonly policy: Policy;
+  /** The table's rows as they came. */
+  readonly text: string;
+  readonly read: Moment;
+}
+
+interface Check extends Position, Rules {
   readonly sent: Moment;
   readonly leaseMs: number;
   readonly now: number;
-  readonly policy: Policy;
 }
 
 interface Round {
   /** Open to more subjects until the query is sent. */
   readonly subjects: Set<string>;
-  readonly result: Promise<{ check: Check; grants: Map<string, HeldGrant[]> }>;
+  readonly result: Promise<{ check: Check; answered: Map<string, Cached> }>;
   sent: boolean;
 }
 
@@ -35,7 +50,9 @@ export class Freshness {
   readonly #read: SnapshotReader;
   readonly #clock: Clock;
   readonly #log: Log;
-  readonly #grants = new LRUCache<string, readonly HeldGrant[]>({ max: CACHED_SUBJECTS });
+  readonly #cache = new LRUCache<string, Cached>({ max: CACHED_SUBJECTS });
+  /** In use and growing old. They ride along with the next query, so that no request has to wait for one of its own. */
+  readonly #toRenew = new Set<string>();
   #check: Check | undefined;
   #round: Round | undefined;
 
@@ -50,18 +67,22 @@ export class Freshness {
   recall(subjects: readonly string[]): Standing | undefined {
     const check = this.#check;
     if (!check) return undefined;
-    const age = elapsed(check.sent, this.#clock());
-    if (age >= check.leaseMs) return undefined;
-    let held = NO_GRANTS;
+    const now = this.#clock();
+    const sinceCheck = elapsed(check.sent, now);
+    if (sinceCheck >= check.leaseMs) return undefined;
+    const held: HeldGrant[] = [];
     for (const subject of subjects) {
-      const grants = this.#grants.get(subject);
-      if (!grants) return undefined;
-      held = held.length > 0 ? [...held, ...grants] : grants;
+      const cached = this.#cache.get(subject);
+      if (!cached) return undefined;
+      const age = elapsed(cached.read, now);
+      if (age >= MAX_AGE_MS) return undefined;
+      if (age >= RENEW_AGE_MS && this.#toRenew.size < RENEWALS_AT_ONCE) this.#toRenew.add(subject);
+      held.push(...cached.held);
     }
-    return standingOf(check, held, check.now + age);
+    return standingOf(check, held, check.now + sinceCheck);
   }
 
-  /** The subjects' standing, at most one lease old. Throws `Unavailable` where Postgres cannot tell. */
+  /** One person's standing, at most one lease old. Throws `Unavailable` where Postgres cannot tell. */
   async lookUp(subjects: readonly string[]): Promise<Standing> {
     // A query that is already under way may predate a change, so it counts only through its lease.
     if (this.#round?.sent) await this.#round.result;
@@ -88,11 +109,19 @@ export class Freshness {
 
   /** Joins a query that is sent after the caller began to wait, whatever the lease. */
   async #ask(subjects: readonly string[]): Promise<Standing> {
-    this.#round ??= this.#startRound();
-    for (const subject of subjects) this.#round.subjects.add(subject);
-    const { check, grants } = await this.#round.result;
-    const held = subjects.flatMap((subject) => grants.get(subject) ?? []);
-    return standingOf(check, held, check.now);
+    // A query may end its list early. Those left over join the next in the same order, so each has its turn.
+    for (;;) {
+      this.#round ??= this.#startRound();
+      for (const subject of subjects) this.#round.subjects.add(subject);
+      const { check, answered } = await this.#round.result;
+      const found = subjects.flatMap((subject) => answered.get(subject) ?? []);
+      if (found.length === subjects.length)
+        return standingOf(
+          check,
+          found.flatMap(({ held }) => held),
+          check.now,
+        );
+    }
   }
 
   #startRound(): Round {
@@ -102,8 +131,10 @@ export class Freshness {
       // The pause lets everyone who waited for the last round join this one before it is sent.
       result: setImmediate().then(async () => {
         round.sent = true;
+        const subjects = [...new Set([...round.subjects, ...this.#toRenew])];
+        this.#toRenew.clear();
         try {
-          return await this.#refresh([...round.subjects]);
+          return await this.#refresh(subjects);
         } finally {
           this.#round = undefined;
         }
@@ -114,22 +145,40 @@ export class Freshness {
 
   async #refresh(subjects: readonly string[]): Round['result'] {
     const sent = this.#clock();
-    const { changed, rules, grants: rows, ...head } = await this.#read(this.#check, subjects);
-    let policy = this.#check?.policy;
-    if (rules || !policy) {
-      policy = await Policy.create(this.#file, rules ?? []);
-      for (const { id, why } of policy.ignored.slice(0, 10)) {
-        this.#log('warning', `Row ${id} of the casbin table is ignored: ${why}.`);
-      }
-    }
-    const grants = new Map<string, HeldGrant[]>();
-    for (const row of rows) grants.set(row.subject, [...(grants.get(row.subject) ?? []), row]);
+    const known = this.#check;
+    const young = <T extends { read: Moment }>(one: T | undefined): T | undefined =>
+      one && elapsed(one.read, sent) < RENEW_AGE_MS ? one : undefined;
+    const atHand = subjects.map((subject) => young(this.#cache.get(subject)));
+    const { changed, rules, grants, ...head } = await this.#read({
+      known,
+      withRules: !young(known),
+      subjects,
+      cached: atHand.map(Boolean),
+    });
+    const { policy, text, read } = rules || !known ? await this.#adopt(rules ?? [], sent) : known;
 
     // No await from here on: a request sees all of the old state or all of the new.
-    if (changed) for (const subject of changed) this.#grants.delete(subject);
-    else this.#grants.clear();
-    for (const subject of subjects) this.#grants.set(subject, grants.get(subject) ?? NO_GRANTS);
-    this.#check = { ...head, sent, policy };
-    return { check: this.#check, grants };
+    if (changed) for (const subject of changed) this.#cache.delete(subject);
+    else this.#cache.clear();
+    const answered = new Map<string, Cached>();
+    for (const [index, subject] of subjects.entries()) {
+      const rows = grants[index];
+      const cached = rows === null ? atHand[index] : rows && { held: heldBy(subject, rows), read: sent };
+      if (!cached) continue;
+      answered.set(subject, cached);
+      this.#cache.set(subject, cached);
+    }
+    this.#check = { ...head, sent, policy, text, read };
+    return { check: this.#check, answered };
+  }
+
+  async #adopt(rows: readonly StoredRule[], read: Moment): Promise<Rules> {
+    const text = JSON.stringify(rows);
+    if (text === this.#check?.text) return { policy: this.#check.policy, text, read };
+    const policy = await Policy.create(this.#file, rows);
+    for (const { id, why } of policy.ignored.slice(0, 10)) {
+      this.#log('warning', `Row ${id} of the casbin table is ignored: ${why}.`);
+    }
+    return { policy, text, read };
   }
 }

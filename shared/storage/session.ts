@@ -1,8 +1,7 @@
 import type pg from 'pg';
-import type { Query } from './database.ts';
-import { PromptClient, rethrow, run } from './driver.ts';
+import { Client, type Query, rethrow, run } from './driver.ts';
 
-/** One direct connection, for what needs session state: LISTEN, and the migrations' lock. */
+/** One connection, for LISTEN and for migrations. Its statements are sent as they are. */
 export interface Session {
   readonly client: pg.Client;
   readonly query: Query;
@@ -16,7 +15,7 @@ export async function openSession(
   queryTimeoutMs: number,
   onEvent: () => void = () => {},
 ): Promise<Session> {
-  const client = new PromptClient({ connectionString, query_timeout: queryTimeoutMs });
+  const client = new Client({ connectionString, query_timeout: queryTimeoutMs });
   client.on('error', onEvent).on('notification', onEvent);
   await client.connect().catch(rethrow);
   return {

@@ -1,7 +1,10 @@
 import { Policy } from '../access/policy.ts';
 import type { PolicyFile, StoredRule } from '../access/rules.ts';
-import { type HeldGrant, type Standing, standingOf } from '../access/standing.ts';
-import type { Query } from './database.ts';
+import { type GrantRow, heldBy, type Standing, standingOf } from '../access/standing.ts';
+import type { Query } from './driver.ts';
+
+/** A query takes on no further subject once it has read so many, which bounds its time and its answer. */
+const ENOUGH_GRANTS = 5000;
 
 /** A place in one history of changes. */
 export interface Position {
@@ -10,39 +13,53 @@ export interface Position {
   readonly lastChange: number;
 }
 
+export interface SnapshotRequest {
+  readonly known?: Position | undefined;
+  /** Asks for the rules even where the log shows no change to them. */
+  readonly withRules?: boolean;
+  readonly subjects: readonly string[];
+  /** For each subject, whether its grants at the known position are at hand. */
+  readonly cached?: readonly boolean[];
+}
+
 /** All of it is true of one moment, and that moment is after the query was sent. */
 export interface Snapshot extends Position {
   readonly leaseMs: number;
   /** The database's clock. */
   readonly now: number;
-  /** Subjects that changed since the known position. Null, for all, where it is far behind or in another history. */
+  /** Subjects that changed since the known position. Null, for all, where the log cannot tell or is far ahead. */
   readonly changed: readonly string[] | null;
   /** Null where they are as at the known position. */
   readonly rules: readonly StoredRule[] | null;
-  /** Of the subjects asked for. One without a grant is absent. */
-  readonly grants: readonly HeldGrant[];
+  /**
+   * Each subject's, in their order; null for a cached one that has not changed. The list may end early,
+   * but never before the second subject, so that one caller's address and domain always fit.
+   */
+  readonly grants: readonly (readonly GrantRow[] | null)[];
 }
 
-export type SnapshotReader = (known: Position | undefined, subjects: readonly string[]) => Promise<Snapshot>;
+export type SnapshotReader = (request: SnapshotRequest) => Promise<Snapshot>;
 
 export function snapshotReader(query: Query): SnapshotReader {
-  return async (known, subjects) => {
-    const [{ snapshot }] = (await query('SELECT rolegate_snapshot($1, $2, $3) AS snapshot', [
-      known?.lastChange,
-      known?.revisionId,
-      subjects,
-    ])) as [{ snapshot: Snapshot }];
+  return async ({ known, withRules = false, subjects, cached }) => {
+    // With every type given, no function of the same name that someone else has made can fit better.
+    const [{ snapshot }] = (await query(
+      `SELECT rolegate_read($1::bigint, $2::pg_catalog.uuid, $3::boolean, $4::pg_catalog.text[], $5::boolean[],
+         $6::integer) AS snapshot`,
+      [known?.lastChange, known?.revisionId, withRules, subjects, cached, ENOUGH_GRANTS],
+    )) as [{ snapshot: Snapshot }];
     return snapshot;
   };
 }
 
-/** Straight from Postgres, past every cache. */
+/** One person's, straight from Postgres, past every cache. */
 export async function readStanding(
   query: Query,
   file: PolicyFile,
   subjects: readonly string[],
 ): Promise<Standing> {
-  const snapshot = await snapshotReader(query)(undefined, subjects);
+  const snapshot = await snapshotReader(query)({ subjects });
   const policy = await Policy.create(file, snapshot.rules ?? []);
-  return standingOf({ ...snapshot, policy }, snapshot.grants, snapshot.now);
+  const held = subjects.flatMap((subject, index) => heldBy(subject, snapshot.grants[index] ?? []));
+  return standingOf({ ...snapshot, policy }, held, snapshot.now);
 }

@@ -1,5 +1,5 @@
 import { spawn } from 'node:child_process';
-import { appendFileSync, mkdirSync, writeFileSync } from 'node:fs';
+import { appendFileSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { setTimeout } from 'node:timers/promises';
@@ -43,6 +43,12 @@ export async function newProject(parent = scratchFolder()) {
     write(file, content) {
       mkdirSync(dirname(join(root, file)), { recursive: true });
       writeFileSync(join(root, file), content);
+    },
+    /** Stands for installing a package that Rolegate has too. */
+    linkPackage(name) {
+      const path = join(root, 'node_modules', name);
+      mkdirSync(dirname(path), { recursive: true });
+      symlinkSync(join(PACKAGE_ROOT, 'node_modules', name), path);
     },
     allow: (line) => appendFileSync(join(root, 'policy/permissions.csv'), `${line}\n`),
     addFunction: (name, args) =>

@@ -85,7 +85,7 @@ export async function linkTo(databaseUrl) {
   link.url = Object.assign(new URL(databaseUrl), { port: link.port }).href;
   link.snapshots = 0;
   link.onData = (data) => {
-    if (data.includes('rolegate_snapshot')) link.snapshots++;
+    if (data.includes('rolegate_read')) link.snapshots++;
   };
   return link;
 }

@@ -1,0 +1,226 @@
+-- The writers' functions, so that no rename, restore or delete turns an expiry into none.
+--
+-- From here on no function has Rolegate's schema on its search path, since others may be able to create
+-- in it. `rolegate migrate` puts the schema's name in the place of @schema@. A migration can run again
+-- over its own objects, which the restore of an earlier version's dump leaves behind.
+
+-- One row, of what a reader cannot tell from the other tables. It holds nothing private.
+CREATE TABLE IF NOT EXISTS @schema@.rolegate_integrity (
+  one_row boolean PRIMARY KEY DEFAULT true CHECK (one_row),
+  -- Tells terms that a restore has yet to load from none.
+  has_terms boolean NOT NULL,
+  -- Log entries up to this one may have been rewritten.
+  log_intact_after bigint NOT NULL DEFAULT 0
+);
+DELETE FROM @schema@.rolegate_integrity;
+INSERT INTO @schema@.rolegate_integrity (has_terms) SELECT EXISTS (SELECT FROM @schema@.rolegate_terms);
+GRANT SELECT ON @schema@.rolegate_integrity TO PUBLIC;
+
+CREATE OR REPLACE FUNCTION @schema@.rolegate_distrust_log() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+  UPDATE @schema@.rolegate_integrity SET log_intact_after = (SELECT last_change FROM @schema@.rolegate_state);
+  RETURN NULL;
+END $$;
+REVOKE ALL ON FUNCTION @schema@.rolegate_distrust_log() FROM PUBLIC;
+
+CREATE OR REPLACE TRIGGER rolegate_distrust_log AFTER UPDATE OF id, subject ON @schema@.rolegate_changes
+  EXECUTE FUNCTION @schema@.rolegate_distrust_log();
+
+CREATE OR REPLACE FUNCTION @schema@.rolegate_take_turn() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+  PERFORM FROM @schema@.rolegate_state FOR UPDATE;
+  RETURN NULL;
+END $$;
+
+CREATE OR REPLACE FUNCTION @schema@.rolegate_next_state() RETURNS @schema@.rolegate_state
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+  state @schema@.rolegate_state;
+  this_transaction text := pg_current_xact_id() || '/' || extract(epoch FROM now());
+BEGIN
+  SELECT * INTO STRICT state FROM @schema@.rolegate_state FOR UPDATE;
+  IF state.revised_in <> this_transaction THEN
+    state.revision := state.revision + 1;
+    state.revision_id := gen_random_uuid();
+    state.revised_at := greatest(state.revised_at, date_trunc('milliseconds', clock_timestamp()));
+    state.revised_in := this_transaction;
+  END IF;
+  RETURN state;
+END $$;
+
+CREATE OR REPLACE FUNCTION @schema@.rolegate_advance(state @schema@.rolegate_state, logged bigint) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+  IF logged = 0 THEN RETURN; END IF;
+  UPDATE @schema@.rolegate_state SET revision = state.revision, revision_id = state.revision_id,
+    revised_at = state.revised_at, revised_in = state.revised_in, last_change = state.last_change + logged;
+  PERFORM pg_notify('rolegate_changes', state.revision::text);
+END $$;
+
+CREATE OR REPLACE FUNCTION @schema@.rolegate_log_rows() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET jit = off AS $$
+DECLARE
+  state @schema@.rolegate_state;
+  logged bigint;
+  is_new boolean;
+  is_lost boolean;
+  changed text := CASE TG_OP
+    WHEN 'INSERT' THEN 'SELECT true, ptype, rule FROM new_rows'
+    WHEN 'DELETE' THEN 'SELECT false, ptype, rule FROM old_rows'
+    WHEN 'TRUNCATE' THEN 'SELECT false, ptype, rule FROM @schema@.casbin'
+    ELSE '(SELECT false, ptype, rule FROM old_rows EXCEPT SELECT false, ptype, rule FROM new_rows) UNION ALL
+          (SELECT true, ptype, rule FROM new_rows EXCEPT SELECT true, ptype, rule FROM old_rows)'
+  END;
+BEGIN
+  IF TG_OP = 'INSERT' THEN
+    -- One row added by itself is a new grant, and sheds the terms of an earlier one that has expired.
+    -- Terms hold for rows that may be old ones coming back: several together or into an empty table, as
+    -- from a savePolicy, or one that brings its own ID, as from a dump.
+    is_new := NOT EXISTS (SELECT FROM new_rows OFFSET 1) AND EXISTS (SELECT FROM @schema@.casbin OFFSET 1);
+    IF is_new THEN
+      BEGIN
+        is_new := (SELECT id FROM new_rows) = currval(pg_get_serial_sequence('@schema@.casbin', 'id'));
+      EXCEPTION WHEN object_not_in_prerequisite_state THEN
+        is_new := false;
+      END;
+    END IF;
+    IF is_new THEN
+      UPDATE @schema@.rolegate_terms t
+      SET granted_by = DEFAULT, granted_at = DEFAULT, reason = NULL, expires_at = NULL, swept = false
+      FROM new_rows n
+      WHERE t.subject = @schema@.rolegate_grantee(n.ptype, n.rule) AND t.role = n.rule ->> 1
+        AND t.granted_at <> now() AND t.expires_at <= now()
+        AND NOT EXISTS (
+          SELECT FROM @schema@.rolegate_grant_rows g WHERE g.subject = t.subject AND g.role = t.role AND g.id <> n.id);
+    ELSE
+      UPDATE @schema@.rolegate_terms t SET swept = false FROM new_rows n
+      WHERE t.swept AND t.subject = @schema@.rolegate_grantee(n.ptype, n.rule) AND t.role = n.rule ->> 1;
+    END IF;
+
+  ELSIF TG_OP = 'UPDATE' THEN
+    -- Old and new rows can be paired only by ID. EXECUTE, so that each plan suits the number of rows.
+    EXECUTE $lost$
+      SELECT EXISTS (
+        SELECT FROM (SELECT rule FROM old_rows EXCEPT SELECT rule FROM new_rows) o JOIN @schema@.rolegate_terms t
+          ON t.subject = @schema@.rolegate_subject(o.rule ->> 0) AND t.role = o.rule ->> 1 AND t.expires_at IS NOT NULL)
+      AND EXISTS (SELECT id FROM old_rows EXCEPT SELECT id FROM new_rows)
+    $lost$ INTO is_lost;
+    IF is_lost THEN
+      RAISE 'an expiring grant cannot be renamed in a statement that also changes IDs: it would lose its expiry';
+    END IF;
+    -- A renamed grant takes a copy of its terms along, unless it joins a grant that has that name already.
+    -- The old terms stay, for a savePolicy that brings the old name back.
+    EXECUTE $carry$
+      WITH renamed AS MATERIALIZED (
+        SELECT * FROM (
+          SELECT id, @schema@.rolegate_subject(o.rule ->> 0) COLLATE "C" AS old_subject, (o.rule ->> 1) COLLATE "C" AS old_role,
+            @schema@.rolegate_subject(n.rule ->> 0) COLLATE "C" AS subject, (n.rule ->> 1) COLLATE "C" AS role
+          FROM old_rows o JOIN new_rows n USING (id)) pairs
+        WHERE (old_subject, old_role) <> (subject, role) AND subject IS NOT NULL AND role IS NOT NULL
+      ), joined AS MATERIALIZED (
+        SELECT subject, role FROM (
+          SELECT g.id, subject, role FROM renamed r JOIN @schema@.rolegate_grant_rows g USING (subject, role)
+          EXCEPT SELECT id, subject, role FROM renamed) staying
+      )
+      INSERT INTO @schema@.rolegate_terms AS kept (subject, role, granted_by, granted_at, reason, expires_at)
+      SELECT DISTINCT ON (r.subject, r.role) r.subject, r.role, granted_by, granted_at, reason, expires_at
+      FROM renamed r JOIN @schema@.rolegate_terms t ON t.subject = old_subject AND t.role = old_role
+      WHERE NOT EXISTS (SELECT FROM joined j WHERE j.subject = r.subject AND j.role = r.role)
+      ORDER BY r.subject, r.role, expires_at
+      ON CONFLICT (subject, role) DO UPDATE SET granted_by = excluded.granted_by, granted_at = excluded.granted_at,
+        reason = excluded.reason, expires_at = excluded.expires_at, swept = false
+      WHERE excluded.expires_at IS NOT NULL OR kept.expires_at IS NULL
+    $carry$;
+  END IF;
+
+  state := @schema@.rolegate_next_state();
+  EXECUTE format($log$
+    INSERT INTO %I.rolegate_changes
+      (id, revision, revision_id, at, action, subject, email, role, expires_at, reason, detail)
+    SELECT $1 + row_number() OVER (), $2, $3, $4,
+      CASE WHEN c.subject IS NULL THEN CASE WHEN added THEN 'add-rule' ELSE 'remove-rule' END
+           WHEN added THEN 'grant' WHEN t.swept THEN 'expire' ELSE 'revoke' END,
+      c.subject,
+      CASE WHEN c.subject IS NOT NULL THEN lower((rule ->> 0) COLLATE "C") END,
+      CASE WHEN c.subject IS NOT NULL THEN rule ->> 1 END,
+      t.expires_at,
+      coalesce(CASE WHEN t.swept OR (added AND t.granted_at = now()) THEN t.reason END,
+               nullif(current_setting('rolegate.reason', true), '')),
+      CASE WHEN c.subject IS NULL THEN jsonb_build_object('ptype', ptype, 'rule', rule) END
+    FROM (SELECT *, %1$I.rolegate_grantee(ptype, rule) COLLATE "C" AS subject
+          FROM (%2$s) changed (added, ptype, rule) OFFSET 0) c
+    LEFT JOIN LATERAL (
+      SELECT * FROM %1$I.rolegate_terms WHERE subject = c.subject AND role = c.rule ->> 1 LIMIT 1) t ON true
+  $log$, TG_TABLE_SCHEMA, changed) USING state.last_change, state.revision, state.revision_id, state.revised_at;
+  GET DIAGNOSTICS logged = ROW_COUNT;
+  PERFORM @schema@.rolegate_advance(state, logged);
+  RETURN NULL;
+END $$;
+
+-- Logs a new expiry or reason of a grant that exists. Writers store a new grant's terms before its
+-- row, and remove them after it, so that a grant or a revoke is one entry.
+CREATE OR REPLACE FUNCTION @schema@.rolegate_log_terms() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET jit = off AS $$
+DECLARE
+  state @schema@.rolegate_state;
+  logged bigint;
+  removed text := 'SELECT subject, role, NULL::timestamptz, NULL FROM old_rows o WHERE NOT EXISTS (
+    SELECT FROM @schema@.rolegate_terms t WHERE t.subject = o.subject AND t.role = o.role)';
+  changed text := CASE TG_OP
+    WHEN 'INSERT' THEN 'SELECT subject, role, expires_at, reason FROM new_rows'
+    WHEN 'DELETE' THEN removed
+    WHEN 'TRUNCATE' THEN 'SELECT subject, role, NULL::timestamptz, NULL FROM @schema@.rolegate_terms'
+    ELSE '(SELECT subject, role, expires_at, reason FROM new_rows
+           EXCEPT SELECT subject, role, expires_at, reason FROM old_rows) UNION ALL ' || removed
+  END;
+BEGIN
+  IF TG_OP = 'TRUNCATE' THEN
+    -- Nothing can be put back after a TRUNCATE, so expiring grants go with their terms.
+    DELETE FROM @schema@.casbin WHERE id IN (
+      SELECT id FROM @schema@.rolegate_grant_rows JOIN @schema@.rolegate_terms USING (subject, role)
+      WHERE expires_at IS NOT NULL);
+    UPDATE @schema@.rolegate_integrity SET has_terms = false;
+  ELSIF TG_OP = 'INSERT' THEN
+    IF NOT EXISTS (SELECT FROM new_rows) THEN RETURN NULL; END IF;
+    UPDATE @schema@.rolegate_integrity SET has_terms = true WHERE NOT has_terms;
+  ELSE
+    IF NOT EXISTS (SELECT FROM old_rows) THEN RETURN NULL; END IF;
+    -- An expiry is put back for as long as its grant is there. Only setting it to NULL lifts it.
+    EXECUTE $keep$
+      INSERT INTO @schema@.rolegate_terms SELECT * FROM old_rows o WHERE expires_at IS NOT NULL
+        AND NOT EXISTS (SELECT FROM @schema@.rolegate_terms t WHERE t.subject = o.subject AND t.role = o.role)
+        AND EXISTS (SELECT FROM @schema@.rolegate_grant_rows g WHERE g.subject = o.subject AND g.role = o.role OFFSET 0)
+    $keep$;
+    UPDATE @schema@.rolegate_integrity SET has_terms = false WHERE NOT EXISTS (SELECT FROM @schema@.rolegate_terms);
+  END IF;
+
+  state := @schema@.rolegate_next_state();
+  EXECUTE format($log$
+    INSERT INTO %I.rolegate_changes (id, revision, revision_id, at, action, subject, email, role, expires_at, reason)
+    SELECT $1 + row_number() OVER (), $2, $3, $4, 'update', subject, email, role, expires_at, reason
+    FROM (%2$s) changed (subject, role, expires_at, reason),
+    LATERAL (SELECT lower(spelling COLLATE "C") AS email FROM %1$I.rolegate_grant_rows g
+             WHERE g.subject = changed.subject AND g.role = changed.role LIMIT 1) held
+  $log$, TG_TABLE_SCHEMA, changed) USING state.last_change, state.revision, state.revision_id, state.revised_at;
+  GET DIAGNOSTICS logged = ROW_COUNT;
+  PERFORM @schema@.rolegate_advance(state, logged);
+  RETURN NULL;
+END $$;
+
+CREATE OR REPLACE FUNCTION @schema@.rolegate_log_lease() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+  state @schema@.rolegate_state := @schema@.rolegate_next_state();
+BEGIN
+  NEW.wait_ms := greatest(NEW.wait_ms, NEW.lease_ms, OLD.lease_ms);
+  IF NEW.lease_ms <> OLD.lease_ms THEN
+    NEW.revision := state.revision;
+    INSERT INTO @schema@.rolegate_changes (id, revision, revision_id, at, action, detail)
+    VALUES (state.last_change + 1, state.revision, state.revision_id, state.revised_at, 'lease',
+      jsonb_build_object('leaseMs', NEW.lease_ms));
+    PERFORM @schema@.rolegate_advance(state, 1);
+  END IF;
+  RETURN NEW;
+END $$;

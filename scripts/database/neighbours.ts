@@ -1,0 +1,41 @@
+// What other programs have left in the database, as far as a migration has to care.
+import type { Query } from '../../shared/storage/driver.ts';
+
+/**
+ * Throws where another user has a function or an operator in the schema that `sql`, run with the schema
+ * on its search path, might call in the place of a built-in one, and so with the owner's rights.
+ */
+export async function refuseLookAlikes(query: Query, schema: string, sql: string): Promise<void> {
+  const called = [...sql.matchAll(/(\w+)\(/g)].map(([, name]) => name);
+  const found = await query<{ what: string }>(
+    `SELECT pg_describe_object(class, id, 0) || ' of ' || rolname AS what FROM (
+       SELECT tableoid, oid, proowner FROM pg_proc WHERE pronamespace = $1::regnamespace AND proname = ANY ($2)
+       UNION ALL
+       SELECT tableoid, oid, oprowner FROM pg_operator WHERE oprnamespace = $1::regnamespace
+     ) theirs (class, id, owner) JOIN pg_roles r ON r.oid = owner
+     WHERE NOT pg_has_role(owner, current_user, 'MEMBER')
+       AND NOT EXISTS (SELECT FROM pg_depend WHERE classid = class AND objid = id AND deptype = 'e')
+     ORDER BY what LIMIT 5`,
+    [schema, called],
+  );
+  if (found.length === 0) return;
+  throw new Error(
+    `The schema ${schema} has ${found.map(({ what }) => what).join(', ')}, which the migration could run with your rights. ` +
+      'Drop that, or give Rolegate a schema of its own.',
+  );
+}
+
+/** Most other Casbin adapters keep their rules in a table of this name, which Rolegate does not read. */
+export async function noticeOtherAdapters(query: Query, notice: (text: string) => void): Promise<void> {
+  const tables = await query<{ name: string }>(
+    `SELECT c.oid::regclass::text AS name FROM pg_class c JOIN pg_attribute ON attrelid = c.oid AND attname = 'v0'
+     WHERE relname IN ('casbin_rule', 'casbin_rules') AND relkind IN ('r', 'p') AND relpersistence = 'p' ORDER BY 1`,
+  );
+  for (const { name } of tables) {
+    notice(
+      `The table ${name} has another Casbin adapter's rules, and they do not count here. To bring over its grants that have no domain, run in psql:
+  \\copy (SELECT v0 AS email, v1 AS role FROM ${name} WHERE ptype = 'g' AND v0 LIKE '%@%' AND coalesce(v2, '') = '') TO 'grants.csv' CSV HEADER
+and then "rolegate import grants.csv". Its other rules belong in policy/permissions.csv. Renaming or dropping the table ends this notice.`,
+    );
+  }
+}

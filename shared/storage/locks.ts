@@ -1,0 +1,62 @@
+import { quote, Unavailable } from '../errors.ts';
+import { type Query, sqlStateOf } from './driver.ts';
+
+const PATIENCE = '2s';
+/** A lock's own timeout, and the statement's. */
+const TIMEOUTS = new Set(['55P03', '57014']);
+
+export function isTimeout(error: unknown): error is Unavailable {
+  return TIMEOUTS.has(sqlStateOf(error) ?? '');
+}
+
+/** Runs a statement that takes locks, in an open transaction. Where it has to wait for long, `onWait` hears for whom. */
+export async function takeLocks<Row>(
+  query: Query,
+  statement: string,
+  onWait?: (text: string) => void,
+): Promise<Row[]> {
+  try {
+    return await query<Row>(
+      `SAVEPOINT waiting; SET LOCAL lock_timeout = '${PATIENCE}'; ${statement}; SET LOCAL lock_timeout = 0; RELEASE waiting`,
+    );
+  } catch (error) {
+    if (!isTimeout(error)) throw error;
+  }
+  await query('ROLLBACK TO waiting; RELEASE waiting');
+  const holders = await describeHolders(query);
+  onWait?.(`Waiting for a lock. ${holders}`);
+  return query<Row>(statement).catch((error) => {
+    throw isTimeout(error) ? withHolders(error, holders) : error;
+  });
+}
+
+export function withHolders({ code, diagnosis, cause }: Unavailable, holders: string): Unavailable {
+  return new Unavailable(code, `${diagnosis}. ${holders}`, cause);
+}
+
+/** The sessions that hold others up and wait for nobody. Never their statements, which may hold a password. */
+export async function describeHolders(query: Query): Promise<string> {
+  const sessions = await query<{
+    pid: number;
+    user: string | null;
+    program: string | null;
+    since: Date | null;
+  }>(
+    `SELECT pid, usename AS user, application_name AS program, xact_start AS since FROM pg_stat_activity a
+     WHERE datname = current_database() AND pid <> pg_backend_pid() AND pg_blocking_pids(pid) = '{}'
+       AND EXISTS (
+         SELECT FROM pg_locks l WHERE l.pid = a.pid AND mode NOT IN ('AccessShareLock', 'ShareUpdateExclusiveLock')
+           AND relation IN (to_regclass('casbin'), to_regclass('rolegate_terms'), to_regclass('rolegate_state'),
+             to_regclass('rolegate_lease'), to_regclass('rolegate_changes')))
+     ORDER BY xact_start LIMIT 3`,
+  );
+  const sentences = sessions.map(({ pid, user, program, since }) => {
+    const facts = [
+      `user ${quote(user ?? '')}`,
+      program && `program ${quote(program)}`,
+      since && `since ${since.toISOString()}`,
+    ];
+    return `Session ${pid} (${facts.filter(Boolean).join(', ')}) holds the lock: end its transaction, or run SELECT pg_terminate_backend(${pid}).`;
+  });
+  return sentences.join(' ') || 'No session holds it any more.';
+}

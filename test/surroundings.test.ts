@@ -1,0 +1,302 @@
+// The server's settings, its other users and its other schemas change nothing.
+import { chmodSync, chownSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { migrate } from '../scripts/database/migrate.ts';
+import { scratchFolder } from './support/cleanup.ts';
+import { newProject, rolegate, rolegateOn, run } from './support/cli.ts';
+import { connect, createDatabase, PASSWORD, sqlAt, startCluster, withUrl } from './support/database.ts';
+import { createWorld } from './support/functions.ts';
+import { startPooler } from './support/pooler.ts';
+import { startPushPath } from './support/push.ts';
+import { needs, program } from './support/tools.ts';
+
+const END = '2999-01-02T03:04:05.678Z';
+const inSchema = (url, schema) =>
+  withUrl(url, { search: `options=${encodeURIComponent(`-csearch_path=${schema}`)}` });
+
+/** Grants, lists, audits, exports, imports and revokes, and expects the usual results. */
+async function expectUsualResults(world, { owner = world.database.url, urlOf = (url) => url } = {}) {
+  const cli = rolegateOn(owner);
+  await cli.json('lease', '0');
+  await cli.json('grant', 'admin@example.com', 'admin');
+  const [ping, grant, revoke, list, audit] = await Promise.all(
+    ['ping-get', 'role-grant', 'role-revoke', 'users-list', 'audit-list'].map((name) =>
+      world.start(name, { DATABASE_URL: urlOf(world.envFor(name).DATABASE_URL) }),
+    ),
+  );
+  const json = { expiresAt: END, reason: 'a\\b é' };
+  expect(await grant.status('admin', 'POST', '/new@example.com/viewer', { json })).toBe(200);
+  expect([await ping.status('new'), await ping.status('stranger')]).toEqual([200, 403]);
+  expect((await list.as('admin', 'GET', '/?prefix=new')).body).toMatchObject([json]);
+  const entries = (await audit.as('admin', 'GET', '/?since=2000-01-01T00:00:00Z')).body;
+  expect(entries[0]).toMatchObject({ ...json, id: entries.length, actor: 'admin@example.com' });
+  const { stdout } = await cli('export');
+  expect(stdout).toContain(`new@example.com,viewer,${END},a\\b é\n`);
+  expect(await revoke.status('admin', 'DELETE', '/new@example.com/viewer')).toBe(200);
+  expect(await ping.status('new')).toBe(403);
+  await rolegate(['import', '-'], { env: { DATABASE_URL: owner }, input: stdout });
+  expect(await cli.json('list', '--email', 'new@example.com')).toMatchObject([json]);
+
+  const path = await startPushPath(world, [ping]);
+  const relay = path.startRelay(urlOf(world.database.urlFor('relay')));
+  await expect
+    .poll(() => path.messages.flatMap(({ changes }) => changes).at(-1))
+    .toMatchObject({ expiresAt: END });
+  await Promise.all([ping, grant, revoke, list, audit, relay, path.sync].map((one) => one.kill()));
+}
+
+test("the server's settings change no result", async () => {
+  const world = await createWorld();
+  await world.database.fill(20);
+  for (const setting of [
+    "datestyle = 'SQL, DMY'",
+    "timezone = 'Asia/Kathmandu'",
+    'extra_float_digits = -15',
+    'standard_conforming_strings = off',
+    'array_nulls = off',
+    "client_encoding = 'LATIN1'",
+    "default_transaction_isolation = 'serializable'",
+    'synchronous_commit = off',
+  ]) {
+    await world.database.sql(`ALTER DATABASE ${world.database.name} SET ${setting}`);
+  }
+  await expectUsualResults(world);
+  const writer = await connect(world.database.url);
+  const results = await writer.query('BEGIN; SELECT rolegate_lock(); SHOW synchronous_commit; ROLLBACK');
+  expect(results[2].rows).toEqual([{ synchronous_commit: 'on' }]);
+});
+
+test('a time that cannot be read is an error, and never no expiry', async () => {
+  const { url, sql } = await createDatabase();
+  const expire = (time) =>
+    sql(`DELETE FROM casbin WHERE rule->>1 <> 'viewer'; INSERT INTO rolegate_terms (subject, role, expires_at)
+      VALUES ('viewer@example.com', 'viewer', '${time}') ON CONFLICT (subject, role) DO UPDATE SET expires_at = excluded.expires_at`);
+  await expire('12345-01-02 03:04:05.678912Z');
+  expect(await rolegateOn(url).json('list')).toMatchObject([{ expiresAt: '+012345-01-02T03:04:05.678Z' }]);
+  await expire('290000-01-01Z');
+  expect(await rolegateOn(url)('list')).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('cannot be read'),
+  });
+});
+
+describe('where others may create in the schema', () => {
+  const plant = (signature, returns) =>
+    `CREATE FUNCTION public.${signature} RETURNS ${returns} LANGUAGE plpgsql AS $$ BEGIN RAISE 'planted'; END $$;`;
+  const PLANTED = [
+    plant('format(text, text)', 'text'),
+    plant('format(text, name, text)', 'text'),
+    plant('rolegate_snapshot(text, text, text)', 'json'),
+    plant('rolegate_read(text, text, text, text, text, text)', 'json'),
+    plant('unnest(text[])', 'SETOF text'),
+    plant('unnest(text[], text[])', 'SETOF record'),
+    plant('array_remove(text[], text)', 'text[]'),
+    plant('jsonb_build_array(text, text)', 'jsonb'),
+    plant('to_json(name[])', 'json'),
+    plant('joined(xid8, text)', 'text'),
+    'CREATE OPERATOR public.|| (LEFTARG = xid8, RIGHTARG = text, FUNCTION = public.joined);',
+  ].join('\n');
+  async function plantIn(database) {
+    await sqlAt(database.superUrl, 'GRANT CREATE ON SCHEMA public TO PUBLIC');
+    await sqlAt(database.urlFor('reader'), PLANTED);
+  }
+
+  test('their functions and operators are never called, and their right is left alone', async () => {
+    const world = await createWorld();
+    await plantIn(world.database);
+    await migrate(world.database.url);
+    await expectUsualResults(world);
+    await world.database.sql(
+      "UPDATE casbin SET rule = jsonb_set(rule, '{1}', '\"x\"'); TRUNCATE casbin, rolegate_terms",
+    );
+    await sqlAt(world.database.urlFor('reader'), 'CREATE TABLE public.theirs ()');
+  });
+
+  test('a first migration, which could call them, names them and stops', async () => {
+    const database = await createDatabase({ migrated: false });
+    await plantIn(database);
+    await expect(migrate(database.url)).rejects.toThrow(
+      /format\(text,text\) of rolegate_reader.*schema of its own/,
+    );
+    expect(await database.sql("SELECT FROM pg_class WHERE relname ~ 'casbin|rolegate'")).toEqual([]);
+  });
+});
+
+describe('a schema other than public', () => {
+  /** An owner who can neither create elsewhere nor alter the limited users. */
+  async function addOwner({ name, url, superUrl }) {
+    await sqlAt(
+      superUrl,
+      `CREATE ROLE ${name} LOGIN PASSWORD '${PASSWORD}'; CREATE SCHEMA ${name} AUTHORIZATION ${name}`,
+    );
+    return withUrl(url, { username: name });
+  }
+
+  test("serves, for an owner who has only that, and is not mistaken for a limited user's look-alike", async () => {
+    const world = await createWorld({ migrated: false });
+    const owner = await addOwner(world.database);
+    await sqlAt(world.database.superUrl, 'REVOKE CREATE ON SCHEMA public FROM PUBLIC');
+    await rolegateOn(owner).json('migrate');
+    await sqlAt(world.database.superUrl, 'GRANT CREATE ON SCHEMA public TO rolegate_reader');
+    await sqlAt(
+      world.database.urlFor('reader'),
+      'CREATE TABLE public.rolegate_changes (id int); GRANT SELECT ON rolegate_changes TO PUBLIC',
+    );
+    await expectUsualResults(world, { owner });
+  });
+
+  test('serves beside a migrated one, and neither sees the other', async () => {
+    const world = await createWorld({ leaseMs: 0, grants: [['stranger@example.com', 'viewer']] });
+    const schema = '"Second-Set"';
+    await world.database.sql(`CREATE SCHEMA ${schema}`);
+    const owner = inSchema(world.database.url, schema);
+    const unmigrated = await world.start('ping-get', {
+      DATABASE_URL: inSchema(world.database.urlFor('reader'), schema),
+    });
+    expect(await unmigrated.status('stranger')).toBe(503);
+    const { stderr } = await rolegateOn(owner)('migrate');
+    await expectUsualResults(world, { owner, urlOf: (url) => url + /\?options=\S+/.exec(stderr)[0] });
+    const first = await world.start('ping-get');
+    expect([await first.status('stranger'), await first.status('admin')]).toEqual([200, 403]);
+  });
+
+  test('keeps its users when a set in public comes later', async () => {
+    const { database, start } = await createWorld({ migrated: false });
+    const owner = await addOwner(database);
+    await migrate(owner);
+    await rolegateOn(owner).json('grant', 'first@example.com', 'viewer');
+    await sqlAt(
+      database.superUrl,
+      `CREATE ROLE ${database.name}_2 LOGIN PASSWORD '${PASSWORD}'; GRANT CREATE ON SCHEMA public TO ${database.name}_2`,
+    );
+    await expect(migrate(withUrl(owner, { username: `${database.name}_2` }))).rejects.toThrow(
+      'ALTER ROLE rolegate_reader',
+    );
+    await migrate(database.url);
+    await database.insert('g', ['second@example.com', 'viewer']);
+    const ping = await start('ping-get');
+    expect([await ping.status('first'), await ping.status('second')]).toEqual([200, 403]);
+  });
+});
+
+const pgbouncer = needs('PgBouncer', program('pgbouncer'));
+test.runIf(pgbouncer)('migrate through a pooler leaves no lock and no setting behind', async () => {
+  const { url, sql, name } = await createDatabase({ migrated: false });
+  const pooled = withUrl(url, { port: await startPooler(pgbouncer, new URL(url).port, { reset: false }) });
+  expect(await migrate(pooled)).toMatchObject({ from: 0 });
+  expect(
+    await sql(
+      "SELECT FROM pg_locks JOIN pg_database d ON d.oid = database WHERE locktype = 'advisory' AND datname = $1",
+      [name],
+    ),
+  ).toEqual([]);
+  expect(await sqlAt(pooled, 'SHOW search_path')).toEqual(await sql('SHOW search_path'));
+  expect((await migrate(url)).from).toBeGreaterThan(0);
+});
+
+describe('a wait for a lock names the session that holds it', () => {
+  async function hold({ url }, statement) {
+    const holder = await connect(withUrl(url, { search: 'application_name=forgotten' }));
+    await holder.query(`BEGIN; ${statement}`);
+    return { holder, named: `Session ${holder.processID} (user "owner", program "forgotten"` };
+  }
+
+  test('in the log and from the command, while it waits and when it gives up', async () => {
+    const { database, start } = await createWorld({ leaseMs: 0 });
+    const { named } = await hold(database, 'DELETE FROM casbin WHERE false');
+    const revoke = await start('role-revoke');
+    const [status, { code, stderr }] = await Promise.all([
+      revoke.status('admin', 'DELETE', '/viewer@example.com/viewer'),
+      rolegateOn(database.url)('revoke', 'editor@example.com', 'editor'),
+    ]);
+    const message = expect.stringContaining(named);
+    expect([status, code, stderr.trim().split('\n')]).toEqual([503, 1, [message, message]]);
+    await expect.poll(revoke.logs).toMatchObject([
+      { severity: 'WARNING', message },
+      { severity: 'ERROR', message },
+    ]);
+  });
+
+  test('where it keeps an instance from reading', async () => {
+    const { database, start } = await createWorld({ leaseMs: 0 });
+    const { holder, named } = await hold(database, 'LOCK TABLE casbin');
+    const ping = await start('ping-get');
+    expect(await ping.status('viewer')).toBe(503);
+    await expect.poll(() => ping.logs().at(-1)?.message).toContain(named);
+    await holder.query('COMMIT');
+    expect(await ping.status('viewer')).toBe(200);
+  });
+});
+
+test.runIf(needs('openssl', program('openssl')))(
+  'a URL that works only in psql gets a remedy that works',
+  async () => {
+    const cluster = await startCluster();
+    const { url } = await createDatabase({ cluster: cluster.url });
+    const list = (search) => rolegateOn(withUrl(url, { search }))('list');
+    expect((await list('sslmode=prefer')).stderr).toContain('set sslmode=disable');
+
+    const folder = scratchFolder();
+    const [key, certificate] = ['key', 'crt'].map((name) => join(folder, name));
+    const subject = ['-subj', '/CN=localhost', '-addext', 'subjectAltName=DNS:localhost,IP:127.0.0.1'];
+    await run('openssl', [
+      'req',
+      '-x509',
+      '-newkey',
+      'rsa:2048',
+      '-nodes',
+      '-keyout',
+      key,
+      '-out',
+      certificate,
+      ...subject,
+    ]);
+    const { uid, gid } = statSync(cluster.folder);
+    chownSync(key, uid, gid);
+    chmodSync(key, 0o600);
+    await cluster.stop();
+    writeFileSync(
+      join(cluster.folder, 'postgresql.auto.conf'),
+      `ssl = on\nssl_key_file = '${key}'\nssl_cert_file = '${certificate}'\n`,
+    );
+    await cluster.start();
+    expect((await list('sslmode=require')).stderr).toMatch(
+      /self.signed.*sslmode=verify-full&sslrootcert=FILE.*sslmode=no-verify/,
+    );
+    for (const search of [`sslmode=verify-full&sslrootcert=${certificate}`, 'sslmode=no-verify'])
+      expect(await list(search), search).toMatchObject({ code: 0 });
+  },
+);
+
+test("migrate says how to bring over another adapter's grants", async () => {
+  const { url, sql } = await createDatabase({ migrated: false });
+  await sql(
+    `CREATE TABLE casbin_rule (ptype text, v0 text, v1 text, v2 text);
+     INSERT INTO casbin_rule VALUES ('g', 'a@example.com', 'viewer', ''), ('g', 'b@example.com', 'admin', 'acme'),
+       ('g', 'editor', 'viewer', NULL), ('g2', 'c@example.com', 'admin', NULL)`,
+  );
+  const { code, stderr } = await rolegateOn(url)('migrate');
+  expect([code, stderr]).toEqual([0, expect.stringMatching(/public.casbin_rule.*rolegate import/s)]);
+  expect(await sql(/\\copy \((.*)\) TO/.exec(stderr)[1])).toEqual([
+    { email: 'a@example.com', role: 'viewer' },
+  ]);
+});
+
+test("a project's changes to pg and to globals do not reach the wrapper, and stay its own", async () => {
+  const project = await newProject();
+  project.linkPackage('pg');
+  project.write(
+    'functions/ping-get.ts',
+    `import pg from 'pg';
+     import { protect } from 'rolegate';
+     for (const type of [16, 114, 3802, 1184]) pg.types.setTypeParser(type, (text) => text);
+     Object.assign(pg.defaults, { ssl: true, binary: true, options: '-c search_path=app', parseInt8: true });
+     globalThis.window = globalThis;
+     export default protect('GET /ping', () => [pg.defaults.ssl, pg.types.getTypeParser(20)('7'), typeof window]);`,
+  );
+  expect(await project.rolegate(['build'])).toMatchObject({ code: 0 });
+  const { start } = await createWorld();
+  const ping = await start('ping-get', {}, join(project.root, 'dist/functions/ping-get'));
+  expect([(await ping.as('viewer')).body, await ping.status('stranger')]).toEqual([[true, 7, 'object'], 403]);
+});
