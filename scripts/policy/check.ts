@@ -1,3 +1,4 @@
+import { patternMeetsRoute, segmentsMeet } from '../../shared/access/patterns.ts';
 import { Policy } from '../../shared/access/policy.ts';
 import type { PolicyFile, Rule } from '../../shared/access/rules.ts';
 import {
@@ -8,7 +9,6 @@ import {
 } from '../build/describe.ts';
 import { runCases } from './cases.ts';
 import { error, type Finding, type Place, warning } from './findings.ts';
-import { patternMeetsRoute, segmentsMeet } from './patterns.ts';
 import { readPolicy } from './read-policy.ts';
 
 export interface CheckedProject {

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { patternProblem } from '../../shared/access/patterns.ts';
 import { Policy } from '../../shared/access/policy.ts';
 import { API_PREFIX, METHODS } from '../../shared/access/route.ts';
 import { ANY, type Inheritance, type PolicyFile, type Rule } from '../../shared/access/rules.ts';
@@ -6,7 +7,6 @@ import { messageOf, quote } from '../../shared/errors.ts';
 import { readWholeText } from '../files/text.ts';
 import { error, type Finding, type Place, placeIn, refuseErrors } from './findings.ts';
 import { lintInheritance } from './inheritance.ts';
-import { patternProblem } from './patterns.ts';
 import { type Row, readRows } from './rows.ts';
 
 const MODEL = 'policy/model.conf';

@@ -1,5 +1,5 @@
-import { isParameter, type Route } from '../../shared/access/route.ts';
-import { quote } from '../../shared/errors.ts';
+import { quote } from '../errors.ts';
+import { isParameter, type Route } from './route.ts';
 
 /** Why keyMatch2 would not read the pattern as it looks. Undefined where it would. */
 export function patternProblem(pattern: string): string | undefined {
