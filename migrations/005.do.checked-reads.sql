@@ -87,7 +87,7 @@ BEGIN
     LATERAL (SELECT cached[place + 1] IS NOT TRUE OR changed IS NULL
       OR array_position(changed, subjects[place + 1]) IS NOT NULL AS wanted OFFSET 0) asked,
     LATERAL (
-      SELECT count(*), json_agg(json_build_array(role, extract(epoch FROM expires_at) * 1000)) AS grants
+      SELECT count(*), json_agg(json_build_array(role, floor(extract(epoch FROM expires_at) * 1000))) AS grants
       FROM @schema@.rolegate_grants WHERE wanted AND subject = subjects[place + 1]) held
     WHERE place < cardinality(subjects) AND (place < 2 OR total < enough_grants OR enough_grants IS NULL)
   )

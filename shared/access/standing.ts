@@ -5,7 +5,7 @@ import type { Policy } from './policy.ts';
 export interface HeldGrant {
   readonly subject: string;
   readonly role: string;
-  /** Milliseconds since 1970, by the database's clock. */
+  /** Whole milliseconds since 1970, by the database's clock. */
   readonly expiresAt: number | null;
 }
 

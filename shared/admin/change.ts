@@ -1,8 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
-import type { Policy } from '../access/policy.ts';
-import type { Question } from '../access/question.ts';
 import type { PolicyFile } from '../access/rules.ts';
-import { authorize } from '../access/standing.ts';
+import type { Standing } from '../access/standing.ts';
 import type { TransactionLimits } from '../storage/database.ts';
 import type { Query } from '../storage/driver.ts';
 import { takeLocks } from '../storage/locks.ts';
@@ -18,8 +16,8 @@ export interface Actor {
   readonly name: string | undefined;
   /** Hears who holds the lock, where the change has to wait for long. */
   readonly onWait: (text: string) => void;
-  /** The request that the actor must still be allowed. The command has none: its right is the database's. */
-  readonly request?: Question & { readonly subjects: readonly string[] };
+  /** Whose grants give the actor their rights. The command has none: its right is the database's. */
+  readonly subjects?: readonly string[];
 }
 
 export interface Committed<T> {
@@ -33,17 +31,16 @@ export async function changeGrants<T>(
   query: Query,
   file: PolicyFile,
   actor: Actor,
-  write: (policy: Policy) => Promise<T>,
+  write: (standing: Standing) => Promise<T>,
 ): Promise<Committed<T>> {
   const waitMs = await takeTurn(query, actor);
   // The wrapper decided from memory, which may be a lease behind a revoke of this very actor.
-  const standing = await readStanding(query, file, actor.request?.subjects ?? []);
-  if (actor.request) authorize(standing, actor.request.method, actor.request.path);
+  const standing = await readStanding(query, file, actor.subjects ?? []);
 
   await sweepExpired(query);
   await setActor(query, actor.name);
   const hadAdmin = await hasLastingAdmin(query, standing.policy);
-  const result = await write(standing.policy);
+  const result = await write(standing);
   if (hadAdmin && !(await hasLastingAdmin(query, standing.policy))) throw lastAdmin();
   return { result, waitMs };
 }

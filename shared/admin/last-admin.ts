@@ -1,6 +1,7 @@
 import type { Policy } from '../access/policy.ts';
 import { HttpError } from '../errors.ts';
 import type { Query } from '../storage/driver.ts';
+import { ANY_GRANT } from './judge.ts';
 
 /** `grants` is SQL for a table of subject, role and expires_at. */
 export async function hasLastingAdmin(
@@ -8,9 +9,7 @@ export async function hasLastingAdmin(
   policy: Policy,
   grants = 'rolegate_grants',
 ): Promise<boolean> {
-  // Only a rule that leaves both the address and the role open matches this path.
-  const anyGrant = '/users/%00/%00';
-  if (policy.decide([], 'POST', anyGrant)) return true;
+  if (policy.decide([], 'POST', ANY_GRANT)) return true;
   const holders = await query(
     // The pattern passes over rows, written by SQL, that no token could match.
     `SELECT FROM unnest($1::text[]) granting, LATERAL (
@@ -19,7 +18,7 @@ export async function hasLastingAdmin(
          AND subject ~ '^[^@[:space:]"(),:;<>]*@[^@[:space:]"(),:;<>]+$' AND subject <> '@gmail.com'
        ORDER BY role, subject LIMIT 1) holder
      LIMIT 1`,
-    [policy.rolesThatAllow('POST', anyGrant)],
+    [policy.rolesThatAllow('POST', ANY_GRANT)],
   );
   return holders.length > 0;
 }

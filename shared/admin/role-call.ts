@@ -8,13 +8,12 @@ import type { RoleChange } from './roles.ts';
 export async function serveRoleCall(
   action: 'grant' | 'revoke',
   { req, res }: Pick<Context, 'req' | 'res'>,
-  { services, identity, path }: Internals,
+  { services, identity }: Internals,
   commit: (actor: Actor) => Promise<Committed<RoleChange>>,
 ): Promise<RoleChange> {
-  const request = { subjects: identity.subjects, method: req.method, path };
   const onWait = (text: string): void =>
     services.log('warning', text, { ...requestFields(req, services), event: 'waiting' });
-  const { result, waitMs } = await commit({ name: identity.email, onWait, request });
+  const { result, waitMs } = await commit({ name: identity.email, onWait, subjects: identity.subjects });
   if (result.changed) {
     const fields = { ...requestFields(req, services), event: action, actor: identity.email, ...result };
     services.log('info', action === 'grant' ? 'Role granted' : 'Role revoked', fields);

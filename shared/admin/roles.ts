@@ -6,6 +6,7 @@ import type { Database } from '../storage/database.ts';
 import type { Query } from '../storage/driver.ts';
 import { sqlStateOf } from '../storage/driver.ts';
 import { type Actor, CHANGE_LIMITS, type Committed, changeGrants } from './change.ts';
+import { judge } from './judge.ts';
 import { escapeLike } from './like.ts';
 import type { Terms } from './terms.ts';
 
@@ -30,17 +31,30 @@ export function grantRole(
 ): Promise<Committed<RoleChange>> {
   const { email, subject } = parseNewGrantee(address);
   return database.transaction(CHANGE_LIMITS, (query) =>
-    changeGrants(query, policyFile, actor, async (policy) => {
-      if (!policy.roles.includes(role)) throw unknownRole(role, policy.roles);
-      const [{ past, held, same }] = (await query(
+    changeGrants(query, policyFile, actor, async (standing) => {
+      const [{ past, held, current }] = (await query(
         `SELECT $3::timestamptz <= clock_timestamp() AS past,
            EXISTS (SELECT FROM rolegate_grant_rows WHERE subject = $1 AND role = $2) AS held,
-           EXISTS (SELECT FROM rolegate_grants WHERE subject = $1 AND role = $2
-             AND expires_at IS NOT DISTINCT FROM $3 AND ($4::text IS NULL OR reason = $4)) AS same`,
-        [subject, role, expiresAt, reason],
-      )) as [{ past: boolean | null; held: boolean; same: boolean }];
+           (SELECT json_build_object('end', floor(extract(epoch FROM expires_at) * 1000), 'reason', reason)
+            FROM rolegate_grants WHERE subject = $1 AND role = $2 LIMIT 1) AS current`,
+        [subject, standing.policy.roles.includes(role) ? role : null, expiresAt],
+      )) as [
+        {
+          past: boolean | null;
+          held: boolean;
+          current: { end: number | null; reason: string | null } | null;
+        },
+      ];
+      const end = {
+        from: current ? (current.end ?? Infinity) : undefined,
+        to: expiresAt?.getTime() ?? Infinity,
+      };
+      if (actor.subjects)
+        judge({ standing, subjects: actor.subjects }, { action: 'grant', address, role, end });
+      if (!standing.policy.roles.includes(role)) throw unknownRole(role, standing.policy.roles);
       if (past) throw badRequest('expiry_in_past', `The expiry, ${expiresAt?.toISOString()}, has passed.`);
-      if (same) return { email, role, changed: false };
+      if (end.from === end.to && (reason === null || reason === current?.reason))
+        return { email, role, changed: false };
 
       await query(
         `INSERT INTO rolegate_terms (subject, role, expires_at, reason, granted_by)
@@ -64,7 +78,8 @@ export function revokeRole(
   const { email, subject } = parseGrantee(address);
   if (!/^\P{Cc}+$/u.test(role)) throw badRequest('invalid_role', `${quote(role)} is not a role.`);
   return database.transaction(CHANGE_LIMITS, (query) =>
-    changeGrants(query, policyFile, actor, async () => {
+    changeGrants(query, policyFile, actor, async (standing) => {
+      if (actor.subjects) judge({ standing, subjects: actor.subjects }, { action: 'revoke', address, role });
       const rows = await query<{ spelling: string }>(
         'SELECT spelling FROM rolegate_grant_rows WHERE subject = $1 AND role = $2',
         [subject, role],
