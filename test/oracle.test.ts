@@ -79,10 +79,33 @@ test('narrowing the rules changes no decision, for odd patterns and deep chains 
     array(constantFrom(...segments), { minLength: 1, maxLength: 3 }).map((parts) => `/${parts.join('/')}`);
   const pattern = fc.oneof(
     pathOf('a', 'b', ':id', '*'),
-    pathOf('a', ':id', '*', '.', 'a*', 'a|', '?', 'b?', '(a|b)', 'a:b', '[ab]', '\\w', 'a{0}', ''),
+    pathOf(
+      'a',
+      ':id',
+      '*',
+      '.',
+      'a*',
+      'a|',
+      '?',
+      'b?',
+      '(a|b)',
+      'a:b',
+      '[ab]',
+      '\\w',
+      'a{0}',
+      '',
+      '{id}',
+      '%61',
+      '^',
+      '$',
+    ),
     constantFrom('*', '.*', 'a'),
   );
-  const rule = tuple(fc.oneof(role, fc.constant('any')), pattern, constantFrom('GET', 'GET', 'PUT'));
+  const rule = tuple(
+    fc.oneof(role, fc.constant('any')),
+    pattern,
+    constantFrom('GET', 'GET', 'GET', 'GET', 'PUT', '*'),
+  );
   const chain = roles.slice(1).map((name, n) => [roles[n], name]);
   const links = tuple(fc.subarray(chain, { minLength: 11 }), array(tuple(role, role), { maxLength: 1 })).map(
     (parts) => parts.flat(),
@@ -99,7 +122,8 @@ test('narrowing the rules changes no decision, for odd patterns and deep chains 
         ([ptype, one], id) => ({ id, ptype, rule: one }),
       );
       const policy = await Policy.create({ model, rules: [], inheritance: [] }, rows);
-      fc.pre(policy.ignored.length === 0);
+      // A stock enforcer throws on these. Any other that is ignored must make no difference.
+      fc.pre(!policy.ignored.some(({ why }) => why.includes('cannot read')));
       const stock = await newEnforcer(newModelFromString(model));
       for (const one of rules) await stock.addPolicy(...one);
       for (const link of [...inherits, ...held.map((name) => ['me@example.com', name])])
@@ -156,5 +180,16 @@ test('TypeScript and SQL fold addresses alike', async () => {
     'ab+c@gmail.com',
     'a.b@example.com',
     '\u212aÉ@x.com',
+  ]);
+});
+
+test("under a project's own matcher, a stored rule is not held to the sample's meaning", async () => {
+  const own = model.replace('r.act == p.act', 'regexMatch(r.act, p.act)').replace('keyMatch2', 'keyMatch3');
+  const rows = [{ id: 1, ptype: 'p', rule: ['viewer', '/ping/{id}', '(GET)|(PUT)'] }];
+  const policy = await Policy.create({ model: own, rules: [], inheritance: [] }, rows);
+  expect([policy.ignored, policy.warnings, policy.decide(['viewer'], 'PUT', '/ping/7')?.role]).toEqual([
+    [],
+    [],
+    'viewer',
   ]);
 });

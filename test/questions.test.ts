@@ -38,7 +38,7 @@ test('it takes 100 checks, and no more or malformed ones', async () => {
     undefined,
     [null],
     [{ method: 'GET' }],
-    ...['ping', '/%zz', '/\ud800'].map((path) => [{ ...one, path }]),
+    ...['ping', '/%zz', '/ping/%2e%2e', '/\ud800'].map((path) => [{ ...one, path }]),
   ]) {
     expect(await statusOf(checks)).toBe(400);
   }
@@ -111,4 +111,45 @@ test('policy-get returns the file and the table together', async () => {
       ],
     },
   ]);
+});
+
+test('stored rules that allow nothing are listed as ignored, and those that may surprise with a warning', async () => {
+  const { database, startAll } = await createWorld();
+  const ignored = [
+    [['viewer', '/ping', '*'], 'its method'],
+    [['viewer', '/ping', '(GET)|(POST)'], 'its method'],
+    [['viewer', '/ping', 'post'], 'its method'],
+    [['viewer', '/ping/{id}', 'PUT'], 'write a parameter as ":name"'],
+    [['viewer', '/ping/', 'POST'], 'trailing slash'],
+    [['viewer', 'ping', 'POST'], 'must start with "/"'],
+    [['viewer', '/ping/a@b', 'PUT'], '%40'],
+    [['viewer', '/ping/%61', 'PUT'], 'escape only'],
+    [['viewer', '/api/v1/ping', 'POST'], 'leave out /api/v1'],
+  ];
+  const patterns = [
+    [['viewer', '/ping/v1.0', 'PUT'], 'any character'],
+    [['viewer', '/ping/a|/audit', 'GET'], 'regular expression'],
+  ];
+  const links = [
+    [['any', 'admin'], 'not a role'],
+    [['x', 'y'], 'cycle'],
+    [['y', 'x'], 'cycle'],
+    [['r0', 'r1'], 'chain is longer'],
+  ];
+  const rulesOf = (list) => list.map(([rule]) => rule);
+  await database.insert('p', ...rulesOf([...ignored, ...patterns]));
+  await database.insert(
+    'g',
+    ...rulesOf(links),
+    ...Array.from({ length: 9 }, (_, n) => [`r${n + 1}`, `r${n + 2}`]),
+  );
+  const [policy, put] = await startAll('policy-get', 'ping-put');
+  const { body } = await policy.as('admin');
+  const remarks = (list) => list.map(([rule, why]) => ({ rule, why: expect.stringContaining(why) }));
+  expect(body).toMatchObject({ ignored: remarks(ignored), warnings: remarks([...patterns, ...links]) });
+  expect(body.rules.filter(({ source }) => source === 'database')).toHaveLength(patterns.length);
+  expect([await put.status('viewer', 'PUT', '/v1x0'), await put.status('viewer', 'PUT', '/7')]).toEqual([
+    200, 403,
+  ]);
+  await expect.poll(() => put.output).toContain('may not do what it seems to');
 });

@@ -1,3 +1,6 @@
+import { once } from 'node:events';
+import { request as httpRequest } from 'node:http';
+import { json } from 'node:stream/consumers';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { createWorld } from './support/functions.ts';
 
@@ -81,6 +84,37 @@ test('a parameter stays one segment, encoded one way', async () => {
   expect(await put('/open%0A')).toBe(403);
   expect(await put('/a/b')).toBe(404);
   expect(await put('/open//')).toBe(404);
+});
+
+test('a parameter cannot climb out of its rule', async () => {
+  // Not fetch, which would resolve the dots itself.
+  const put = async (value) => {
+    const headers = { authorization: `Bearer ${world.tokenOf('editor')}` };
+    const sent = httpRequest({
+      port: fn['ping-put'].port,
+      host: '127.0.0.1',
+      method: 'PUT',
+      path: `/api/v1/ping/${value}`,
+      headers,
+    });
+    const [answer] = await once(sent.end(), 'response');
+    return (await json(answer)).code ?? answer.statusCode;
+  };
+  for (const value of [
+    '..',
+    '.',
+    '%2e%2E',
+    '%2e%2e%2Fsecret',
+    'a%2F..',
+    'a%2F.%2Fb',
+    '..%5Csecret',
+    '%252e%252e',
+    '.%09.',
+    '..%3F',
+  ])
+    expect(await put(value), value).toBe('invalid_path');
+  for (const value of ['...', '..a', 'a..', '.env', 'a%2F.b', '7?next=/../'])
+    expect(await put(value), value).toBe(200);
 });
 
 test('names that the framework keeps for itself are ordinary parameters', async () => {

@@ -1,6 +1,9 @@
+import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
+import { request as httpRequest } from 'node:http';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
+import { json } from 'node:stream/consumers';
 import { brotliCompressSync, deflateSync, gzipSync } from 'node:zlib';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { callFunction } from '../scripts/testing.ts';
@@ -8,6 +11,7 @@ import { HttpError, protect } from '../shared/index.ts';
 import { newProject } from './support/cli.ts';
 import { PASSWORD } from './support/database.ts';
 import { createWorld } from './support/functions.ts';
+import { linkTo } from './support/servers.ts';
 
 const MIB = 1024 * 1024;
 const JSON_TYPE = { 'content-type': 'application/json' };
@@ -31,6 +35,42 @@ describe('bodies', () => {
       status: 400,
       body: { code: 'invalid_json' },
     });
+  });
+
+  /** Sends the headers, and leaves the body to the test. */
+  function open(instance, token) {
+    const headers = { authorization: `Bearer ${token}`, 'content-length': 2 };
+    const sent = httpRequest(instance.url, { method: 'POST', headers });
+    sent.flushHeaders();
+    return { sent, answer: once(sent, 'response').then(([answer]) => answer) };
+  }
+
+  test('and is made again once the body is there', async () => {
+    const { database, start, tokenOf } = await createWorld({ leaseMs: 0 });
+    const link = await linkTo(database.urlFor('reader'));
+    const instance = await start('ping-post', { DATABASE_URL: link.url });
+    expect(await instance.status('editor', 'POST')).toBe(200);
+    const before = link.snapshots;
+    const { sent, answer } = open(instance, tokenOf('editor'));
+    await expect.poll(() => link.snapshots).toBeGreaterThan(before);
+    // Queries take turns, so after this one the first decision has been made.
+    expect(await instance.status('editor', 'POST')).toBe(200);
+    await database.remove(['editor@example.com', 'editor']);
+    sent.end('{}');
+    expect((await answer).statusCode).toBe(403);
+  });
+
+  test('a body has half of the timeout to arrive', async () => {
+    const project = await newProject();
+    project.addFunction('ping-post', "'POST /ping', () => 1, { timeoutSeconds: 1 }");
+    await project.rolegate(['build']);
+    const instance = await world.start('ping-post', {}, join(project.root, 'dist/functions/ping-post'));
+    const answer = await open(instance, world.tokenOf('editor')).answer;
+    expect([answer.statusCode, answer.headers.connection, (await json(answer)).code]).toEqual([
+      408,
+      'close',
+      'body_timeout',
+    ]);
   });
 
   test('the limit is 1 MiB, with or without a declared length', async () => {

@@ -23,6 +23,7 @@ const record = (required: object, optional?: object): object => ({
 
 const question = { method: text, path: text };
 const rule = record({ role: text, ...question, source: text });
+const remark = record({ id: whole, ptype: text, rule: {}, why: text });
 const terms = { expiresAt: orNull(time), reason: orNull(text) };
 const roleChange = record({ email: text, role: text, changed: flag });
 
@@ -89,7 +90,8 @@ export const OPERATIONS: Record<string, Operation> = {
       roles: listOf(text),
       inheritance: listOf(record({ role: text, inherits: text, source: text })),
       rules: listOf(rule),
-      ignored: listOf(record({ id: whole, ptype: text, rule: {}, why: text })),
+      ignored: listOf(remark),
+      warnings: listOf(remark),
       revision: whole,
       leaseMs: whole,
       access: listOf(

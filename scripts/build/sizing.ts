@@ -1,7 +1,5 @@
+import { DEFAULT_TIMEOUT_SECONDS } from '../../shared/http/options.ts';
 import type { DescribedFunction } from './describe.ts';
-
-/** Room for a role call to queue for the lock and then wait out the longest lease. */
-const DEFAULT_TIMEOUT_SECONDS = 60;
 
 export function timeoutSecondsOf(one: DescribedFunction): number {
   return (one.kind === 'endpoint' && one.options.timeoutSeconds) || DEFAULT_TIMEOUT_SECONDS;

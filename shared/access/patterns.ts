@@ -1,5 +1,5 @@
 import { quote } from '../errors.ts';
-import { isParameter, type Route } from './route.ts';
+import { API_PREFIX, isEncoded, isParameter, type Route } from './route.ts';
 
 /** Why keyMatch2 would not read the pattern as it looks. Undefined where it would. */
 export function patternProblem(pattern: string): string | undefined {
@@ -20,6 +20,15 @@ export function patternProblem(pattern: string): string | undefined {
     if (odd) return `${quote(odd)} reaches the policy as ${encodeURIComponent(odd)}, and must be written so`;
   }
   return undefined;
+}
+
+/** Whether no path that the wrapper asks about can match. It errs towards no. */
+export function matchesNothing(pattern: string): boolean {
+  if (`${pattern}/`.startsWith(`${API_PREFIX}/`) && !pattern.includes('|')) return true;
+  const literal = pattern.replace(/\/(\*|:[^/]+)(?=\/|$)/g, '/x').replaceAll('\\.', 'x');
+  if (/[.*+?|()[\]\\^$:]|\{\d/.test(literal)) return false;
+  const [start, ...segments] = literal.split('/');
+  return start !== '' || segments.length === 0 || !segments.every(isEncoded);
 }
 
 /** Whether some path fits both the route and a pattern that has no problem. */

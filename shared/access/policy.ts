@@ -9,18 +9,11 @@ import {
 import { LRUCache } from 'lru-cache';
 import { Hierarchy, MAX_INHERITANCE_DEPTH } from './hierarchy.ts';
 import { RuleIndex } from './rule-index.ts';
-import {
-  ANY,
-  type Inheritance,
-  type PolicyFile,
-  type Rule,
-  readStoredRules,
-  type StoredRule,
-  type StoredRules,
-} from './rules.ts';
+import { ANY, type Inheritance, type PolicyFile, type Rule } from './rules.ts';
+import { type MergedRules, mergeRules, type Remark, type StoredRule } from './stored-rules.ts';
 
 /** The matcher that `RuleIndex` is written for. Under any other, Casbin is given every rule. */
-const INDEXED_MATCHER = 'r_act==p_act&&(p_sub=="any"||g(r_sub,p_sub))&&keyMatch2(r_obj,p_obj)';
+const SAMPLE_MATCHER = 'r_act==p_act&&(p_sub=="any"||g(r_sub,p_sub))&&keyMatch2(r_obj,p_obj)';
 /** Stands for a caller without a role. No role can have this name. */
 const NO_ROLE = '@';
 const CACHED_DECISIONS = 1000;
@@ -37,7 +30,8 @@ export interface Permit {
 export class Policy {
   readonly rules: readonly Rule[];
   readonly inheritance: readonly Inheritance[];
-  readonly ignored: StoredRules['ignored'];
+  readonly ignored: readonly Remark[];
+  readonly warnings: readonly Remark[];
   /** Every role that a rule or an inheritance names, sorted. */
   readonly roles: readonly string[];
   readonly hierarchy: Hierarchy;
@@ -47,27 +41,32 @@ export class Policy {
   readonly #decisions = new LRUCache<string, Permit | false>({ max: CACHED_DECISIONS });
 
   static async create(file: PolicyFile, rows: readonly StoredRule[] = []): Promise<Policy> {
-    const stored = readStoredRules(rows);
-    const inheritance = [...file.inheritance, ...stored.inheritance];
     const model = newModelFromString(file.model);
-    for (const { role, inherits } of inheritance) assertionOf(model, 'g').policy.push([role, inherits]);
+    const isSampleMatcher = assertionOf(model, 'm').value.replace(/\s/g, '') === SAMPLE_MATCHER;
+    const merged = mergeRules(file, rows, isSampleMatcher);
+    for (const { role, inherits } of merged.inheritance)
+      assertionOf(model, 'g').policy.push([role, inherits]);
     const enforcer = await newEnforcer(model);
     enforcer.setRoleManager(new DefaultRoleManager(MAX_INHERITANCE_DEPTH));
     await enforcer.buildRoleLinks();
-    return new Policy(enforcer, { ...stored, rules: [...file.rules, ...stored.rules], inheritance });
+    return new Policy(enforcer, merged, isSampleMatcher);
   }
 
-  private constructor(enforcer: Enforcer, { rules, inheritance, ignored }: StoredRules) {
+  private constructor(
+    enforcer: Enforcer,
+    { rules, inheritance, ignored, warnings }: MergedRules,
+    isSampleMatcher: boolean,
+  ) {
     this.rules = rules;
     this.inheritance = inheritance;
     this.ignored = ignored;
+    this.warnings = warnings;
     const named = [...rules.map(({ role }) => role), ...inheritance.flatMap((i) => [i.role, i.inherits])];
     this.roles = [...new Set(named)].filter((role) => role !== ANY).sort();
     this.hierarchy = new Hierarchy(inheritance);
     this.#enforcer = enforcer;
     this.#permissions = assertionOf(enforcer.getModel(), 'p');
-    const matcher = assertionOf(enforcer.getModel(), 'm').value.replace(/\s/g, '');
-    this.#index = matcher === INDEXED_MATCHER ? new RuleIndex(rules) : undefined;
+    this.#index = isSampleMatcher ? new RuleIndex(rules) : undefined;
   }
 
   /** Asks Casbin whether a holder of these granted roles may make the request. Undefined means no. */

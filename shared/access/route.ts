@@ -54,10 +54,28 @@ export function decodeSegments(url: string): string[] {
   const end = url.indexOf('?');
   const segments = (end < 0 ? url : url.slice(0, end)).split('/').slice(1);
   if (segments.at(-1) === '') segments.pop();
+  let decoded: string[];
   try {
-    return url.includes('%') ? segments.map(decodeURIComponent) : segments;
+    decoded = url.includes('%') ? segments.map(decodeURIComponent) : segments;
   } catch {
     throw badRequest('invalid_path', 'The path has a malformed percent escape.');
+  }
+  if (decoded.some(climbs)) throw badRequest('invalid_path', 'The path has a "." or ".." part.');
+  return decoded;
+}
+
+/** Whether a handler that joins the value to a file's path or a URL would leave the place that a rule names. */
+export function climbs(value: string): boolean {
+  // A URL parser drops tabs and line ends, reads "%2e" as a dot, and ends the path at "?" or "#".
+  return /(^|[/\\])(\.|%2e){1,2}([/\\?#]|$)/i.test(value.replace(/[\t\n\r]/g, ''));
+}
+
+/** Whether a segment is spelled as in the paths that Casbin is asked about. */
+export function isEncoded(segment: string): boolean {
+  try {
+    return segment !== '' && encodeURIComponent(decodeURIComponent(segment)) === segment;
+  } catch {
+    return false;
   }
 }
 

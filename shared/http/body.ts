@@ -15,14 +15,14 @@ export function hasBody({ headers }: IncomingMessage): boolean {
 }
 
 /** Reads and parses the body, and leaves it on the request where the framework would have. */
-export async function readBody(req: Request, limit: number): Promise<unknown> {
+export async function readBody(req: Request, limit: number, deadlineMs: number): Promise<unknown> {
   const encoding = req.headers['content-encoding']?.trim().toLowerCase() || 'identity';
   const decompress = DECOMPRESSORS.get(encoding);
   if (!decompress && encoding !== 'identity') {
     throw new HttpError(415, 'unsupported_encoding', `Cannot read the content encoding ${quote(encoding)}.`);
   }
   // Data that does not compress comes out of a compressor slightly longer than it went in.
-  let bytes = await receive(req, decompress ? limit * 1.01 + 1024 : limit, limit);
+  let bytes = await receive(req, decompress ? limit * 1.01 + 1024 : limit, limit, deadlineMs);
   if (decompress && bytes.length > 0) {
     bytes = await promisify(decompress)(bytes, { maxOutputLength: limit + 1 }).catch((error) => {
       if (error.code === 'ERR_BUFFER_TOO_LARGE') throw tooLarge(limit);
@@ -39,8 +39,15 @@ export function isJson(contentType = ''): boolean {
   return /^application\/([\w.-]+\+)?json\s*(;|$)/i.test(contentType);
 }
 
-function receive(req: IncomingMessage, mostBytes: number, limit: number): Promise<Buffer> {
-  return new Promise((resolve, reject) => {
+function receive(
+  req: IncomingMessage,
+  mostBytes: number,
+  limit: number,
+  deadlineMs: number,
+): Promise<Buffer> {
+  let timer: NodeJS.Timeout;
+  return new Promise<Buffer>((resolve, reject) => {
+    timer = setTimeout(() => reject(tooSlow(deadlineMs)), deadlineMs);
     const cutOff = (): void => reject(badRequest('invalid_body', 'The body was cut off.'));
     if (Number(req.headers['content-length']) > mostBytes) return reject(tooLarge(limit));
     if (req.destroyed) return cutOff();
@@ -53,7 +60,7 @@ function receive(req: IncomingMessage, mostBytes: number, limit: number): Promis
       else if (length - chunk.length <= mostBytes) reject(tooLarge(limit));
     });
     req.on('end', () => resolve(Buffer.concat(chunks))).on('error', cutOff);
-  });
+  }).finally(() => clearTimeout(timer));
 }
 
 function parse(bytes: Buffer, contentType = ''): unknown {
@@ -76,4 +83,8 @@ function parse(bytes: Buffer, contentType = ''): unknown {
 
 function tooLarge(limit: number): HttpError {
   return new HttpError(413, 'body_too_large', `The body is larger than ${limit} bytes.`);
+}
+
+function tooSlow(deadlineMs: number): HttpError {
+  return new HttpError(408, 'body_timeout', `The body did not arrive within ${deadlineMs / 1000} s.`);
 }

@@ -1,9 +1,11 @@
 export const DEFAULT_BODY_LIMIT = 1024 * 1024;
+/** Room for a role call to queue for the lock and then wait out the longest lease. */
+export const DEFAULT_TIMEOUT_SECONDS = 60;
 
 export interface ProtectOptions {
   /** Such as `512Mi` or `1Gi`. Default: `256Mi`. */
   readonly memory?: `${number}${'Mi' | 'Gi'}`;
-  /** How long a request may take once deployed. Default: 60. */
+  /** How long a request may take once deployed. Its body must arrive in half of that. Default: 60. */
   readonly timeoutSeconds?: number;
   /** In bytes, counted after decompression. Default: 1 MiB. */
   readonly bodyLimit?: number;

@@ -20,7 +20,7 @@ export async function serveReserved(
     services.syncTokens.recall(authorization) ?? (await services.syncTokens.verify(authorization));
   if (subjects[0] !== syncAccount) throw new HttpError(403, 'forbidden', 'Only the sync account may reload.');
 
-  const { revision, revisionId } = Object(hasBody(req) ? await readBody(req, 1024) : undefined);
+  const { revision, revisionId } = Object(hasBody(req) ? await readBody(req, 1024, 5000) : undefined);
   const outcome = await services.freshness.catchUp(
     Number.isSafeInteger(revision) ? { revision, revisionId } : undefined,
   );

@@ -42,6 +42,7 @@ export function sendProblem(res: ServerResponse, { status, code, message }: Http
     const error = code === 'missing_token' ? '' : ', error="invalid_token"';
     res.setHeader('WWW-Authenticate', `Bearer realm="rolegate"${error}`);
   }
+  if (code === 'body_timeout') res.setHeader('Connection', 'close');
   if (status === 503) res.setHeader('Retry-After', '1');
   const problem = { type: 'about:blank', title: STATUS_CODES[status], status, code, detail: message };
   sendJson(res, problem, 'application/problem+json');

@@ -15,7 +15,7 @@ import type { Identity } from '../identity/tokens.ts';
 import { hasBody, readBody } from './body.ts';
 import { type Context, callerOf, queryOf } from './context.ts';
 import { applyCors } from './cors.ts';
-import { checkOptions, DEFAULT_BODY_LIMIT, type ProtectOptions } from './options.ts';
+import { checkOptions, DEFAULT_BODY_LIMIT, DEFAULT_TIMEOUT_SECONDS, type ProtectOptions } from './options.ts';
 import { serveReserved } from './reload.ts';
 import { logAllowed, logFailure, type Trail } from './request-log.ts';
 import { notFound, requireMethod, sendProblem, sendResult, toHttpError } from './respond.ts';
@@ -35,8 +35,6 @@ export interface Internals {
   readonly services: Services;
   readonly identity: Identity;
   readonly standing: Standing;
-  /** The path that Casbin allowed. */
-  readonly path: string;
 }
 
 /** The private entry, for Rolegate's own functions. A project's come through `protect`. */
@@ -47,6 +45,7 @@ export function declareEndpoint<Text extends RouteText>(
 ): Endpoint {
   const route = parseRoute(routeText);
   checkOptions(options);
+  const { bodyLimit = DEFAULT_BODY_LIMIT, timeoutSeconds = DEFAULT_TIMEOUT_SECONDS } = options;
 
   // Each `recall` is the warm path: no I/O, and not even a turn of the event loop.
   async function guard(req: Request, res: Response, services: Services): Promise<void> {
@@ -66,14 +65,20 @@ export function declareEndpoint<Text extends RouteText>(
       trail.email = identity.email;
       refuseSyncAccount(identity, services);
 
-      const standing = freshness.recall(identity.subjects) ?? (await freshness.lookUp(identity.subjects));
+      let standing = freshness.recall(identity.subjects) ?? (await freshness.lookUp(identity.subjects));
       authorize(standing, route.method, path);
 
-      const body = hasBody(req) ? await readBody(req, options.bodyLimit ?? DEFAULT_BODY_LIMIT) : undefined;
+      let body: unknown;
+      if (hasBody(req)) {
+        body = await readBody(req, bodyLimit, (timeoutSeconds * 1000) / 2);
+        // The caller chooses how long that takes, and may have been revoked meanwhile.
+        standing = freshness.recall(identity.subjects) ?? (await freshness.lookUp(identity.subjects));
+        authorize(standing, route.method, path);
+      }
 
       const caller = callerOf(identity, standing);
       const context = { params: params as Params<Text>, query: queryOf(req.url), body, caller, req, res };
-      const result = handler(context, { services, identity, standing, path });
+      const result = handler(context, { services, identity, standing });
       sendResult(res, isThenable(result) ? await result : result);
       logAllowed(trail, res.statusCode);
     } catch (error) {

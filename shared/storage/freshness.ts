@@ -1,8 +1,9 @@
 import { setImmediate } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { Policy } from '../access/policy.ts';
-import type { PolicyFile, StoredRule } from '../access/rules.ts';
+import type { PolicyFile } from '../access/rules.ts';
 import { type HeldGrant, heldBy, type Standing, standingOf } from '../access/standing.ts';
+import type { StoredRule } from '../access/stored-rules.ts';
 import { type Clock, elapsed, type Moment } from '../clock.ts';
 import type { Log } from '../log.ts';
 import type { Position, SnapshotReader } from './snapshot.ts';
@@ -178,6 +179,9 @@ export class Freshness {
     const policy = await Policy.create(this.#file, rows);
     for (const { id, why } of policy.ignored.slice(0, 10)) {
       this.#log('warning', `Row ${id} of the casbin table is ignored: ${why}.`);
+    }
+    for (const { id, why } of policy.warnings.slice(0, 10)) {
+      this.#log('warning', `Row ${id} of the casbin table may not do what it seems to: ${why}.`);
     }
     return { policy, text, read };
   }

@@ -1,6 +1,7 @@
 import { Policy } from '../access/policy.ts';
-import type { PolicyFile, StoredRule } from '../access/rules.ts';
+import type { PolicyFile } from '../access/rules.ts';
 import { type GrantRow, heldBy, type Standing, standingOf } from '../access/standing.ts';
+import type { StoredRule } from '../access/stored-rules.ts';
 import type { Query } from './driver.ts';
 
 /** A query takes on no further subject once it has read so many, which bounds its time and its answer. */

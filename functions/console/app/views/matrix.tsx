@@ -1,13 +1,14 @@
 import type { VNode } from 'preact';
 import type { RouteAccess } from '../../../../shared/access/matrix.ts';
-import type { Inheritance, Rule, StoredRules } from '../../../../shared/access/rules.ts';
+import type { Inheritance, Rule } from '../../../../shared/access/rules.ts';
+import type { MergedRules } from '../../../../shared/access/stored-rules.ts';
 import { type Api, inBatches } from '../api.ts';
 import { useLoad } from '../hooks.ts';
 import { type Column, Table } from '../paged-table.tsx';
 import { Card, Loaded, Role, Route } from '../widgets.tsx';
 import type { ViewProps } from './props.ts';
 
-interface PolicyAnswer extends Pick<StoredRules, 'ignored'> {
+interface PolicyAnswer extends Pick<MergedRules, 'ignored' | 'warnings'> {
   readonly roles: string[];
   readonly rules: Rule[];
   readonly inheritance: Inheritance[];
@@ -31,6 +32,11 @@ export function Matrix({ api, version }: ViewProps): VNode {
           {policy.ignored.map(({ id, why }) => (
             <p key={id} class="notice warn">
               Row {id} of the casbin table is ignored: {why}.
+            </p>
+          ))}
+          {policy.warnings.map(({ id, why }) => (
+            <p key={id} class="notice warn">
+              Row {id} of the casbin table may not do what it seems to: {why}.
             </p>
           ))}
           <Card

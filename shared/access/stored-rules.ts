@@ -1,0 +1,106 @@
+import { Util } from 'casbin';
+import { quote } from '../errors.ts';
+import { canBeRole } from '../identity/address.ts';
+import { Hierarchy, MAX_INHERITANCE_DEPTH } from './hierarchy.ts';
+import { matchesNothing, patternProblem } from './patterns.ts';
+import { API_PREFIX, METHODS } from './route.ts';
+import { ANY, type Inheritance, type PolicyFile, type Rule } from './rules.ts';
+
+/** A row of the `casbin` table that is no grant. It may hold anything. */
+export interface StoredRule {
+  readonly id: number;
+  readonly ptype: string;
+  readonly rule: unknown;
+}
+
+export type Remark = StoredRule & { readonly why: string };
+
+/** The file's rules, and then the table's. */
+export interface MergedRules {
+  readonly rules: Rule[];
+  readonly inheritance: Inheritance[];
+  /** Rows that allow nothing. */
+  readonly ignored: Remark[];
+  /** Rows that count as they would for a stock enforcer, though the file's checks would refuse them. */
+  readonly warnings: Remark[];
+}
+
+/**
+ * Sets odd rows aside, so that one of them neither breaks the others nor allows anything. What a method
+ * or a path means is known only under the sample matcher.
+ */
+export function mergeRules(
+  file: PolicyFile,
+  rows: readonly StoredRule[],
+  isSampleMatcher: boolean,
+): MergedRules {
+  const merged: MergedRules = {
+    rules: [...file.rules],
+    inheritance: [...file.inheritance],
+    ignored: [],
+    warnings: [],
+  };
+  const links = new Map<StoredRule, Inheritance>();
+  for (const row of rows) {
+    const fields = Array.isArray(row.rule) && row.rule.every((f) => typeof f === 'string') ? row.rule : [];
+    const [role = '', second = '', method = ''] = fields;
+    const why = row.ptype === 'p' ? whyNoRule(fields, isSampleMatcher) : whyNoLink(fields);
+    if (why) merged.ignored.push({ ...row, why });
+    else if (row.ptype !== 'p') links.set(row, { role, inherits: second, source: 'database' });
+    else {
+      merged.rules.push({ role, path: second, method, source: 'database' });
+      const problem = isSampleMatcher && patternProblem(second);
+      if (problem)
+        merged.warnings.push({ ...row, why: `keyMatch2 reads its path as a regular expression: ${problem}` });
+    }
+  }
+  for (const link of links.values()) merged.inheritance.push(link);
+  const hierarchy = new Hierarchy(merged.inheritance);
+  for (const [row, link] of links) {
+    const why = doubtAbout(link, hierarchy);
+    if (why) merged.warnings.push({ ...row, why });
+  }
+  return merged;
+}
+
+const WRONG_FIELDS = 'it does not have the fields of the model';
+const NO_ROLE = 'an address is not a role';
+
+function whyNoLink(fields: readonly string[]): string | undefined {
+  if (fields.length !== 2) return WRONG_FIELDS;
+  return fields.every(canBeRole) ? undefined : NO_ROLE;
+}
+
+function whyNoRule(fields: readonly string[], isSampleMatcher: boolean): string | undefined {
+  const [role = '', path = '', method = ''] = fields;
+  if (fields.length !== 3) return WRONG_FIELDS;
+  if (!canBeRole(role)) return NO_ROLE;
+  if (!canRead(path)) return 'keyMatch2 cannot read its path';
+  if (!isSampleMatcher) return undefined;
+  if (!METHODS.some((known) => known === method))
+    return `its method ${quote(method)} is not one of ${METHODS.join(', ')}`;
+  if (!matchesNothing(path)) return undefined;
+  return `no request has its path: ${patternProblem(path) ?? `leave out ${API_PREFIX}, and escape only what must be`}`;
+}
+
+function doubtAbout({ role, inherits }: Inheritance, hierarchy: Hierarchy): string | undefined {
+  if (role === ANY || inherits === ANY) return `"${ANY}" is not a role, so this gives other callers nothing`;
+  if (hierarchy.chain(inherits, role))
+    return 'its roles inherit in a cycle, so each has all that the others may do';
+  const reached = new Set(hierarchy.expand([role]));
+  const isWhole = hierarchy.expand([inherits]).every((one) => reached.has(one));
+  return isWhole
+    ? undefined
+    : `Casbin follows ${MAX_INHERITANCE_DEPTH} steps of inheritance, and its chain is longer`;
+}
+
+function canRead(pattern: string): boolean {
+  // keyMatch2 never returns from a parameter that has no name.
+  if (/\/:(\/|$)/.test(pattern)) return false;
+  try {
+    Util.keyMatch2Func('/', pattern);
+    return true;
+  } catch {
+    return false;
+  }
+}
