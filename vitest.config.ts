@@ -11,9 +11,10 @@ export default defineConfig(({ mode }) => ({
     globalSetup: 'test/support/global-setup.ts',
     setupFiles: 'test/support/each-file.ts',
     env: { METADATA_SERVER_DETECTION: 'none' },
-    testTimeout: 120_000,
-    hookTimeout: 120_000,
-    expect: { poll: { timeout: 20_000 } },
+    // These only end a test that hangs. Tests wait for events, so a slow machine just takes longer.
+    testTimeout: 400_000,
+    hookTimeout: 400_000,
+    expect: { poll: { timeout: 120_000 } },
     maxWorkers: 2,
   },
 }));

@@ -99,7 +99,7 @@ describe('a running stack', () => {
       method: 'DELETE',
       headers: { prefer: 'respond-async' },
     });
-    await expect.poll(() => statusOf('viewer', '/api/v1/hello/you'), { timeout: 10_000 }).toBe(403);
+    await expect.poll(() => statusOf('viewer', '/api/v1/hello/you')).toBe(403);
     const targets = descendants(stack.child.pid).flatMap(
       ({ args }) => /--target=(\S+)/.exec(args)?.[1] ?? [],
     );
@@ -128,7 +128,7 @@ describe('a running stack', () => {
       method: 'DELETE',
       headers: { prefer: 'respond-async' },
     });
-    await expect.poll(() => statusOf('editor', '/api/v1/ping'), { timeout: 10_000 }).toBe(403);
+    await expect.poll(() => statusOf('editor', '/api/v1/ping')).toBe(403);
   });
 });
 

@@ -20,7 +20,7 @@ beforeAll(async () => {
 });
 
 /** The seed fixes the order of the faults. The scheduler decides the rest. */
-async function faultRun(seconds, folderOf = () => undefined) {
+async function faultRun(seconds, isEnough, folderOf = () => undefined) {
   const random = seeded(SEED);
   const world = await createWorld({
     leaseMs: 300,
@@ -48,9 +48,10 @@ async function faultRun(seconds, folderOf = () => undefined) {
     'connections cut': world.database.cutConnections,
   };
 
-  const traffic = startTraffic({ grant, revoke, instances, users: USERS, pauseMs: 200 });
+  const traffic = startTraffic({ grant, revoke, instances, users: USERS, readsBetween: 24 });
   const counts = {};
-  for (const end = Date.now() + seconds * 1000; Date.now() < end; await setTimeout(200 + random(400))) {
+  const end = Date.now() + seconds * 1000;
+  for (; Date.now() < end || !isEnough(traffic, counts); await setTimeout(200 + random(400))) {
     const name = Object.keys(faults)[random(3)];
     counts[name] = (counts[name] ?? 0) + 1;
     await faults[name]();
@@ -60,17 +61,18 @@ async function faultRun(seconds, folderOf = () => undefined) {
 }
 
 test('under faults: no stale decision, no lost change, no gap in the feed', {
-  timeout: (SECONDS + 120) * 1000,
+  timeout: (SECONDS + 400) * 1000,
 }, async () => {
-  const { database, path, relays, traffic, counts } = await faultRun(SECONDS);
+  const { database, path, relays, traffic, counts } = await faultRun(SECONDS, (traffic, counts) => {
+    const { allowed, denied, stale } = judge(traffic);
+    return stale.length > 0 || (Object.keys(counts).length === 3 && Math.min(allowed, denied) > 20);
+  });
   const { stale, ...judged } = judge(traffic);
   console.log(
     `Seed ${SEED}, ${SECONDS} s:`,
     JSON.stringify({ ...counts, changes: traffic.changes.length, ...judged, stale: stale.length }),
   );
   expect(stale).toEqual([]);
-  expect(Object.keys(counts)).toHaveLength(3);
-  expect(Math.min(judged.allowed, judged.denied)).toBeGreaterThan(20);
 
   for (const user of USERS) {
     const acknowledged = traffic.changes
@@ -86,21 +88,25 @@ test('under faults: no stale decision, no lost change, no gap in the feed', {
   }
   const ids = await loggedIds(database);
   expect(ids).toEqual(ids.map((_, index) => index + 1));
-  await expect.poll(path.seenIds, { timeout: 60_000 }).toEqual(ids);
+  await expect.poll(path.seenIds).toEqual(ids);
   for (const relay of relays) await relay.kill();
 });
 
 test('the same run finds stale decisions once the lease wait is taken out', async () => {
-  const { traffic } = await faultRun(4, (name) => {
-    const folder = scratchFolder();
-    cpSync(functionFolder(PACKAGE_ROOT, name), folder, { recursive: true });
-    const [before, after, ...more] = readFileSync(join(folder, 'index.cjs'), 'utf8').split(
-      'await waitOutLease(waitMs);',
-    );
-    expect([typeof after, more]).toEqual(['string', []]);
-    writeFileSync(join(folder, 'index.cjs'), before + after);
-    return folder;
-  });
+  const { traffic } = await faultRun(
+    0,
+    (traffic) => judge(traffic).stale.length > 0 || traffic.changes.length > 2000,
+    (name) => {
+      const folder = scratchFolder();
+      cpSync(functionFolder(PACKAGE_ROOT, name), folder, { recursive: true });
+      const [before, after, ...more] = readFileSync(join(folder, 'index.cjs'), 'utf8').split(
+        'await waitOutLease(waitMs);',
+      );
+      expect([typeof after, more]).toEqual(['string', []]);
+      writeFileSync(join(folder, 'index.cjs'), before + after);
+      return folder;
+    },
+  );
   const { length } = judge(traffic).stale;
   console.log(`Without the wait: ${length} stale decisions.`);
   expect(length).toBeGreaterThan(0);

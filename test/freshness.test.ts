@@ -25,7 +25,7 @@ async function setUp(leaseMs) {
     const snapshot = await snapshotReader(pool.call)(...args);
     state.answered++;
     await state.hold;
-    return snapshot;
+    return { ...snapshot, ...state.override };
   };
   state.freshness = new Freshness(
     policy,
@@ -115,9 +115,11 @@ test('the cache is bounded', async () => {
 });
 
 test("a cached grant ends by the database's clock, whatever the instance's says", async () => {
-  const { freshness, database, pass } = await setUp(30_000);
+  const state = await setUp(30_000);
+  const { freshness, database, pass } = state;
+  state.override = { now: Date.parse('2999-01-01T00:00:00Z') };
   await database.sql(
-    "INSERT INTO rolegate_terms (subject, role, expires_at) VALUES ($1, 'viewer', now() + '20 s')",
+    "INSERT INTO rolegate_terms (subject, role, expires_at) VALUES ($1, 'viewer', '2999-01-01T00:00:20Z')",
     VIEWER,
   );
   await freshness.lookUp(VIEWER);

@@ -1,6 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
-import { rolegateOn } from './support/cli.ts';
+import { rolegate, rolegateOn } from './support/cli.ts';
 import { connect, SAMPLE_GRANTS, sqlAt } from './support/database.ts';
 import { createWorld } from './support/functions.ts';
 import { judge, startTraffic } from './support/history.ts';
@@ -122,6 +122,24 @@ function guaranteeTests(portFor) {
     expect(await ping.status('viewer')).toBe(403);
   });
 
+  test.each([
+    ['import', '-'],
+    ['grant', 'new@example.com', 'viewer'],
+  ])('the command %s returns once its change is in force', async (...args) => {
+    const [{ database }, ping] = await setUp({ leaseMs: 1500 }, 'ping-get');
+    const holder = await connect(database.url);
+    await holder.query('BEGIN; SELECT rolegate_lock()');
+    const command = rolegate(args, { env: { DATABASE_URL: database.url }, input: 'new@example.com,viewer' });
+    const waiting =
+      'SELECT FROM pg_stat_activity JOIN pg_locks USING (pid) WHERE NOT granted AND datname = current_database()';
+    await expect.poll(() => database.sql(waiting)).not.toHaveLength(0);
+    // So the instance's lease begins just before the commit.
+    expect(await ping.status('new')).toBe(403);
+    await holder.query('COMMIT');
+    expect(await command).toMatchObject({ code: 0 });
+    expect(await ping.status('new')).toBe(200);
+  });
+
   test('plain SQL of every kind is obeyed within one lease', async () => {
     const [{ database }, ping] = await setUp({ leaseMs: 100 }, 'ping-get');
     const steps = [
@@ -185,9 +203,14 @@ function guaranteeTests(portFor) {
       `BEGIN; TRUNCATE casbin; INSERT INTO casbin (ptype, rule) VALUES ('g', '["viewer@example.com", "viewer"]')`,
     );
     const waiting = ping.status('viewer');
-    await setTimeout(200);
+    let status;
+    waiting.then((answered) => (status = answered));
+    const blocked = "SELECT FROM pg_locks WHERE NOT granted AND relation = 'casbin'::regclass";
+    await expect.poll(async () => status ?? (await database.sql(blocked))[0]).toBeDefined();
     await writer.query('COMMIT');
-    expect(await waiting).toBe(200);
+    // The 503 is for a commit that comes after the instance has stopped waiting.
+    expect([200, 503]).toContain(await waiting);
+    expect(await ping.status('viewer')).toBe(200);
   });
 
   test.each([0, 3, 6])(

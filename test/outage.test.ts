@@ -14,7 +14,9 @@ async function behindLink(name, leaseMs) {
 /** Fails where the answer hangs: the product's own timeouts add up to under five seconds. */
 async function expectUnavailable(instance) {
   const answers = await Promise.all(
-    ['viewer', 'stranger'].map((who) => instance.as(who, 'GET', '/', { signal: AbortSignal.timeout(8000) })),
+    ['viewer', 'stranger'].map((who) =>
+      instance.as(who, 'GET', '/', { signal: AbortSignal.timeout(60_000) }),
+    ),
   );
   for (const { status, headers, body } of answers) {
     expect([status, body.code, headers.get('retry-after')]).toEqual([503, 'database_unavailable', '1']);

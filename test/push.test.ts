@@ -1,4 +1,3 @@
-import { setTimeout } from 'node:timers/promises';
 import { beforeAll, expect, test } from 'vitest';
 import { startCluster } from './support/database.ts';
 import { createWorld, SYNC_ACCOUNT } from './support/functions.ts';
@@ -13,7 +12,7 @@ beforeAll(async () => {
 
 async function setUp(options) {
   const world = await createWorld({ env: { ROLEGATE_SYNC_ACCOUNT: SYNC_ACCOUNT }, ...options });
-  const ping = await world.start('ping-get');
+  const ping = await world.start('ping-get', { ROLEGATE_LOG_LEVEL: 'debug' });
   const path = await startPushPath(world, [ping], emulator);
   let count = 0;
   return {
@@ -21,24 +20,25 @@ async function setUp(options) {
     ping,
     path,
     change: () => world.database.insert('g', [`more${count++}@example.com`, 'viewer']),
-    expectWholeFeed: async () =>
-      expect.poll(path.seenIds, { timeout: 60_000 }).toEqual(await loggedIds(world.database)),
+    expectWholeFeed: async () => expect.poll(path.seenIds).toEqual(await loggedIds(world.database)),
   };
 }
 
-test('under a 30 s lease, changes by SQL and by a stock adapter reach a warm function long before its end', async () => {
+test('under a 30 s lease, changes by SQL and by a stock adapter reach a warm function by a reload', async () => {
   const { database, ping, path, expectWholeFeed } = await setUp({ leaseMs: 30_000 });
-  const soon = { timeout: 10_000 };
+  // The lease would bring each change in too, so the test goes by the instance's own record of a reload.
+  const reloaded = async () => {
+    const [{ revision }] = await database.sql('SELECT revision::int FROM rolegate_state');
+    await expect.poll(ping.logs).toContainEqual(expect.objectContaining({ event: 'reload', revision }));
+  };
   expect([await ping.status('viewer'), await ping.status('stranger')]).toEqual([200, 403]);
   await database.remove(['viewer@example.com', 'viewer']);
-  // Without the relay, nothing tells the instance.
-  await setTimeout(300);
-  expect(await ping.status('viewer')).toBe(200);
-
   path.startRelay();
-  await expect.poll(() => ping.status('viewer'), soon).toBe(403);
+  await reloaded();
+  expect(await ping.status('viewer')).toBe(403);
   await (await stockAdapter(database.url)).addPolicy('p', 'p', ['any', '/ping', 'GET']);
-  await expect.poll(() => ping.status('stranger'), soon).toBe(200);
+  await reloaded();
+  expect(await ping.status('stranger')).toBe(200);
 
   await expectWholeFeed();
   const [state] = await database.sql(

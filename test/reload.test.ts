@@ -104,6 +104,7 @@ describe('policy-sync', () => {
     const open = { now: 0, most: 0 };
     answer = async (_, res) => {
       open.most = Math.max(open.most, ++open.now);
+      while (open.most < 2) await setTimeout(10);
       await setTimeout(100);
       open.now--;
       res.end();

@@ -1,9 +1,9 @@
-import { setTimeout } from 'node:timers/promises';
 import { newEnforcer } from 'casbin';
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { SAMPLE_GRANTS } from './support/database.ts';
 import { createWorld, request } from './support/functions.ts';
 import { MODEL, stockAdapter } from './support/stock.ts';
+import { beforeAndPast } from './support/tools.ts';
 
 let world;
 let database;
@@ -16,7 +16,7 @@ const grant = (email, role, json) => granter.as('admin', 'POST', pathOf(email, r
 const revoke = (email, role) => revoker.as('admin', 'DELETE', pathOf(email, role));
 const extraRows = async () => (await database.rules()).slice(SAMPLE_GRANTS.length);
 const inMs = (ms) => new Date(Date.now() + ms).toISOString();
-const until = (time) => setTimeout(Date.parse(time) - Date.now() + 5);
+const DAY = 86_400_000;
 
 beforeAll(async () => {
   world = await createWorld({ leaseMs: 0 });
@@ -127,11 +127,11 @@ describe('role calls', () => {
 
   test('the last lasting admin can be neither removed nor given an expiry', async () => {
     const conflict = { status: 409, body: { code: 'last_admin' } };
-    await grant('temporary@example.com', 'admin', { expiresAt: inMs(60_000) });
+    await grant('temporary@example.com', 'admin', { expiresAt: inMs(DAY) });
     await database.insert('g', ['a(b@x.com', 'admin'], ['@gmail.com', 'admin']);
     await database.insert('p', ['editor', '/users/:userid/viewer', 'POST']);
     expect(await revoke('admin@example.com', 'admin')).toMatchObject(conflict);
-    expect(await grant('admin@example.com', 'admin', { expiresAt: inMs(60_000) })).toMatchObject(conflict);
+    expect(await grant('admin@example.com', 'admin', { expiresAt: inMs(DAY) })).toMatchObject(conflict);
     expect(await database.sql("SELECT FROM rolegate_terms WHERE subject = 'admin@example.com'")).toEqual([]);
 
     await database.insert('g', ['chief', 'admin'], ['chief@example.com', 'chief']);
@@ -181,25 +181,28 @@ describe('expiring grants', () => {
 
   test('end at their moment, though cached under a long lease', async () => {
     const { startAll } = await createWorld({ leaseMs: 30_000 });
-    const [slowGranter, cached] = await startAll('role-grant', 'ping-get');
-    const expiresAt = inMs(5000);
-    await slowGranter.as('admin', 'POST', `/${NEW}/viewer`, {
-      json: { expiresAt },
-      headers: { prefer: 'respond-async' },
+    const [slowGranter] = await startAll('role-grant');
+    const [cached, before] = await beforeAndPast(async (expiresAt) => {
+      await slowGranter.as('admin', 'POST', `/${NEW}/viewer`, {
+        json: { expiresAt },
+        headers: { prefer: 'respond-async' },
+      });
+      const [instance] = await startAll('ping-get');
+      return [instance, await instance.status(NEW)];
     });
-    expect(await cached.status(NEW)).toBe(200);
-    await until(expiresAt);
+    expect(before).toBe(200);
     expect(await cached.status(NEW)).toBe(403);
   });
 
   test('granting again replaces the expiry', async () => {
     const email = 'again@example.com';
-    const soon = inMs(3000);
+    const soon = inMs(DAY);
     await grant(email, 'viewer', { expiresAt: soon, reason: 'on call' });
     expect((await grant(email, 'viewer', { expiresAt: soon })).body.changed).toBe(false);
     expect((await grant(email, 'viewer')).body.changed).toBe(true);
-    await until(soon);
-    expect(await ping.status(email)).toBe(200);
+    expect(await database.sql('SELECT expires_at FROM rolegate_grants WHERE email = $1', [email])).toEqual([
+      { expires_at: null },
+    ]);
     await grant(email, 'viewer', { expiresAt: '2999-01-01T01:30:00+01:30' });
     expect(await database.sql('SELECT expires_at FROM rolegate_grants WHERE email = $1', [email])).toEqual([
       { expires_at: new Date('2999-01-01T00:00:00Z') },
@@ -209,12 +212,12 @@ describe('expiring grants', () => {
 
   test('are swept by a later change, and survive a stock savePolicy before and after', async () => {
     const email = 'swept@example.com';
-    const expiresAt = inMs(4000);
+    const expiresAt = inMs(DAY);
     await grant(email, 'viewer', { expiresAt });
     const stock = await newEnforcer(MODEL, await stockAdapter(database.url));
     await stock.savePolicy();
     expect(await ping.status(email)).toBe(200);
-    await until(expiresAt);
+    await database.sql('UPDATE rolegate_terms SET expires_at = now()');
     expect(await ping.status(email)).toBe(403);
 
     for (let round = 0; round < 2; round++) {
@@ -230,7 +233,7 @@ describe('expiring grants', () => {
   });
 
   test('one that is revoked early does not come back through a savePolicy', async () => {
-    await grant(NEW, 'viewer', { expiresAt: inMs(60_000) });
+    await grant(NEW, 'viewer', { expiresAt: inMs(DAY) });
     const stock = await newEnforcer(MODEL, await stockAdapter(database.url));
     await revoke(NEW, 'viewer');
     await stock.savePolicy();
@@ -259,7 +262,7 @@ describe('expiring grants', () => {
   test('nor does an expiry that is sent without its content type', async () => {
     expect(
       await granter.status('admin', 'POST', `/${NEW}/viewer`, {
-        body: JSON.stringify({ expiresAt: inMs(60_000) }),
+        body: JSON.stringify({ expiresAt: inMs(DAY) }),
       }),
     ).toBe(415);
   });

@@ -8,7 +8,7 @@ import { scratchFolder } from './support/cleanup.ts';
 import { run } from './support/cli.ts';
 import { createWorld, request } from './support/functions.ts';
 import { CLIENT_ID } from './support/servers.ts';
-import { needs, program } from './support/tools.ts';
+import { beforeAndPast, needs, program } from './support/tools.ts';
 
 const VIEWER = 'viewer@example.com';
 const now = () => Math.floor(Date.now() / 1000);
@@ -100,9 +100,11 @@ describe('the rules for a token', () => {
   });
 
   test('a remembered token still expires', async () => {
-    const token = sign({ exp: now() - 26 });
-    expect(await statusOf(ping, token)).toBe(200);
-    await expect.poll(async () => (await request(ping.url, { token })).body.code).toBe('token_expired');
+    const [token, before] = await beforeAndPast(async (end) => {
+      const token = sign({ exp: end / 1000 - 30 });
+      return [token, await statusOf(ping, token)];
+    });
+    expect([before, (await request(ping.url, { token })).body.code]).toEqual([200, 'token_expired']);
   });
 
   test('a setting admits only accounts that Google vouches for', async () => {
@@ -135,9 +137,10 @@ describe("Google's keys", () => {
 
   test('made-up key IDs cause only a few fetches', async () => {
     const { google, ping } = await setUp();
+    const start = Date.now();
     for (let n = 0; n < 60; n++)
       expect(await statusOf(ping, google.sign(VIEWER, {}, { kid: `k${n}` }))).toBe(401);
-    expect(google.fetches).toBeLessThan(7);
+    expect(google.fetches).toBeLessThanOrEqual(3 + (Date.now() - start) / 5000);
   });
 
   test('a stalled server gives 503 until it answers again', async () => {
@@ -150,13 +153,17 @@ describe("Google's keys", () => {
   });
 
   test('held keys serve through a stall, but not past their age', async () => {
-    const { google, ping } = await setUp({ maxAge: 6 });
+    const { google, ping } = await setUp();
     expect(await ping.status('viewer')).toBe(200);
     google.stalled = true;
-    expect(await ping.status('editor')).toBe(200);
     expect(await statusOf(ping, new Issuer(CLIENT_ID).sign(VIEWER))).toBe(503);
-    await setTimeout(3100);
-    expect(await ping.status('viewer')).toBe(503);
+    expect(await ping.status('editor')).toBe(200);
+
+    const brief = await setUp({ maxAge: 1 });
+    expect(await brief.ping.status('viewer')).toBe(200);
+    brief.google.stalled = true;
+    await setTimeout(1005);
+    expect(await brief.ping.status('viewer')).toBe(503);
   });
 
   test('an answer without an RSA key gives 503', async () => {

@@ -27,7 +27,7 @@ export async function openPage(browser) {
     locale: 'en-GB',
     timezoneId: 'UTC',
   });
-  page.setDefaultTimeout(20_000);
+  page.setDefaultTimeout(120_000);
   Object.assign(page, { faults: [], urls: [] });
   page.on('request', (request) => page.urls.push(request.url()));
   page.on('pageerror', (error) => page.faults.push(error.message));

@@ -2,9 +2,9 @@ import { setTimeout } from 'node:timers/promises';
 
 /**
  * Turns each user's viewer role on and off over HTTP while readers call every instance, and records it
- * all. A change that fails is repeated until it is acknowledged.
+ * all. A change that fails is repeated until it is acknowledged, and the next waits for some reads.
  */
-export function startTraffic({ grant, revoke, instances, users, pauseMs = 100 }) {
+export function startTraffic({ grant, revoke, instances, users, readsBetween = 12 }) {
   const changes = [];
   const reads = [];
   let running = true;
@@ -21,7 +21,10 @@ export function startTraffic({ grant, revoke, instances, users, pauseMs = 100 })
         await setTimeout(50);
       }
       change.end = performance.now();
-      await setTimeout(pauseMs);
+      for (let seen = 0, next = reads.length; running && seen < readsBetween; await setTimeout(10)) {
+        for (; next < reads.length; next++)
+          seen += reads[next].user === user && reads[next].start > change.end;
+      }
     }
   }
   async function read(instance, user) {

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { setTimeout } from 'node:timers/promises';
 import { findProgram } from '../../scripts/dev/emulator.ts';
 
 /** Passes on where a tool is, and says so where it is missing. */
@@ -27,4 +28,18 @@ export function cleanEnv(more = {}) {
 export function seeded(seed) {
   let count = 0;
   return (below) => createHash('sha256').update(`${seed}/${count++}`).digest().readUInt32BE() % below;
+}
+
+/**
+ * Runs steps that must be over before a moment which they are given, and returns their result once that
+ * moment has passed. Where the machine is too slow for that, it tries again with twice the time.
+ */
+export async function beforeAndPast(steps) {
+  for (let ms = 2000; ; ms *= 2) {
+    const end = Math.ceil((Date.now() + ms) / 1000) * 1000;
+    const result = await steps(new Date(end));
+    if (Date.now() > end - 100) continue;
+    await setTimeout(end - Date.now() + 5);
+    return result;
+  }
 }
