@@ -1,19 +1,22 @@
 -- The writers' functions, so that no rename, restore or delete turns an expiry into none.
 --
 -- From here on no function has Rolegate's schema on its search path, since others may be able to create
--- in it. `rolegate migrate` puts the schema's name in the place of @schema@. A migration can run again
--- over its own objects, which the restore of an earlier version's dump leaves behind.
+-- in it. `rolegate migrate` puts the schema's name in the place of @schema@. Each call gives its
+-- arguments their exact types, so that nobody's overload fits better. A migration can run again over its
+-- own objects: that mends a renamed schema, a dropped trigger, or the restore of an earlier version's dump.
 
 -- One row, of what a reader cannot tell from the other tables. It holds nothing private.
 CREATE TABLE IF NOT EXISTS @schema@.rolegate_integrity (
   one_row boolean PRIMARY KEY DEFAULT true CHECK (one_row),
   -- Tells terms that a restore has yet to load from none.
   has_terms boolean NOT NULL,
+  -- Terms with an expiry have been removed, so rows that come back from a dump may be without theirs.
+  lost_expiries boolean NOT NULL DEFAULT false,
   -- Log entries up to this one may have been rewritten.
   log_intact_after bigint NOT NULL DEFAULT 0
 );
-DELETE FROM @schema@.rolegate_integrity;
-INSERT INTO @schema@.rolegate_integrity (has_terms) SELECT EXISTS (SELECT FROM @schema@.rolegate_terms);
+INSERT INTO @schema@.rolegate_integrity AS kept (has_terms) SELECT EXISTS (SELECT FROM @schema@.rolegate_terms)
+ON CONFLICT (one_row) DO UPDATE SET has_terms = kept.has_terms OR excluded.has_terms;
 GRANT SELECT ON @schema@.rolegate_integrity TO PUBLIC;
 
 CREATE OR REPLACE FUNCTION @schema@.rolegate_distrust_log() RETURNS trigger
@@ -64,7 +67,7 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET jit 
 DECLARE
   state @schema@.rolegate_state;
   logged bigint;
-  is_new boolean;
+  is_numbered_here boolean;
   is_lost boolean;
   changed text := CASE TG_OP
     WHEN 'INSERT' THEN 'SELECT true, ptype, rule FROM new_rows'
@@ -75,18 +78,19 @@ DECLARE
   END;
 BEGIN
   IF TG_OP = 'INSERT' THEN
-    -- One row added by itself is a new grant, and sheds the terms of an earlier one that has expired.
-    -- Terms hold for rows that may be old ones coming back: several together or into an empty table, as
-    -- from a savePolicy, or one that brings its own ID, as from a dump.
-    is_new := NOT EXISTS (SELECT FROM new_rows OFFSET 1) AND EXISTS (SELECT FROM @schema@.casbin OFFSET 1);
-    IF is_new THEN
-      BEGIN
-        is_new := (SELECT id FROM new_rows) = currval(pg_get_serial_sequence('@schema@.casbin', 'id'));
-      EXCEPTION WHEN object_not_in_prerequisite_state THEN
-        is_new := false;
-      END;
+    -- Rows from a dump bring their own IDs. Where the terms are gone, readers then wait for those too.
+    BEGIN
+      is_numbered_here := (SELECT max(id) FROM new_rows) = currval(pg_get_serial_sequence('@schema@.casbin', 'id'));
+    EXCEPTION WHEN object_not_in_prerequisite_state THEN
+      is_numbered_here := false;
+    END;
+    IF NOT is_numbered_here AND EXISTS (SELECT FROM new_rows) THEN
+      UPDATE @schema@.rolegate_integrity SET has_terms = true WHERE lost_expiries AND NOT has_terms;
     END IF;
-    IF is_new THEN
+    -- One row added by itself is a new grant, and sheds the terms of an earlier one that has expired.
+    -- Terms hold for rows that may be old ones coming back: from a dump, or several together or into an
+    -- empty table, as from a savePolicy.
+    IF is_numbered_here AND NOT EXISTS (SELECT FROM new_rows OFFSET 1) AND EXISTS (SELECT FROM @schema@.casbin OFFSET 1) THEN
       UPDATE @schema@.rolegate_terms t
       SET granted_by = DEFAULT, granted_at = DEFAULT, reason = NULL, expires_at = NULL, swept = false
       FROM new_rows n
@@ -125,13 +129,16 @@ BEGIN
           EXCEPT SELECT id, subject, role FROM renamed) staying
       )
       INSERT INTO @schema@.rolegate_terms AS kept (subject, role, granted_by, granted_at, reason, expires_at)
-      SELECT DISTINCT ON (r.subject, r.role) r.subject, r.role, granted_by, granted_at, reason, expires_at
-      FROM renamed r JOIN @schema@.rolegate_terms t ON t.subject = old_subject AND t.role = old_role
-      WHERE NOT EXISTS (SELECT FROM joined j WHERE j.subject = r.subject AND j.role = r.role)
-      ORDER BY r.subject, r.role, expires_at
+      SELECT DISTINCT ON (r.subject, r.role) r.subject, r.role,
+        coalesce(t.granted_by, session_user), coalesce(t.granted_at, now()), t.reason, t.expires_at
+      FROM renamed r LEFT JOIN @schema@.rolegate_terms t ON t.subject = old_subject AND t.role = old_role
+      LEFT JOIN @schema@.rolegate_terms there ON there.subject = r.subject AND there.role = r.role
+      WHERE (t.subject IS NOT NULL OR there.swept)
+        AND NOT EXISTS (SELECT FROM joined j WHERE j.subject = r.subject AND j.role = r.role)
+      ORDER BY r.subject, r.role, t.expires_at
       ON CONFLICT (subject, role) DO UPDATE SET granted_by = excluded.granted_by, granted_at = excluded.granted_at,
         reason = excluded.reason, expires_at = excluded.expires_at, swept = false
-      WHERE excluded.expires_at IS NOT NULL OR kept.expires_at IS NULL
+      WHERE excluded.expires_at IS NOT NULL OR kept.expires_at IS NULL OR kept.swept
     $carry$;
   END IF;
 
@@ -181,7 +188,8 @@ BEGIN
     DELETE FROM @schema@.casbin WHERE id IN (
       SELECT id FROM @schema@.rolegate_grant_rows JOIN @schema@.rolegate_terms USING (subject, role)
       WHERE expires_at IS NOT NULL);
-    UPDATE @schema@.rolegate_integrity SET has_terms = false;
+    UPDATE @schema@.rolegate_integrity SET has_terms = false,
+      lost_expiries = EXISTS (SELECT FROM @schema@.rolegate_terms WHERE expires_at IS NOT NULL);
   ELSIF TG_OP = 'INSERT' THEN
     IF NOT EXISTS (SELECT FROM new_rows) THEN RETURN NULL; END IF;
     UPDATE @schema@.rolegate_integrity SET has_terms = true WHERE NOT has_terms;
@@ -193,6 +201,9 @@ BEGIN
         AND NOT EXISTS (SELECT FROM @schema@.rolegate_terms t WHERE t.subject = o.subject AND t.role = o.role)
         AND EXISTS (SELECT FROM @schema@.rolegate_grant_rows g WHERE g.subject = o.subject AND g.role = o.role OFFSET 0)
     $keep$;
+    IF TG_OP = 'DELETE' AND EXISTS (SELECT FROM old_rows WHERE expires_at IS NOT NULL) THEN
+      UPDATE @schema@.rolegate_integrity SET lost_expiries = true;
+    END IF;
     UPDATE @schema@.rolegate_integrity SET has_terms = false WHERE NOT EXISTS (SELECT FROM @schema@.rolegate_terms);
   END IF;
 
@@ -220,7 +231,28 @@ BEGIN
     INSERT INTO @schema@.rolegate_changes (id, revision, revision_id, at, action, detail)
     VALUES (state.last_change + 1, state.revision, state.revision_id, state.revised_at, 'lease',
       jsonb_build_object('leaseMs', NEW.lease_ms));
-    PERFORM @schema@.rolegate_advance(state, 1);
+    PERFORM @schema@.rolegate_advance(state, 1::bigint);
   END IF;
   RETURN NEW;
+END $$;
+
+-- The second migration's triggers, where one has been dropped.
+DO $$
+DECLARE
+  missing record;
+BEGIN
+  FOR missing IN
+    SELECT * FROM
+      (VALUES ('@schema@.casbin'::regclass, '@schema@.rolegate_log_rows'),
+              ('@schema@.rolegate_terms'::regclass, '@schema@.rolegate_log_terms')) tables (target, logger),
+      (VALUES ('rolegate_take_turn', 'BEFORE INSERT OR UPDATE OR DELETE', '', '@schema@.rolegate_take_turn'),
+              ('rolegate_log_insert', 'AFTER INSERT', 'REFERENCING NEW TABLE AS new_rows', NULL),
+              ('rolegate_log_update', 'AFTER UPDATE', 'REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows', NULL),
+              ('rolegate_log_delete', 'AFTER DELETE', 'REFERENCING OLD TABLE AS old_rows', NULL),
+              ('rolegate_log_truncate', 'BEFORE TRUNCATE', '', NULL)) triggers (name, events, transitions, action)
+    WHERE NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = target AND tgname = name)
+  LOOP
+    EXECUTE format('CREATE TRIGGER %I %s ON %s %s EXECUTE FUNCTION %s()',
+      missing.name, missing.events, missing.target, missing.transitions, coalesce(missing.action, missing.logger));
+  END LOOP;
 END $$;

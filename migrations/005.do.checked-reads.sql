@@ -12,7 +12,7 @@ BEGIN
         AND tgname IN ('rolegate_take_turn', 'rolegate_log_insert', 'rolegate_log_update', 'rolegate_log_delete',
           'rolegate_log_truncate', 'rolegate_distrust_log')
         AND (tgenabled <> 'D' OR tgrelid <> '@schema@.rolegate_terms'::regclass)) < 11 THEN
-    RAISE 'Rolegate''s triggers are missing or off, as during a restore. After restoring an older version, run "rolegate migrate"';
+    RAISE 'Rolegate''s triggers are missing or off, as during a restore. Where none is under way, enable them and run "rolegate migrate"';
   END IF;
   IF NOT EXISTS (SELECT FROM @schema@.rolegate_integrity WHERE NOT has_terms OR EXISTS (SELECT FROM @schema@.rolegate_terms)) THEN
     RAISE 'the rows of rolegate_terms or rolegate_integrity are missing, as during a restore';
@@ -50,7 +50,7 @@ BEGIN
   IF current_setting('synchronous_commit') = 'off' THEN
     PERFORM set_config('synchronous_commit', 'on', true);
   END IF;
-  RETURN (SELECT wait_ms FROM @schema@.rolegate_lease);
+  RETURN (SELECT greatest(wait_ms, lease_ms) FROM @schema@.rolegate_lease);
 END $$;
 
 -- In one snapshot: the revision, what changed since the one that the caller knows, and the grants of
@@ -94,6 +94,7 @@ BEGIN
   SELECT json_build_object(
     'revision', revision, 'revisionId', revision_id, 'lastChange', last_change, 'leaseMs', lease_ms,
     'now', extract(epoch FROM clock_timestamp()) * 1000,
+    'isExact', current_setting('transaction_isolation') = 'read committed',
     'changed', array_remove(changed, NULL),
     'rules', CASE WHEN with_rules OR changed IS NULL OR array_position(changed, NULL) IS NOT NULL THEN (
       SELECT coalesce(json_agg(json_build_object('id', id, 'ptype', ptype, 'rule', rule) ORDER BY id), '[]')
@@ -113,3 +114,7 @@ BEGIN
     SELECT coalesce(jsonb_agg(jsonb_build_object('subject', subjects[place], 'role', held -> 0, 'expiresAt', held -> 1)), '[]')
     FROM jsonb_array_elements(result -> 'grants') WITH ORDINALITY answers (grants, place), jsonb_array_elements(grants) held));
 END $$;
+
+-- Whatever the default privileges are. Those that read grants do so with their caller's rights.
+GRANT EXECUTE ON FUNCTION @schema@.rolegate_require_whole(), @schema@.rolegate_require_primary(),
+  @schema@.rolegate_read(bigint, uuid, boolean, text[], boolean[], integer) TO PUBLIC;

@@ -90,6 +90,7 @@ function sourcesOf({ certificates }: Issuer, roles: readonly string[]): Sources 
       lastChange: 0,
       leaseMs: 0,
       now: Date.now(),
+      isExact: true,
       changed: null,
       rules: [],
       grants: subjects.map((_, index) => (index === 0 ? roles.map((role) => [role, null] as const) : [])),

@@ -113,6 +113,16 @@ describe('an expiry', () => {
     ).toMatchObject([{ action: 'grant', role: 'editor', expiresAt: END.toISOString() }]);
   });
 
+  test('of a grant that is gone does not end a lasting one that takes its name', async () => {
+    const database = await createDatabase({ leaseMs: 0 });
+    await rolegateOn(database.url).json('grant', 'viewer@example.com', 'editor', '--for', '1h');
+    await rolegateOn(database.url).json('revoke', 'viewer@example.com', 'editor');
+    await database.sql(`${set(1, "'editor'::text")} WHERE rule->>0 = 'viewer@example.com'`);
+    expect(
+      await database.sql("SELECT role, expires_at FROM rolegate_grants WHERE email = 'viewer@example.com'"),
+    ).toEqual([{ role: 'editor', expires_at: null }]);
+  });
+
   test('of a renamed grant leaves alone the grant that it joins', async () => {
     const database = await createDatabase();
     await addExpiring(database);
@@ -143,6 +153,36 @@ describe('a restore', async () => {
         expect.stringContaining('during a restore'),
       ]);
     }
+  });
+
+  test.each(['TRUNCATE casbin, rolegate_terms', 'DELETE FROM casbin; DELETE FROM rolegate_terms'])(
+    'of two tables with the triggers on is refused until the terms are back, after %s',
+    async (statement) => {
+      const { database, start } = await createWorld({ leaseMs: 0 });
+      await addExpiring(database);
+      const ping = await start('ping-get');
+      await database.sql(
+        `CREATE TABLE rows AS TABLE casbin; CREATE TABLE terms AS TABLE rolegate_terms; ${statement}`,
+      );
+      await database.sql('INSERT INTO casbin TABLE rows');
+      expect(await ping.status('ended')).toBe(503);
+      await database.sql('INSERT INTO rolegate_terms TABLE terms');
+      expect([await ping.status('ended'), await ping.status('ending')]).toEqual([403, 200]);
+    },
+  );
+
+  test('that has lost a trigger is mended by migrate, and one that has lost the terms by the owner alone', async () => {
+    const { database, start } = await createWorld({ leaseMs: 0 });
+    await addExpiring(database);
+    const ping = await start('ping-get');
+    await database.sql('DROP TRIGGER rolegate_log_delete ON casbin');
+    await sqlAt(database.superUrl, `${OFF} DELETE FROM rolegate_terms`);
+    await migrate(database.url);
+    expect(await ping.status('ended')).toBe(503);
+    await database.sql('TRUNCATE rolegate_terms');
+    expect(await ping.status('viewer')).toBe(200);
+    await database.remove(['viewer@example.com', 'viewer']);
+    expect(await ping.status('viewer')).toBe(403);
   });
 
   const server = await majorVersionOf(inject('cluster'));
@@ -209,6 +249,12 @@ test.each([
     code: 1,
     stderr: expect.stringContaining('triggers are off'),
   });
+});
+
+test('writers wait for the lease, however its row was written', async () => {
+  const { sql } = await createDatabase();
+  await sql('DELETE FROM rolegate_lease; INSERT INTO rolegate_lease (lease_ms) VALUES (30000)');
+  expect(await sql('SELECT rolegate_lock() AS wait')).toEqual([{ wait: 30_000 }]);
 });
 
 describe('a replica is refused', () => {

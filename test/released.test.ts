@@ -80,7 +80,9 @@ describe.runIf(hasRelease)('the released version', () => {
       'audit-list',
     );
     await world.expectAccess(ping);
-    await rolegateOn(world.database.url).json('migrate');
+    // Neither another user nor tighter defaults may leave the new objects out of the old ones' reach.
+    await world.database.sql('ALTER DEFAULT PRIVILEGES REVOKE EXECUTE ON FUNCTIONS FROM PUBLIC');
+    await rolegateOn(world.database.superUrl).json('migrate');
     await world.expectAccess(ping);
 
     const [newPing, newGrant, newRevoke] = await world.startAll('ping-get', 'role-grant', 'role-revoke');

@@ -111,6 +111,9 @@ test('a parameter cannot climb out of its rule', async () => {
     '%252e%252e',
     '.%09.',
     '..%3F',
+    '..%20',
+    '..%00',
+    '%20..',
   ])
     expect(await put(value), value).toBe('invalid_path');
   for (const value of ['...', '..a', 'a..', '.env', 'a%2F.b', '7?next=/../'])

@@ -9,6 +9,7 @@ import { connect, createDatabase, PASSWORD, sqlAt, startCluster, withUrl } from 
 import { createWorld } from './support/functions.ts';
 import { startPooler } from './support/pooler.ts';
 import { startPushPath } from './support/push.ts';
+import { buildRelease, hasRelease } from './support/released.ts';
 import { needs, program } from './support/tools.ts';
 
 const END = '2999-01-02T03:04:05.678Z';
@@ -67,6 +68,32 @@ test("the server's settings change no result", async () => {
   expect(results[2].rows).toEqual([{ synchronous_commit: 'on' }]);
 });
 
+test('under a stricter isolation level, a table that was being rewritten is not taken for empty', async () => {
+  const { database, start } = await createWorld({ leaseMs: 0 });
+  await database.sql(`ALTER DATABASE ${database.name} SET default_transaction_isolation = 'repeatable read'`);
+  const ping = await start('ping-get');
+  expect(await ping.status('editor')).toBe(200);
+  const writer = await connect(database.url);
+  await writer.query('BEGIN; ALTER TABLE casbin ADD COLUMN extra uuid DEFAULT gen_random_uuid()');
+  let status;
+  const waiting = ping.status('viewer').then((answered) => (status = answered));
+  const blocked = "SELECT FROM pg_locks WHERE NOT granted AND relation = 'casbin'::regclass";
+  await expect.poll(async () => status ?? (await database.sql(blocked))[0]).toBeDefined();
+  await writer.query('COMMIT');
+  await waiting;
+  expect(await ping.status('viewer')).toBe(200);
+});
+
+test("migrate says what a project's own trigger needs, and that is enough", async () => {
+  const { url, sql } = await createDatabase({ leaseMs: 0 });
+  await sql(`CREATE TABLE mine (); CREATE FUNCTION note() RETURNS trigger LANGUAGE plpgsql AS
+    $$ BEGIN INSERT INTO mine DEFAULT VALUES; RETURN NULL; END $$; CREATE TRIGGER note AFTER DELETE ON casbin EXECUTE FUNCTION note()`);
+  const revoke = () => rolegateOn(url)('revoke', 'viewer@example.com', 'viewer');
+  expect((await revoke()).stderr).toContain('Cannot use the database: relation "mine"');
+  await sql(/ALTER FUNCTION.*/.exec((await rolegateOn(url)('migrate')).stderr)[0]);
+  expect([(await revoke()).code, await sql('TABLE mine')]).toEqual([0, [{}]]);
+});
+
 test('a time that cannot be read is an error, and never no expiry', async () => {
   const { url, sql } = await createDatabase();
   const expire = (time) =>
@@ -94,12 +121,13 @@ describe('where others may create in the schema', () => {
     plant('array_remove(text[], text)', 'text[]'),
     plant('jsonb_build_array(text, text)', 'jsonb'),
     plant('to_json(name[])', 'json'),
+    plant('rolegate_advance(rolegate_state, integer)', 'void'),
     plant('joined(xid8, text)', 'text'),
     'CREATE OPERATOR public.|| (LEFTARG = xid8, RIGHTARG = text, FUNCTION = public.joined);',
   ].join('\n');
-  async function plantIn(database) {
+  async function plantIn(database, statements = PLANTED) {
     await sqlAt(database.superUrl, 'GRANT CREATE ON SCHEMA public TO PUBLIC');
-    await sqlAt(database.urlFor('reader'), PLANTED);
+    await sqlAt(database.urlFor('reader'), statements);
   }
 
   test('their functions and operators are never called, and their right is left alone', async () => {
@@ -113,9 +141,30 @@ describe('where others may create in the schema', () => {
     await sqlAt(world.database.urlFor('reader'), 'CREATE TABLE public.theirs ()');
   });
 
+  test.runIf(hasRelease)('an upgrade takes over nothing of theirs', async () => {
+    const database = await createDatabase({ migrated: false });
+    await (await buildRelease()).rolegate(['migrate'], database.superUrl);
+    await plantIn(
+      database,
+      `CREATE TABLE rolegate_integrity (); ${plant('rolegate_require_whole()', 'boolean')}`,
+    );
+    await expect(migrate(database.superUrl)).rejects.toThrow(
+      'table public.rolegate_integrity belongs to rolegate_reader',
+    );
+    await sqlAt(database.superUrl, 'DROP TABLE rolegate_integrity');
+    await expect(migrate(database.superUrl)).rejects.toThrow(
+      'rolegate_require_whole() belongs to rolegate_reader',
+    );
+    await sqlAt(
+      database.superUrl,
+      `DROP FUNCTION rolegate_require_whole; SET ROLE rolegate_reader; ${PLANTED}`,
+    );
+    expect(await migrate(database.superUrl)).toMatchObject({ from: 3 });
+  });
+
   test('a first migration, which could call them, names them and stops', async () => {
     const database = await createDatabase({ migrated: false });
-    await plantIn(database);
+    await plantIn(database, plant('format(text, text)', 'text'));
     await expect(migrate(database.url)).rejects.toThrow(
       /format\(text,text\) of rolegate_reader.*schema of its own/,
     );
@@ -159,6 +208,24 @@ describe('a schema other than public', () => {
     await expectUsualResults(world, { owner, urlOf: (url) => url + /\?options=\S+/.exec(stderr)[0] });
     const first = await world.start('ping-get');
     expect([await first.status('stranger'), await first.status('admin')]).toEqual([200, 403]);
+  });
+
+  test('is refused after a rename, also when another has taken its name, until it is migrated', async () => {
+    const { database, start } = await createWorld({ migrated: false });
+    const cliIn = (schema) => rolegateOn(inSchema(database.url, schema));
+    for (const [email, afterwards] of [
+      ['first@example.com', 'ALTER SCHEMA app RENAME TO prod'],
+      ['second@example.com', 'SELECT'],
+    ]) {
+      await database.sql('CREATE SCHEMA app');
+      await cliIn('app').json('migrate');
+      await cliIn('app').json('grant', email, 'viewer');
+      await database.sql(afterwards);
+    }
+    const ping = await start('ping-get', { DATABASE_URL: inSchema(database.urlFor('reader'), 'prod') });
+    expect(await ping.status('second')).toBe(503);
+    await cliIn('prod').json('migrate');
+    expect([await ping.status('first'), await ping.status('second')]).toEqual([200, 403]);
   });
 
   test('keeps its users when a set in public comes later', async () => {

@@ -7,7 +7,7 @@ import { takeLocks } from '../../shared/storage/locks.ts';
 import { findSchema, fixSettings, qualify, quoteSchema } from '../../shared/storage/schema.ts';
 import { openSession, type Session } from '../../shared/storage/session.ts';
 import { PACKAGE_ROOT, packageFolder } from '../project.ts';
-import { noticeOtherAdapters, refuseLookAlikes } from './neighbours.ts';
+import { noticeOtherAdapters, noticeOtherTriggers, refuseLookAlikes, refuseSquatters } from './neighbours.ts';
 import { applyPrivileges, createUsers, type Passwords } from './users.ts';
 
 /** Indexing a large adopted table takes minutes. */
@@ -17,7 +17,16 @@ const FOLDER = join(PACKAGE_ROOT, 'migrations');
 const SCHEMA_MARK = '@schema@';
 /** Migrations up to this one have no mark, and need the schema on the search path. */
 const LAST_UNMARKED = 3;
+/** As `rolegate_require_whole` counts them. */
+const TRIGGERS = 11;
 const LOCK = "pg_catalog.hashtext('rolegate migrations')";
+
+interface Target {
+  readonly name: string;
+  readonly hasCasbin: boolean;
+  /** False where its functions do not name it, as after a rename. */
+  readonly isCurrent: boolean;
+}
 
 export interface Migrated {
   readonly from: number;
@@ -47,12 +56,16 @@ export async function migrate(
     if (!isFirst) notice('Waiting for another "rolegate migrate" on this database…');
     await query(`SELECT pg_catalog.pg_advisory_xact_lock(${LOCK})`);
 
-    const { name, hasCasbin } = await chooseSchema(query);
-    const schema = quoteSchema(name);
-    const migrated = await runMigrations(session, name, hasCasbin, notice);
+    const target = await chooseSchema(query);
+    const schema = quoteSchema(target.name);
+    const { rows } = await session.client.query('SELECT quote_ident(current_user) AS user');
+    await becomeOwner(query, schema);
+    const migrated = await runMigrations(session, target, notice);
+    await query(`SET LOCAL ROLE ${rows[0].user}`);
     if (passwords) await createUsers(session.client, passwords);
     await applyPrivileges(session.client, schema, notice);
     await noticeOtherAdapters(query, notice);
+    await noticeOtherTriggers(query, schema, notice);
     await query('COMMIT');
     return migrated;
   } catch (cause) {
@@ -63,7 +76,7 @@ export async function migrate(
 }
 
 /** The user's own migrated schema, else that of a casbin table of theirs, else the first on the search path. Fixes the settings. */
-async function chooseSchema(query: Query): Promise<{ name: string; hasCasbin: boolean }> {
+async function chooseSchema(query: Query): Promise<Target> {
   const migrated = await findSchema(query);
   const [{ path }] = (await query(
     `SELECT pg_catalog.to_json(pg_catalog.current_schemas(false)) AS path; ${fixSettings('LOCAL')}`,
@@ -74,15 +87,30 @@ async function chooseSchema(query: Query): Promise<{ name: string; hasCasbin: bo
   );
   const own = tables.filter(({ isOwn }) => isOwn).map((table) => table.name);
   const name =
-    own.find((one) => quoteSchema(one) === migrated) ?? path.find((one) => own.includes(one)) ?? path[0];
+    own.find((one) => quoteSchema(one) === migrated?.schema) ??
+    path.find((one) => own.includes(one)) ??
+    path[0];
   if (name === undefined) throw new Error("No schema on the user's search_path exists. Create one first.");
-  return { name, hasCasbin: tables.some((table) => table.name === name) };
+  return {
+    name,
+    hasCasbin: tables.some((table) => table.name === name),
+    isCurrent: migrated?.isCurrent === true,
+  };
+}
+
+/** New objects must belong to whoever made the earlier ones, since the triggers run with that user's rights. */
+async function becomeOwner(query: Query, schema: string): Promise<void> {
+  const [owner] = await query<{ name: string }>(
+    `SELECT proowner::regrole::text AS name FROM pg_trigger JOIN pg_proc p ON p.oid = tgfoid
+     WHERE tgrelid = to_regclass($1) AND starts_with(tgname, 'rolegate_') AND starts_with(proname, 'rolegate_') LIMIT 1`,
+    [`${schema}.casbin`],
+  );
+  if (owner) await query(`SET LOCAL ROLE ${owner.name}`);
 }
 
 async function runMigrations(
   { client, query }: Session,
-  name: string,
-  hasCasbin: boolean,
+  { name, hasCasbin, isCurrent }: Target,
   notice: (text: string) => void,
 ): Promise<Migrated> {
   const schema = quoteSchema(name);
@@ -92,6 +120,11 @@ async function runMigrations(
     await work();
     await query(fixSettings('LOCAL'));
   };
+  const runScript = async (sql: string): Promise<void> => {
+    if (sql.includes(SCHEMA_MARK)) await client.query(sql.replaceAll(SCHEMA_MARK, () => schema));
+    else await onPath(() => client.query(sql));
+  };
+  await refuseSquatters(query, schema);
   // Postgrator would look for its table in every schema, and make it only with the right to make a schema.
   await own(
     `CREATE TABLE IF NOT EXISTS rolegate_migrations (version bigint PRIMARY KEY, name text, md5 text, run_at timestamptz);
@@ -103,10 +136,7 @@ async function runMigrations(
     schemaTable: 'rolegate_migrations',
     newline: 'LF',
     execQuery: (sql) => client.query(sql.replace(/"rolegate_migrations"/g, (table) => `${schema}.${table}`)),
-    execSqlScript: async (sql) => {
-      if (sql.includes(SCHEMA_MARK)) await client.query(sql.replaceAll(SCHEMA_MARK, () => schema));
-      else await onPath(() => client.query(sql));
-    },
+    execSqlScript: runScript,
   });
   const from = await postgrator.getDatabaseVersion();
   const to = await postgrator.getMaxVersion();
@@ -120,11 +150,28 @@ async function runMigrations(
   if (!hasCasbin) await onPath(() => createAdapterTable(query, name));
   // Writers wait from here to the commit. Instances go on reading.
   const tables = from > 0 ? 'casbin, rolegate_terms, rolegate_changes' : 'casbin';
-  if (from < to) await takeLocks(own, `LOCK TABLE ${tables} IN SHARE ROW EXCLUSIVE MODE`, notice);
+  const isBroken = from > LAST_UNMARKED && !(isCurrent && (await hasTriggers(own)));
+  if (from < to || isBroken) await takeLocks(own, `LOCK TABLE ${tables} IN SHARE ROW EXCLUSIVE MODE`, notice);
+  if (isBroken) {
+    notice("Putting Rolegate's functions and triggers back in order.");
+    const applied = (await postgrator.getMigrations()).filter(
+      ({ version }) => version > LAST_UNMARKED && version <= from,
+    );
+    for (const one of applied.sort((a, b) => a.version - b.version)) await runScript(one.getSql());
+  }
   await postgrator.migrate();
+  await refuseSquatters(query, schema);
   // Until then the planner knows nothing of the new indexes' expressions.
   if (from < to) await own('ANALYZE casbin');
   return { from, to };
+}
+
+async function hasTriggers(own: Query): Promise<boolean> {
+  const found = await own(
+    `SELECT FROM pg_trigger WHERE tgname ~ '^rolegate[_]'
+       AND tgrelid IN ('casbin'::regclass, 'rolegate_terms'::regclass, 'rolegate_changes'::regclass)`,
+  );
+  return found.length >= TRIGGERS;
 }
 
 /**

@@ -25,6 +25,43 @@ export async function refuseLookAlikes(query: Query, schema: string, sql: string
   );
 }
 
+/** Throws where another user has a table of one of Rolegate's names, or a function that this transaction has replaced. */
+export async function refuseSquatters(query: Query, schema: string): Promise<void> {
+  const [found] = await query<{ what: string; owner: string }>(
+    `SELECT pg_describe_object(class, id, 0) AS what, owner::regrole::text FROM (
+       SELECT tableoid, oid, relowner FROM pg_class
+       WHERE relnamespace = $1::regnamespace AND starts_with(relname, 'rolegate_') AND relkind <> 'i'
+       UNION ALL
+       SELECT tableoid, oid, proowner FROM pg_proc
+       WHERE pronamespace = $1::regnamespace AND starts_with(proname, 'rolegate_') AND xmin = pg_current_xact_id()::xid
+     ) ours (class, id, owner) WHERE NOT pg_has_role(owner, current_user, 'MEMBER') LIMIT 1`,
+    [schema],
+  );
+  if (found)
+    throw new Error(
+      `The ${found.what} belongs to ${found.owner}. Migrate as that user if it is Rolegate's, or else drop it.`,
+    );
+}
+
+export async function noticeOtherTriggers(
+  query: Query,
+  schema: string,
+  notice: (text: string) => void,
+): Promise<void> {
+  const triggers = await query<{ name: string }>(
+    `SELECT DISTINCT p.oid::regprocedure::text AS name FROM pg_trigger JOIN pg_proc p ON p.oid = tgfoid JOIN pg_class c ON c.oid = tgrelid
+     WHERE relnamespace = $1::regnamespace AND relname ~ '^(casbin$|rolegate_)' AND NOT tgisinternal
+       AND coalesce(proconfig::text, '') NOT LIKE '%search_path=%'`,
+    [schema],
+  );
+  for (const { name } of triggers) {
+    notice(
+      `Your trigger function ${name} has no search path of its own, and role changes run with none. Unless it ` +
+        `names every schema, run: ALTER FUNCTION ${name} SET search_path = ${schema}`,
+    );
+  }
+}
+
 /** Most other Casbin adapters keep their rules in a table of this name, which Rolegate does not read. */
 export async function noticeOtherAdapters(query: Query, notice: (text: string) => void): Promise<void> {
   const tables = await query<{ name: string }>(

@@ -76,7 +76,7 @@ export async function applyPrivileges(
   for (const role of DATABASE_ROLES) {
     const user = userOf(role);
     if (!(await exists(client, user))) continue;
-    const home = await settleHome(client, user, schema);
+    const home = await settleHome(client, user, schema, notice);
     if (home !== schema) {
       notices.add(
         `Rolegate's database users also serve the schema ${home}. For this set, end their DATABASE_URL with ` +
@@ -91,7 +91,12 @@ export async function applyPrivileges(
 }
 
 /** The schema that the user's connections get unless they name one. A second set must never change that. */
-async function settleHome(client: pg.ClientBase, user: string, schema: string): Promise<string> {
+async function settleHome(
+  client: pg.ClientBase,
+  user: string,
+  schema: string,
+  notice: (text: string) => void,
+): Promise<string> {
   const { rows: served } = await client.query(
     `SELECT nspname FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
      WHERE relname = 'rolegate_changes' AND relpersistence = 'p' AND pg_get_userbyid(relowner) <> ALL ($2)
@@ -114,6 +119,7 @@ async function settleHome(client: pg.ClientBase, user: string, schema: string): 
     if (home !== schema)
       throw new Error(`${user} serves the schema ${home}. Have it keep that first: ${statement}`);
     await client.query('ROLLBACK TO path');
+    notice(`So that nothing in public can be taken for this schema, have someone who may run: ${statement}`);
   });
   return home;
 }

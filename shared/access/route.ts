@@ -66,8 +66,8 @@ export function decodeSegments(url: string): string[] {
 
 /** Whether a handler that joins the value to a file's path or a URL would leave the place that a rule names. */
 export function climbs(value: string): boolean {
-  // A URL parser drops tabs and line ends, reads "%2e" as a dot, and ends the path at "?" or "#".
-  return /(^|[/\\])(\.|%2e){1,2}([/\\?#]|$)/i.test(value.replace(/[\t\n\r]/g, ''));
+  // A URL parser drops tabs, line ends and outer spaces, reads "%2e" as a dot, and ends the path at "?" or "#".
+  return /(^[^!-\uffff]*|[/\\])(\.|%2e){1,2}([/\\?#]|[^!-\uffff]*$)/i.test(value.replace(/[\t\n\r]/g, ''));
 }
 
 /** Whether a segment is spelled as in the paths that Casbin is asked about. */

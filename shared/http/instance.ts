@@ -3,7 +3,7 @@ import type { PolicyFile } from '../access/rules.ts';
 import type { Env } from '../env.ts';
 import { type Certificates, fetchCertificates } from '../identity/keys.ts';
 import { Database } from '../storage/database.ts';
-import { snapshotReader } from '../storage/snapshot.ts';
+import { quickReader } from '../storage/snapshot.ts';
 import { limitHeapGrowth } from './heap.ts';
 import { createServices } from './services.ts';
 import { readSettings } from './settings.ts';
@@ -19,7 +19,7 @@ export function startInstance(
 ): HttpFunction {
   const settings = readSettings(env);
   // A connection of its own, so that a role change that waits for the lock holds up no access decision.
-  const snapshots = snapshotReader(new Database(settings.databaseUrl, 1).call);
+  const snapshots = quickReader(new Database(settings.databaseUrl, 1));
   const certificates = (): Promise<Certificates> => fetchCertificates(settings.certsUrl);
   shieldRequests();
   limitHeapGrowth();

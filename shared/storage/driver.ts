@@ -4,6 +4,7 @@ import { messageOf, Unavailable } from '../errors.ts';
 const CONNECT_TIMEOUT_MS = 2500;
 /** No such schema, table, function or column. */
 const UNMIGRATED = new Set(['3F000', '42P01', '42883', '42703']);
+const AMBIGUOUS_FUNCTION = '42725';
 const UNTRUSTED_CERTIFICATE = /SELF_SIGNED|^UNABLE_TO_(VERIFY|GET_ISSUER)|CERT_ALTNAME/;
 
 /** Runs one statement. Every failure is an `Unavailable`, whose cause is the driver's error. */
@@ -91,7 +92,11 @@ export function unmigrated(detail: string, cause?: unknown): Unavailable {
 }
 
 export function rethrow(error: unknown): never {
-  if (error instanceof pg.DatabaseError && UNMIGRATED.has(error.code ?? ''))
+  if (
+    error instanceof pg.DatabaseError &&
+    UNMIGRATED.has(error.code ?? '') &&
+    /rolegate_|casbin|^schema/.test(error.message)
+  )
     throw unmigrated(error.message, error);
   throw new Unavailable(
     'database_unavailable',
@@ -100,8 +105,10 @@ export function rethrow(error: unknown): never {
   );
 }
 
-/** Where this driver is stricter than libpq, so that a URL which works in psql fails here. */
 function remedyFor(error: unknown): string {
+  if (Object(error).code === AMBIGUOUS_FUNCTION)
+    return ". Drop the other function of that name from Rolegate's schema.";
+  // The rest is where this driver is stricter than libpq, so that a URL which works in psql fails here.
   if (UNTRUSTED_CERTIFICATE.test(String(Object(error).code))) {
     return (
       '. Unlike psql, this driver verifies the certificate under every sslmode. Name its authority with ' +

@@ -47,15 +47,19 @@ interface Installation {
   readonly readable: boolean;
   readonly owner: string;
   readonly path: string;
+  /** Of one of its functions. */
+  readonly source: string | null;
 }
 
 /** The first migrated schema on the search path. Where nobody has set one, the only schema that the user may read also counts. */
-export async function findSchema(query: Query): Promise<string | undefined> {
+export async function findSchema(query: Query): Promise<{ schema: string; isCurrent: boolean } | undefined> {
   // This runs under the connection's own search path, and so spells every name out.
   const all = await query<Installation>(
     `SELECT n.nspname AS name, pg_catalog.array_position(pg_catalog.current_schemas(false), n.nspname) AS place,
        pg_catalog.has_any_column_privilege(c.oid, 'SELECT') AS readable,
-       pg_catalog.pg_get_userbyid(c.relowner) AS owner, pg_catalog.current_setting('search_path') AS path
+       pg_catalog.pg_get_userbyid(c.relowner) AS owner, pg_catalog.current_setting('search_path') AS path,
+       (SELECT p.prosrc FROM pg_catalog.pg_proc p WHERE p.proname OPERATOR(pg_catalog.=) 'rolegate_take_turn'
+          AND p.pronamespace OPERATOR(pg_catalog.=) n.oid AND p.pronargs OPERATOR(pg_catalog.=) 0) AS source
      FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid OPERATOR(pg_catalog.=) c.relnamespace
      WHERE c.relname OPERATOR(pg_catalog.=) 'rolegate_changes' AND c.relpersistence OPERATOR(pg_catalog.=) 'p'
      ORDER BY place`,
@@ -67,11 +71,16 @@ export async function findSchema(query: Query): Promise<string | undefined> {
   const [first] = readable;
   const isChosen = first && (first.place !== null || (first.path === DEFAULT_PATH && readable.length === 1));
   const chosen = isChosen ? first : found.find(({ place }) => place !== null);
-  return chosen && quoteSchema(chosen.name);
+  if (!chosen) return undefined;
+  const schema = quoteSchema(chosen.name);
+  // The functions name their schema. After a rename they would read whichever has the old name.
+  return { schema, isCurrent: chosen.source?.includes(`${schema}.rolegate_state`) === true };
 }
 
 export async function requireSchema(query: Query): Promise<string> {
-  const schema = await findSchema(query);
-  if (schema === undefined) throw unmigrated("no schema on the user's search_path has Rolegate's tables");
-  return schema;
+  const found = await findSchema(query);
+  if (!found) throw unmigrated("no schema on the user's search_path has Rolegate's tables");
+  if (!found.isCurrent)
+    throw unmigrated('its functions are from an earlier version, or the schema has been renamed');
+  return found.schema;
 }

@@ -2,6 +2,7 @@ import { Policy } from '../access/policy.ts';
 import type { PolicyFile } from '../access/rules.ts';
 import { type GrantRow, heldBy, type Standing, standingOf } from '../access/standing.ts';
 import type { StoredRule } from '../access/stored-rules.ts';
+import type { Database } from './database.ts';
 import type { Query } from './driver.ts';
 
 /** A query takes on no further subject once it has read so many, which bounds its time and its answer. */
@@ -28,6 +29,8 @@ export interface Snapshot extends Position {
   readonly leaseMs: number;
   /** The database's clock. */
   readonly now: number;
+  /** False under a stricter isolation level, where a table that has just been rewritten may look empty. */
+  readonly isExact: boolean;
   /** Subjects that changed since the known position. Null, for all, where the log cannot tell or is far ahead. */
   readonly changed: readonly string[] | null;
   /** Null where they are as at the known position. */
@@ -50,6 +53,16 @@ export function snapshotReader(query: Query): SnapshotReader {
       [known?.lastChange, known?.revisionId, withRules, subjects, cached, ENOUGH_GRANTS],
     )) as [{ snapshot: Snapshot }];
     return snapshot;
+  };
+}
+
+/** In one round trip, unless the server's default isolation level turns out to need a transaction of Rolegate's own. */
+export function quickReader({ call, query }: Database): SnapshotReader {
+  let isQuick = true;
+  return async (request) => {
+    const snapshot = isQuick ? await snapshotReader(call)(request) : undefined;
+    isQuick = snapshot?.isExact === true;
+    return snapshot?.isExact ? snapshot : snapshotReader(query)(request);
   };
 }
 
