@@ -1,3 +1,4 @@
+import { decide } from '../shared/access/decide.ts';
 import { parseQuestion } from '../shared/access/question.ts';
 import { fieldsOf, jsonBody, requiredText } from '../shared/admin/fields.ts';
 import { HttpError } from '../shared/errors.ts';
@@ -5,7 +6,7 @@ import { declareEndpoint } from '../shared/http/wrapper.ts';
 
 const MAX_CHECKS = 100;
 
-export default declareEndpoint('POST /access/check', (context, { standing: { policy, roles } }) => {
+export default declareEndpoint('POST /access/check', (context, { standing }) => {
   const { checks } = jsonBody(context, ['checks']);
   if (!Array.isArray(checks) || checks.length > MAX_CHECKS) {
     throw new HttpError(
@@ -17,8 +18,8 @@ export default declareEndpoint('POST /access/check', (context, { standing: { pol
   const results = checks.map((check) => {
     const fields = fieldsOf(check, ['method', 'path']);
     const asked = { method: requiredText(fields, 'method'), path: requiredText(fields, 'path') };
-    const { method, path } = parseQuestion(asked.method, asked.path);
-    return { ...asked, allowed: policy.decide(roles, method, path) !== undefined };
+    const { permit, ifOwner } = decide(standing, parseQuestion(asked.method, asked.path));
+    return { ...asked, allowed: permit !== undefined, ...(ifOwner && { ifOwner: true }) };
   });
   return { results };
 });

@@ -4,7 +4,7 @@ import { parseTime } from '../shared/admin/terms.ts';
 import { declareEndpoint } from '../shared/http/wrapper.ts';
 
 export default declareEndpoint('GET /audit', (context, { services }) =>
-  serveList(context, ['email', 'actor', 'since'], ({ since, ...filter }, page) => {
+  serveList(context, ['email', 'actor', 'since', 'scope'], ({ since, ...filter }, page) => {
     // An unescaped "+" arrives from a query string as a space.
     const from =
       since === undefined ? undefined : parseTime(since.replace(/ (?=\d\d:\d\d$)/, '+'), '"since"');

@@ -50,7 +50,7 @@ dataCommand(
 
 dataCommand(
   'grant <email> <role>',
-  'give an address or @domain a role, and wait until that is in force',
+  'give an address or @domain a role, or ROLE@/PATH for one scope, and wait until that is in force',
   async () => (await import('./commands/roles.ts')).grant,
 )
   .addOption(new Option('--for <duration>', 'end the grant after 30m, 8h, 7d, …').conflicts('until'))
@@ -67,6 +67,7 @@ dataCommand('list', 'list the grants in force', async () => (await import('./com
   .option('--email <address>', 'of this address or @domain')
   .option('--role <role>', 'of this role')
   .option('--prefix <text>', 'of addresses that start so')
+  .option('--scope <path>', 'at or below this scope, such as /clients/acme')
   .option('--limit <count>', 'at most so many', 'all');
 
 dataCommand(
@@ -76,6 +77,7 @@ dataCommand(
 )
   .option('--email <address>', 'to the grants of this address or @domain')
   .option('--actor <name>', 'by this actor')
+  .option('--scope <path>', 'to grants at or below this scope')
   .option('--since <time>', 'since a time such as 2030-01-31T17:00:00Z, or in the last 8h, 7d, …')
   .option('--limit <count>', 'at most so many, or "all"', '100');
 
@@ -112,7 +114,9 @@ dataCommand(
   'export',
   'print the grants in force as CSV',
   async () => (await import('./commands/transfer.ts')).exportAll,
-).option('--bom', 'start with a byte-order mark, by which Excel knows UTF-8');
+)
+  .option('--scope <path>', 'only those at or below this scope')
+  .option('--bom', 'start with a byte-order mark, by which Excel knows UTF-8');
 
 command('init <dir>', 'start a new project', async () => (await import('./commands/init.ts')).init);
 

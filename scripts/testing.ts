@@ -3,13 +3,14 @@ import { http } from '@google-cloud/functions-framework';
 import { getTestServer } from '@google-cloud/functions-framework/testing';
 import { Policy } from '../shared/access/policy.ts';
 import { API_PREFIX } from '../shared/access/route.ts';
-import { unknownRole } from '../shared/admin/roles.ts';
+import type { RouteSummary } from '../shared/access/route-table.ts';
 import { createServices, type Sources } from '../shared/http/services.ts';
 import { readSettings } from '../shared/http/settings.ts';
 import { shieldRequests } from '../shared/http/shield.ts';
 import type { Endpoint } from '../shared/http/wrapper.ts';
 import { Issuer } from './dev/issuer.ts';
 import { listenOnLoopback } from './dev/ports.ts';
+import { checkGrantedRole } from './policy/granted-role.ts';
 import { requirePolicy } from './policy/read-policy.ts';
 import { requireProject } from './project.ts';
 
@@ -18,7 +19,7 @@ const NAME = 'rolegate-test';
 export interface CallOptions {
   /** The caller's address. Without one, the request has no token. */
   readonly email?: string;
-  /** The roles granted to the caller. What they allow comes from the project's policy. */
+  /** The roles granted to the caller, such as `editor` or `manager@/clients/acme`. What they allow comes from the project's policy. */
   readonly roles?: readonly string[];
   /** The caller's Workspace domain. */
   readonly hd?: string;
@@ -33,6 +34,7 @@ export interface CallOptions {
 
 const servers = new WeakSet<Server>();
 shieldRequests((server) => servers.has(server));
+const projectRoutes = new Map<string, Promise<RouteSummary[]>>();
 let issuer: Issuer | undefined;
 
 /**
@@ -40,11 +42,11 @@ let issuer: Issuer | undefined;
  * token and the project's policy. Only Postgres is left out: the caller has just the given roles.
  */
 export async function callFunction(endpoint: Endpoint, options: CallOptions = {}): Promise<Response> {
-  const { email, roles = [], hd, body } = options;
-  const policyFile = await requirePolicy(requireProject(options.project));
-  const known = (await Policy.create(policyFile)).roles;
-  // A misspelt role would pass every test that expects a 403.
-  for (const role of roles) if (!known.includes(role)) throw unknownRole(role, known);
+  const { email, hd, body } = options;
+  const root = requireProject(options.project);
+  const policyFile = { ...(await requirePolicy(root)), routes: await routesFor(endpoint, root, options) };
+  const policy = await Policy.create(policyFile);
+  const roles = (options.roles ?? []).map((role) => checkGrantedRole(policy, role));
 
   issuer ??= new Issuer(NAME);
   const headers = new Headers(options.headers);
@@ -70,6 +72,20 @@ export async function callFunction(endpoint: Endpoint, options: CallOptions = {}
   } finally {
     server.close().closeAllConnections();
   }
+}
+
+/** The project's other routes matter only to scoped roles. Finding them compiles the project, so that is done once. */
+async function routesFor(
+  { route, options }: Endpoint,
+  root: string,
+  { roles = [] }: CallOptions,
+): Promise<RouteSummary[]> {
+  const own = { method: route.method, path: route.path, hasOwner: options.owner !== undefined };
+  if (!roles.some((role) => role.includes('@/'))) return [own];
+  const found =
+    projectRoutes.get(root) ?? import('./build/describe.ts').then(({ requireRoutes }) => requireRoutes(root));
+  projectRoutes.set(root, found);
+  return [own, ...(await found)];
 }
 
 function targetOf({ route }: Endpoint, { params, query }: CallOptions): string {

@@ -21,6 +21,25 @@ export class Unavailable extends HttpError {
   }
 }
 
+/** What is wrong with one item of a list that the caller sent. */
+export class ItemError extends HttpError {
+  readonly index: number;
+
+  constructor(index: number, cause: HttpError) {
+    super(cause.status, cause.code, cause.message, { cause });
+    this.index = index;
+  }
+}
+
+/** Has a refusal name the item that `work` deals with. */
+export async function atIndex<T>(index: number, work: () => T | Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    throw error instanceof HttpError && error.status < 500 ? new ItemError(index, error) : error;
+  }
+}
+
 export function badRequest(code: string, message: string): HttpError {
   return new HttpError(400, code, message);
 }

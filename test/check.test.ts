@@ -1,6 +1,7 @@
 import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { databaseRoleOf } from '../scripts/database/users.ts';
 import { checkProject } from '../scripts/policy/check.ts';
 import { formatFindings } from '../scripts/policy/findings.ts';
 import { readPolicy } from '../scripts/policy/read-policy.ts';
@@ -19,7 +20,7 @@ async function findingsAfter(change) {
 test('the sample project is clean', async () => {
   expect(await rolegate(['check'])).toMatchObject({
     code: 0,
-    stdout: 'No problems in 15 functions, 12 rules and 22 test cases.\n',
+    stdout: 'No problems in 16 functions, 12 rules and 22 test cases.\n',
   });
 });
 
@@ -38,6 +39,16 @@ test.each([
     'routes that overlap',
     (p) => p.addFunction('special', "'PUT /ping/special', () => 1"),
     /^functions\/special.ts:3: error: .*overlaps PUT \/ping\/:id of ping-put \(functions\/ping-put.ts:3\)/,
+  ],
+  [
+    'an own rule whose function has no owner',
+    (p) => p.allow('p, viewer, /ping/:id, PUT, own'),
+    new RegExp(`^policy/permissions.csv:${NEXT_LINE}: warning: .*never opens ping-put, which has no "owner"`),
+  ],
+  [
+    'a case for a scope that fits no route',
+    (p) => p.write('policy/tests.csv', 'editor@/pong/7, PUT, /ping/7, deny'),
+    /^policy\/tests.csv:1: error: .*no route/,
   ],
   [
     'a cycle',
@@ -117,6 +128,49 @@ test('it accepts wildcards, an escaped dot, the deepest chain and helpers', asyn
   expect(findings).toEqual(['']);
 });
 
+test('cases take scoped roles and "own", and a look-alike segment gets a notice that fails nothing', async () => {
+  const project = await newProject();
+  project.addFunction('todo-put', "'PUT /todos/:id', () => 1, { owner: () => undefined }");
+  project.addFunction('todo-export', "'GET /todos/export', () => 1");
+  project.allow('p, editor, /todos/:id, PUT, own\np, admin, /todos/:id, PUT\np, editor, /todos/export, GET');
+  const cases = `editor, PUT, /todos/7, own
+    admin@/todos/7, PUT, /todos/7, allow
+    admin@/todos/7, PUT, /todos/8, deny
+    admin@/todos/export, GET, /todos/export, deny
+    admin@/todos/7, GET, /users?scope=/todos/7, allow
+    admin@/todos/7, POST, /users/a@x.com/editor@%2Ftodos%2F7, allow
+    admin@/todos/7, POST, /users/a@x.com/editor, deny\n`;
+  project.write('policy/tests.csv', cases);
+  expect(await project.rolegate(['check'])).toMatchObject({
+    code: 0,
+    stdout: expect.stringMatching(
+      /^functions\/todo-export.ts:3: notice: "export" stands where PUT \/todos\/:id .*\nNo problems.* 7 test cases/,
+    ),
+  });
+  project.write('policy/tests.csv', 'editor, PUT, /todos/7, deny');
+  expect((await project.rolegate(['check'])).stdout).toContain('but the policy says own');
+});
+
+test.each([
+  ['name', 'access-change', '/mine'],
+  ['route', 'mine', '/access/changes'],
+])(
+  "a project's function that has the %s of access-change wins, as an ordinary function",
+  async (what, name, path) => {
+    const project = await newProject();
+    project.addFunction(name, `'POST ${path}', () => 1`);
+    project.allow(`p, viewer, ${path}, POST`);
+    project.write('policy/tests.csv', `viewer, POST, ${path}, allow\nany, POST, ${path}, deny`);
+    const { functions, findings } = await checkProject(project.root);
+    expect(findings).toMatchObject([
+      { severity: 'notice', message: expect.stringContaining(`the ${what} of Rolegate's own`) },
+    ]);
+    expect(functions.filter((one) => [name, 'access-change'].includes(one.name)).map(databaseRoleOf)).toEqual(
+      ['reader'],
+    );
+  },
+);
+
 test('build and deploy refuse errors; only check fails on a warning', async () => {
   const project = await newProject();
   project.allow('p, viewer, /a.json, GET');
@@ -188,6 +242,8 @@ describe('the permissions file', () => {
     ['p, viewer, /ping, GET, deny', 'A line is'],
     ['p, "viewer, /ping, GET', 'quotation mark'],
     ['g, someone@example.com, admin', 'is an address'],
+    ['p, viewer@/ping/7, /ping/:id, PUT', 'Rules name bare roles'],
+    ['p, viewer, /ping, GET, own, own', 'A line is'],
     ['g, any, viewer', 'not a role'],
   ])('names the line of %j', async (line, message) => {
     expect((await read(`# "a comment\r\n\r\n${line}`)).findings).toEqual([

@@ -35,15 +35,15 @@ beforeAll(async () => {
 
 describe('a first deploy', () => {
   test('deploys each function, a few at a time, and ends with the URLs, the origin and the connections', () => {
-    expect([first.code, first.names.length]).toEqual([0, 16]);
+    expect([first.code, first.names.length]).toEqual([0, 17]);
     let open = 0;
     const load = first.events
       .filter(({ command }) => command.startsWith('functions deploy'))
       .map(({ event }) => (open += event === 'start' ? 1 : -1));
     expect([2, 3, 4]).toContain(Math.max(...load));
-    expect(first.stderr).toContain('[16/16] Deployed');
+    expect(first.stderr).toContain('[17/17] Deployed');
     expect(first.stdout).toContain(`${ORIGIN}/report\n`);
-    expect(first.stdout).toContain('At most 35 database connections');
+    expect(first.stdout).toContain('At most 39 database connections');
     expect(first.stdout.trimEnd()).toMatch(new RegExp(`origin of the client ID: ${ORIGIN}$`));
   });
 
@@ -51,6 +51,7 @@ describe('a first deploy', () => {
     const special = {
       'role-grant': 'admin',
       'role-revoke': 'admin',
+      'access-change': 'admin',
       'audit-list': 'admin',
       'policy-relay': 'relay',
       'policy-sync': 'sync',
@@ -103,7 +104,7 @@ describe('a first deploy', () => {
     expect(sync.args).toEqual(
       expect.arrayContaining(['--trigger-topic=rolegate-changes', '--retry', '--no-allow-unauthenticated']),
     );
-    expect(pairsOf(sync, 'set-env-vars').ROLEGATE_RELOAD_URLS.split(',')).toHaveLength(13);
+    expect(pairsOf(sync, 'set-env-vars').ROLEGATE_RELOAD_URLS.split(',')).toHaveLength(14);
   });
 
   test('sends passwords through standard input alone', () => {
@@ -180,7 +181,7 @@ describe('later deploys', () => {
     );
     expect(failed.names.length).toBeLessThan(8);
     const { names } = await deploy(['extra']);
-    expect(new Set([...names, ...failed.names]).size).toBe(14);
+    expect(new Set([...names, ...failed.names]).size).toBe(15);
     expect(names).toContain('access-explain');
     expect(names).not.toContain('access-check');
   });
@@ -199,7 +200,7 @@ describe('later deploys', () => {
       'policy-relay',
       'policy-sync',
     ]);
-    expect(names).toHaveLength(14);
+    expect(names).toHaveLength(15);
     expect(JSON.stringify(calls.filter((call) => !isDelete(call)))).not.toMatch(
       /pubsub|worker-pools|SYNC_ACCOUNT|"--allow-unauthenticated/,
     );

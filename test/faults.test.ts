@@ -6,13 +6,12 @@ import { functionFolder } from '../scripts/build/build.ts';
 import { PACKAGE_ROOT } from '../scripts/project.ts';
 import { scratchFolder } from './support/cleanup.ts';
 import { createWorld, SYNC_ACCOUNT } from './support/functions.ts';
-import { judge, startTraffic } from './support/history.ts';
+import { judge, startTraffic, USERS } from './support/history.ts';
 import { emulatorIfInstalled, loggedIds, startPushPath } from './support/push.ts';
 import { seeded } from './support/tools.ts';
 
 const SEED = process.env.FAULT_SEED ?? '1';
 const SECONDS = Number(process.env.FAULT_SECONDS ?? 12);
-const USERS = ['a', 'b', 'c'].map((name) => `${name}@example.com`);
 
 let emulator;
 beforeAll(async () => {
@@ -26,10 +25,10 @@ async function faultRun(seconds, isEnough, folderOf = () => undefined) {
     leaseMs: 300,
     env: { ROLEGATE_SYNC_ACCOUNT: SYNC_ACCOUNT, ROLEGATE_LOG_LEVEL: 'error' },
   });
-  const [grant, revoke] = await Promise.all(
-    ['role-grant', 'role-revoke'].map((name) => world.start(name, {}, folderOf(name))),
+  const [grant, revoke, batch] = await Promise.all(
+    ['role-grant', 'role-revoke', 'access-change'].map((name) => world.start(name, {}, folderOf(name))),
   );
-  const instances = await world.startAll('ping-get', 'ping-get', 'ping-get');
+  const instances = await world.startAll('ping-put', 'ping-put', 'ping-put');
   // One instance is never told, as in the cloud, where a call reaches one instance of each function.
   const path = await startPushPath(world, instances.slice(1), emulator);
   const relays = [path.startRelay(), path.startRelay()];
@@ -40,7 +39,7 @@ async function faultRun(seconds, isEnough, folderOf = () => undefined) {
       relays[which] = path.startRelay();
     },
     async 'instances frozen'() {
-      const { child } = [...instances, grant, revoke][random(5)];
+      const { child } = [...instances, grant, revoke, batch][random(6)];
       child.kill('SIGSTOP');
       await setTimeout(100 + random(900));
       child.kill('SIGCONT');
@@ -48,7 +47,7 @@ async function faultRun(seconds, isEnough, folderOf = () => undefined) {
     'connections cut': world.database.cutConnections,
   };
 
-  const traffic = startTraffic({ grant, revoke, instances, users: USERS, readsBetween: 24 });
+  const traffic = startTraffic({ grant, revoke, batch, instances, readsBetween: 24 });
   const counts = {};
   const end = Date.now() + seconds * 1000;
   for (; Date.now() < end || !isEnough(traffic, counts); await setTimeout(200 + random(400))) {
@@ -74,7 +73,7 @@ test('under faults: no stale decision, no lost change, no gap in the feed', {
   );
   expect(stale).toEqual([]);
 
-  for (const user of USERS) {
+  for (const { user } of USERS) {
     const acknowledged = traffic.changes
       .filter((change) => change.user === user)
       .map(({ granted }) => (granted ? 'grant' : 'revoke'));

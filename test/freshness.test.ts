@@ -2,6 +2,7 @@ import { setImmediate } from 'node:timers/promises';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { requirePolicy } from '../scripts/policy/read-policy.ts';
 import { PACKAGE_ROOT } from '../scripts/project.ts';
+import { grantsAt, rolesOf } from '../shared/access/standing.ts';
 import { Database } from '../shared/storage/database.ts';
 import { Freshness } from '../shared/storage/freshness.ts';
 import { snapshotReader } from '../shared/storage/snapshot.ts';
@@ -10,6 +11,7 @@ import { createDatabase, sqlAt } from './support/database.ts';
 
 const VIEWER = ['viewer@example.com'];
 const EDITOR = ['editor@example.com'];
+const rolesIn = (standing) => standing && rolesOf(grantsAt(standing, ['/clients/c1']));
 let policy;
 beforeAll(async () => {
   policy = await requirePolicy(PACKAGE_ROOT);
@@ -67,7 +69,7 @@ test.each([0, 1000])(
     state.pass(leaseMs);
     const late = state.freshness.lookUp(VIEWER);
     release();
-    expect([(await early).roles, (await late).roles]).toEqual([['viewer'], []]);
+    expect([rolesIn(await early), rolesIn(await late)]).toEqual([['viewer'], []]);
   },
 );
 
@@ -85,7 +87,7 @@ test('a look-up that began before a change is not kept after catching up', async
   await setImmediate();
   release();
   await Promise.all([early, caughtUp]);
-  expect((await state.freshness.lookUp(VIEWER)).roles).toEqual([]);
+  expect(rolesIn(await state.freshness.lookUp(VIEWER))).toEqual([]);
 });
 
 test('callers who arrive together share one query', async () => {
@@ -99,7 +101,7 @@ test('a change drops just its own subject', async () => {
   await freshness.lookUp([...VIEWER, ...EDITOR]);
   await database.remove([...VIEWER, 'viewer']);
   await freshness.catchUp();
-  expect([freshness.recall(VIEWER), freshness.recall(EDITOR)?.roles]).toEqual([undefined, ['editor']]);
+  expect([freshness.recall(VIEWER), rolesIn(freshness.recall(EDITOR))]).toEqual([undefined, ['editor']]);
 });
 
 test('the cache is bounded', async () => {
@@ -108,10 +110,30 @@ test('the cache is bounded', async () => {
   for (let batch = 0; batch < 25; batch++) {
     await freshness.lookUp(Array.from({ length: 1000 }, (_, n) => `user${batch}-${n}@example.com`));
   }
-  expect([freshness.recall(VIEWER), freshness.recall(['user24-0@example.com'])?.roles]).toEqual([
+  expect([freshness.recall(VIEWER), rolesIn(freshness.recall(['user24-0@example.com']))]).toEqual([
     undefined,
     [],
   ]);
+});
+
+test('callers with many grants are read a few at a time, once, and bound the cache by their size', async () => {
+  const state = await setUp(0);
+  const subjects = Array.from({ length: 24 }, (_, n) => `heavy${n}@example.com`);
+  await state.database.sql(
+    `INSERT INTO casbin (ptype, rule) SELECT 'g', jsonb_build_array(subject, 'viewer@/clients/c' || n || repeat('x', CASE n WHEN 1 THEN 0 ELSE 400 END))
+     FROM unnest($1::text[]) subject, generate_series(1, 2000) n`,
+    [subjects],
+  );
+  const standings = await Promise.all(
+    subjects.map((subject) => state.freshness.lookUp([subject, '@example.com'])),
+  );
+  expect(standings.map(rolesIn)).toEqual(subjects.map(() => ['viewer']));
+  expect(state.answered).toBe(8);
+  const holdingsOf = async (index) => (await state.freshness.lookUp([subjects[index]])).holdings[0];
+  expect([
+    (await holdingsOf(23)) === standings[23].holdings[0],
+    (await holdingsOf(0)) === standings[0].holdings[0],
+  ]).toEqual([true, false]);
 });
 
 test("a cached grant ends by the database's clock, whatever the instance's says", async () => {
@@ -124,9 +146,9 @@ test("a cached grant ends by the database's clock, whatever the instance's says"
   );
   await freshness.lookUp(VIEWER);
   pass(5000);
-  expect(freshness.recall(VIEWER).roles).toEqual(['viewer']);
+  expect(rolesIn(freshness.recall(VIEWER))).toEqual(['viewer']);
   pass(15_000);
-  expect(freshness.recall(VIEWER).roles).toEqual([]);
+  expect(rolesIn(freshness.recall(VIEWER))).toEqual([]);
 });
 
 describe('a change that the log missed', () => {
@@ -140,7 +162,10 @@ describe('a change that the log missed', () => {
     );
     return state;
   }
-  const stale = ({ roles, policy }) => [roles.length > 0, policy.decide([], 'GET', '/ping') !== undefined];
+  const stale = (standing) => [
+    rolesIn(standing).length > 0,
+    standing.policy.decide([], 'GET', '/ping') !== undefined,
+  ];
 
   test.each([0, 1000, 7000, 30_000])('heals within a minute, with a lease of %i ms', async (leaseMs) => {
     const { freshness, pass } = await withMissedChange(leaseMs);
@@ -161,7 +186,7 @@ describe('a change that the log missed', () => {
     for (let seconds = 0; seconds < 70; seconds++) {
       state.pass(1000);
       await state.freshness.lookUp(EDITOR);
-      expect(state.freshness.recall(VIEWER).roles).toEqual(seconds < 25 ? ['viewer'] : []);
+      expect(rolesIn(state.freshness.recall(VIEWER))).toEqual(seconds < 25 ? ['viewer'] : []);
     }
     expect(state.answered).toBe(70);
   });

@@ -26,15 +26,16 @@ function guaranteeTests(portFor) {
   test.each([0, 250])(
     'with a lease of %i ms, no request after a role call sees the state before it',
     async (leaseMs) => {
-      const [, grant, revoke, ...instances] = await setUp(
+      const [, grant, revoke, batch, ...instances] = await setUp(
         { leaseMs },
         'role-grant',
         'role-revoke',
-        'ping-get',
-        'ping-get',
-        'ping-get',
+        'access-change',
+        'ping-put',
+        'ping-put',
+        'ping-put',
       );
-      const traffic = startTraffic({ grant, revoke, instances, users: ['a@example.com', 'b@example.com'] });
+      const traffic = startTraffic({ grant, revoke, batch, instances });
       await expect
         .poll(() => Math.min(judge(traffic).allowed, judge(traffic).denied, traffic.changes.length * 5))
         .toBeGreaterThan(100);

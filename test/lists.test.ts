@@ -116,6 +116,14 @@ test('any page under any filter reads about as many rows as it returns', async (
      INSERT INTO casbin (ptype, rule) SELECT 'g', jsonb_build_array(subject, role) FROM rolegate_terms;
      ANALYZE`,
   );
+  // One large tenant with a rare role in it, whose rows lie below it and sort last, and many small ones.
+  await database.sql(
+    `SET rolegate.actor = 'tenant@example.com';
+     INSERT INTO casbin (ptype, rule) SELECT 'g', jsonb_build_array('zz' || n || '@example.com', CASE
+       WHEN n % 2 = 1 THEN 'editor@/clients/c' || n % 1000 WHEN n % 5000 = 0 THEN 'admin@/clients/big'
+       ELSE 'viewer@/clients/big/projects/p' || n % 1000 END) FROM generate_series(1, ${count / 2}) n;
+     ANALYZE`,
+  );
   const client = await connect(database.url);
   const touched = (node) =>
     (node['Relation Name']
@@ -135,7 +143,33 @@ test('any page under any filter reads about as many rows as it returns', async (
     );
   const [{ at }] = await database.sql('SELECT max(at) AS at FROM rolegate_changes');
   const key = (text) => Buffer.from(text).toString('base64url');
+  const scope = ['/', '/clients', '/clients/big', '/clients/c7', '/clients/big/projects/p8', '/clients/none'];
+  const inScope = (filters) => filters.filter((filter) => filter.scope);
   const cases = [
+    [
+      listGrants,
+      inScope(
+        combinations({
+          scope,
+          email: ['zz77@example.com'],
+          role: ['editor', 'viewer', 'admin', 'editor@/clients/c7'],
+          prefix: ['zz', 'zz1234'],
+          after: [key('zz9@example.com\0editor')],
+        }),
+      ),
+    ],
+    [
+      listAudit,
+      inScope(
+        combinations({
+          scope,
+          email: ['zz77@example.com'],
+          actor: ['owner', 'tenant@example.com'],
+          since: [at],
+          after: [key(String(count + 500))],
+        }),
+      ),
+    ],
     [
       listGrants,
       combinations({

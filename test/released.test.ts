@@ -1,5 +1,6 @@
 import { mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
+import { newEnforcer } from 'casbin';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { PACKAGE_ROOT } from '../scripts/project.ts';
 import { scratchFolder } from './support/cleanup.ts';
@@ -7,6 +8,7 @@ import { rolegate, rolegateOn, run, startDev } from './support/cli.ts';
 import { createWorld, request } from './support/functions.ts';
 import { loggedIds, startPushPath } from './support/push.ts';
 import { buildRelease, hasRelease } from './support/released.ts';
+import { MODEL, oracle, stockAdapter } from './support/stock.ts';
 
 const TABLES = ['casbin', 'rolegate_terms', 'rolegate_changes', 'rolegate_state', 'rolegate_lease'];
 
@@ -104,6 +106,35 @@ describe.runIf(hasRelease)('the released version', () => {
     const path = await startPushPath(world, [ping]);
     path.startRelay(undefined, release.folderOf('policy-relay'));
     await expect.poll(path.seenIds).toEqual(await loggedIds(world.database));
+  });
+
+  test('to its bundles and to a stock enforcer, a scoped grant gives nothing, and a savePolicy keeps it', async () => {
+    const world = await releasedWorld();
+    const cli = rolegateOn(world.database.url);
+    await cli.json('migrate');
+    await cli.json('grant', 'ana@example.com', 'admin@/ping/7', '--until', '2999-01-01T00:00:00Z');
+    await world.database.insert('p', ['any', '/ping/:id', 'PUT', 'own']);
+    const [put, list] = await world.startReleased('ping-put', 'users-list');
+    expect([await put.status('ana', 'PUT', '/7'), await list.status('ana')]).toEqual([403, 403]);
+    await world.database.remove(['any', '/ping/:id', 'PUT', 'own']);
+
+    const adapter = await stockAdapter(world.database.url);
+    const stock = await oracle(adapter);
+    const asks = [
+      ['/ping/7', 'PUT'],
+      ['/ping', 'GET'],
+      ['/users', 'GET'],
+    ];
+    for (const [email, allowed] of [
+      ['ana@example.com', false],
+      ['admin@example.com', true],
+    ])
+      expect(asks.map((ask) => stock.enforceSync(email, ...ask))).toEqual([allowed, allowed, allowed]);
+    await (await newEnforcer(MODEL, adapter)).savePolicy();
+    expect(await cli.json('list', '--scope', '/ping/7')).toMatchObject([
+      { role: 'admin@/ping/7', expiresAt: '2999-01-01T00:00:00.000Z' },
+    ]);
+    expect(await (await world.start('ping-put')).status('ana', 'PUT', '/7')).toBe(200);
   });
 
   test('a project from its init passes check and its test, builds and serves, with no edit', async () => {

@@ -18,6 +18,7 @@ const ROUTES = [
   ['ping-delete', 'DELETE', '/ping/7', '/7', 'editor'],
   ['access-check', 'POST', '/access/check', '/', 'stranger', { checks: [QUESTION] }],
   ['access-explain', 'POST', '/access/explain', '/', 'admin', { email: 'a@example.com', ...QUESTION }],
+  ['access-change', 'POST', '/access/changes', '/', 'admin', { changes: [] }],
   ['audit-list', 'GET', '/audit', '/', 'admin'],
   ['policy-get', 'GET', '/policy', '/', 'admin'],
 ];
@@ -63,6 +64,7 @@ test('answers have the fields of the contract', async () => {
     email: 'editor@example.com',
     roles: ['editor'],
     effectiveRoles: ['editor', 'viewer'],
+    scopedRoles: [],
   });
   expect(await body('ping-get')).toEqual({ message: 'pong' });
   expect(await body('ping-post', 'POST')).toEqual({ message: 'pong' });

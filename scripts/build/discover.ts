@@ -1,7 +1,7 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { quote } from '../../shared/errors.ts';
-import { error, type Finding } from '../policy/findings.ts';
+import { error, type Finding, type Place, remark } from '../policy/findings.ts';
 import { PACKAGE_ROOT } from '../project.ts';
 
 /** What both Cloud Functions and Cloud Run accept. `api` would hide the gateway's prefix. */
@@ -23,6 +23,18 @@ export function isSample(name: string): boolean {
   return name.startsWith('ping-');
 }
 
+/** Newer than the first release, so a project may have taken its name or its route. The project's then wins. */
+export function givesWay({ name, builtIn }: Pick<FunctionSource, 'name' | 'builtIn'>): boolean {
+  return builtIn && name === 'access-change';
+}
+
+export function leftOut(place: Place, name: string, what: 'name' | 'route'): Finding {
+  return remark(
+    place,
+    `This function has the ${what} of Rolegate's own ${name}, which is therefore left out of the set.`,
+  );
+}
+
 /** The package's functions, and then the project's. */
 export function discoverFunctions(root: string, findings: Finding[]): FunctionSource[] {
   const builtIn = sourcesIn(PACKAGE_ROOT).filter(({ name }) => !isSample(name));
@@ -31,7 +43,10 @@ export function discoverFunctions(root: string, findings: Finding[]): FunctionSo
   for (const source of [...builtIn, ...own]) {
     const place = { file: relative(root, source.path), line: 1 };
     const twin = found.find(({ name }) => name === source.name);
-    if (twin) {
+    if (twin && givesWay(twin)) {
+      findings.push(leftOut(place, twin.name, 'name'));
+      found[found.indexOf(twin)] = { ...source, file: place.file, builtIn: false };
+    } else if (twin) {
       findings.push(error(place, `There is already a function named ${twin.name}, in ${twin.file}.`));
     } else if (!NAME.test(source.name)) {
       const rule =

@@ -26,7 +26,10 @@ export function openApiDescription(functions: readonly DescribedFunction[]): obj
         ...query.map((key) => ({ name: key, in: 'query', schema: { type: 'string' } })),
         ...(waits ? [prefer] : []),
       ],
-      requestBody: body && { required: !waits, content: json(body) },
+      requestBody: body && {
+        required: 'required' in body && body.required !== undefined,
+        content: json(body),
+      },
       responses: {
         200: { description: 'Allowed', content: json(answer) },
         ...(waits && {

@@ -22,31 +22,50 @@ const record = (required: object, optional?: object): object => ({
 });
 
 const question = { method: text, path: text };
-const rule = record({ role: text, ...question, source: text });
+const rule = record({ role: text, ...question, source: text }, { own: flag });
 const remark = record({ id: whole, ptype: text, rule: {}, why: text });
 const terms = { expiresAt: orNull(time), reason: orNull(text) };
+const action = { type: 'string', enum: ['grant', 'revoke', 'revoke-all'] };
 const roleChange = record({ email: text, role: text, changed: flag });
 
-export const PROBLEM = record({ type: text, title: text, status: whole, code: text, detail: text });
+export const PROBLEM = record(
+  { type: text, title: text, status: whole, code: text, detail: text },
+  { index: whole },
+);
 
 export const OPERATIONS: Record<string, Operation> = {
   'users-info': {
     summary: "The caller's address and roles",
-    answer: record({ email: text, roles: listOf(text), effectiveRoles: listOf(text) }),
+    answer: record({
+      email: text,
+      roles: listOf(text),
+      effectiveRoles: listOf(text),
+      scopedRoles: listOf(record({ role: text, scope: text, expiresAt: orNull(time) })),
+    }),
   },
   'users-list': {
     summary: 'The grants in force',
-    query: ['email', 'role', 'prefix', 'limit', 'after'],
+    query: ['email', 'role', 'prefix', 'scope', 'limit', 'after'],
     answer: listOf(
       record({ email: text, role: text, ...terms, grantedBy: orNull(text), grantedAt: orNull(time) }),
     ),
   },
   'role-grant': { summary: 'Grant a role', body: record({}, terms), answer: roleChange, waits: true },
   'role-revoke': { summary: 'Revoke a role', answer: roleChange, waits: true },
+  'access-change': {
+    summary: 'Make many role changes, all or none',
+    body: record({ changes: listOf(record({ action, email: text }, { role: text, scope: text, ...terms })) }),
+    answer: record({
+      results: listOf(
+        record({ action, email: text, role: orNull(text), changed: flag }, { revoked: listOf(text) }),
+      ),
+    }),
+    waits: true,
+  },
   'access-check': {
     summary: 'Which of some requests the caller may make',
     body: record({ checks: listOf(record(question)) }),
-    answer: record({ results: listOf(record({ ...question, allowed: flag })) }),
+    answer: record({ results: listOf(record({ ...question, allowed: flag }, { ifOwner: flag })) }),
   },
   'access-explain': {
     summary: 'Why someone may or may not make a request',
@@ -62,12 +81,12 @@ export const OPERATIONS: Record<string, Operation> = {
         rule: orNull(rule),
         rolesThatAllow: listOf(text),
       },
-      { refusal: text },
+      { refusal: text, ifOwner: flag },
     ),
   },
   'audit-list': {
     summary: 'The changes, newest first',
-    query: ['email', 'actor', 'since', 'limit', 'after'],
+    query: ['email', 'actor', 'since', 'scope', 'limit', 'after'],
     answer: listOf(
       record({
         id: whole,

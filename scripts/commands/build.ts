@@ -1,6 +1,6 @@
 import { buildProject } from '../build/build.ts';
 import { type CheckedProject, checkProject } from '../policy/check.ts';
-import { formatFindings, refuseErrors } from '../policy/findings.ts';
+import { formatFindings, problemsIn, refuseErrors } from '../policy/findings.ts';
 import { requireProject } from '../project.ts';
 import { type JsonOption, notice, report } from './output.ts';
 
@@ -8,9 +8,10 @@ export async function check(options: JsonOption): Promise<void> {
   const { functions, policy, cases, findings } = await checkProject(requireProject());
   const counts = { functions: functions.length, rules: policy?.rules.length ?? 0, cases };
   const clean = `No problems in ${counts.functions} functions, ${counts.rules} rules and ${cases} test cases.`;
-  await report(options, { ...counts, findings }, formatFindings(findings) || clean);
-  if (findings.length > 0)
-    throw new Error(`The check found ${findings.length} problem${findings.length > 1 ? 's' : ''}.`);
+  const { length } = problemsIn(findings);
+  const lines = [formatFindings(findings), length === 0 && clean];
+  await report(options, { ...counts, findings }, lines.filter(Boolean).join('\n'));
+  if (length > 0) throw new Error(`The check found ${length} problem${length > 1 ? 's' : ''}.`);
 }
 
 export async function build(options: JsonOption): Promise<void> {
@@ -25,7 +26,8 @@ export async function build(options: JsonOption): Promise<void> {
 export async function checkAndBuild(origin?: string): Promise<CheckedProject> {
   const project = await checkProject(requireProject());
   refuseErrors(project.findings);
-  if (project.findings.length > 0) notice(formatFindings(project.findings));
+  const problems = problemsIn(project.findings);
+  if (problems.length > 0) notice(formatFindings(problems));
   await buildProject(project, { origin });
   return project;
 }

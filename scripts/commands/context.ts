@@ -1,4 +1,5 @@
 import { userInfo } from 'node:os';
+import type { RouteSummary } from '../../shared/access/route-table.ts';
 import type { PolicyFile } from '../../shared/access/rules.ts';
 import type { Actor } from '../../shared/admin/change.ts';
 import { databaseUrl } from '../../shared/env.ts';
@@ -30,6 +31,11 @@ export function currentPolicy(): Promise<PolicyFile> {
   const root = findProject();
   if (!root) notice("There is no project here, so the roles are those of Rolegate's sample policy.");
   return requirePolicy(root ?? PACKAGE_ROOT);
+}
+
+/** Finding them compiles the project, so only a command that meets a scope or an `own` rule asks. A revoke never does. */
+export async function currentRoutes(): Promise<RouteSummary[]> {
+  return (await import('../build/describe.ts')).requireRoutes(findProject() ?? PACKAGE_ROOT);
 }
 
 /** The log also records the database user, which is the part that Postgres has checked. */

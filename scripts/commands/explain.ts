@@ -1,8 +1,10 @@
+import { BATCH_PATH } from '../../shared/access/decide.ts';
 import { type Explanation, explain as explainAccess } from '../../shared/access/explain.ts';
 import { parseQuestion } from '../../shared/access/question.ts';
+import { hasScopedGrants } from '../../shared/access/standing.ts';
 import { readVouchedOnly } from '../../shared/http/settings.ts';
 import { readStanding } from '../../shared/storage/snapshot.ts';
-import { currentPolicy, withDatabase } from './context.ts';
+import { currentPolicy, currentRoutes, withDatabase } from './context.ts';
 import { type JsonOption, report } from './output.ts';
 
 export async function explain(
@@ -17,7 +19,16 @@ export async function explain(
     explainAccess(
       { email, hd: options.hd },
       question,
-      (subjects) => readStanding(query, file, subjects),
+      async (subjects) => {
+        const standing = await readStanding(query, file, subjects);
+        const needsRoutes =
+          hasScopedGrants(standing) ||
+          standing.policy.rules.some(({ own }) => own) ||
+          question.path === BATCH_PATH;
+        return needsRoutes
+          ? readStanding(query, { ...file, routes: await currentRoutes() }, subjects)
+          : standing;
+      },
       readVouchedOnly(process.env),
     ),
   );
@@ -26,6 +37,7 @@ export async function explain(
 
 function describe({
   allowed,
+  ifOwner,
   email,
   method,
   path,
@@ -36,7 +48,9 @@ function describe({
   rolesThatAllow,
   refusal,
 }: Explanation): string[] {
-  const verdict = `${allowed ? 'Allowed' : 'Denied'}: ${email} may${allowed ? '' : ' not'} ${method} ${path}`;
+  const verdict = ifOwner
+    ? `Only as its owner: ${email} may ${method} ${path}`
+    : `${allowed ? 'Allowed' : 'Denied'}: ${email} may${allowed ? '' : ' not'} ${method} ${path}`;
   if (refusal) return [verdict, 'Google does not vouch for this address, and ROLEGATE_VOUCHED_ONLY is set.'];
   if (!rule) {
     return [
@@ -53,6 +67,6 @@ function describe({
     verdict,
     ...(held ?? []),
     ...inherited,
-    `rule:  p, ${rule.role}, ${rule.path}, ${rule.method} (${rule.source})`,
+    `rule:  p, ${rule.role}, ${rule.path}, ${rule.method}${rule.own ? ', own' : ''} (${rule.source})`,
   ];
 }

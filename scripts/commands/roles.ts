@@ -1,9 +1,10 @@
-import { type Committed, waitOutLease } from '../../shared/admin/change.ts';
+import { waitOutLease } from '../../shared/admin/change.ts';
 import { listGrants } from '../../shared/admin/grant-list.ts';
-import { grantRole, type RoleChange, type RoleStore, revokeRole } from '../../shared/admin/roles.ts';
+import { type Change, toGrant, toRevoke } from '../../shared/admin/requests.ts';
+import { alone, commitChanges, type RoleChange } from '../../shared/admin/roles.ts';
 import { parseReason, parseTime } from '../../shared/admin/terms.ts';
 import { quote } from '../../shared/errors.ts';
-import { commandActor, currentPolicy, withDatabase } from './context.ts';
+import { commandActor, currentPolicy, currentRoutes, withDatabase } from './context.ts';
 import { parseDuration } from './duration.ts';
 import { type JsonOption, notice, report } from './output.ts';
 
@@ -15,23 +16,21 @@ interface ChangeOptions extends JsonOption {
 
 export async function grant(address: string, role: string, options: ChangeOptions): Promise<void> {
   const terms = { expiresAt: expiryOf(options), reason: parseReason(options.reason) };
-  const result = await inForce((store) => grantRole(store, commandActor(), address, role, terms));
+  const result = await inForce(toGrant(address, role, terms));
   const until = terms.expiresAt ? ` until ${terms.expiresAt.toISOString()}` : ', with no expiry';
   await report(
     options,
     result,
-    `${result.email} ${result.changed ? 'now' : 'already'} has the role ${role}${until}.`,
+    `${result.email} ${result.changed ? 'now' : 'already'} has the role ${result.role}${until}.`,
   );
 }
 
 export async function revoke(address: string, role: string, options: ChangeOptions): Promise<void> {
-  const result = await inForce((store) =>
-    revokeRole(store, commandActor(), address, role, parseReason(options.reason)),
-  );
+  const result = await inForce(toRevoke(address, role, parseReason(options.reason)));
   await report(
     options,
     result,
-    `${result.email} ${result.changed ? 'no longer has' : 'did not have'} the role ${role}.`,
+    `${result.email} ${result.changed ? 'no longer has' : 'did not have'} the role ${result.role}.`,
   );
   if (result.changed) return;
   // A misspelt role must not pass for a revoke.
@@ -39,11 +38,13 @@ export async function revoke(address: string, role: string, options: ChangeOptio
   if (items.length > 0) notice(`${result.email} still has: ${items.map((held) => held.role).join(', ')}.`);
 }
 
-async function inForce(commit: (store: RoleStore) => Promise<Committed<RoleChange>>): Promise<RoleChange> {
-  const policyFile = await currentPolicy();
-  const { result, waitMs } = await withDatabase((database) => commit({ database, policyFile }));
-  await waitOutLease(waitMs);
-  return result;
+async function inForce(change: Change): Promise<RoleChange> {
+  const isScoped = change.action === 'grant' && change.role.includes('@/');
+  const policyFile = { ...(await currentPolicy()), routes: isScoped ? await currentRoutes() : [] };
+  const committed = withDatabase((database) =>
+    commitChanges({ database, policyFile }, commandActor(), [change]),
+  );
+  return alone(committed.then(({ result, waitMs }) => waitOutLease(waitMs).then(() => result)));
 }
 
 function expiryOf(options: ChangeOptions): Date | null {

@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { stringify } from 'csv-stringify/sync';
+import { parseScopeFilter } from '../../shared/access/scope.ts';
 import { waitOutLease } from '../../shared/admin/change.ts';
 import { listGrants } from '../../shared/admin/grant-list.ts';
 import { quote } from '../../shared/errors.ts';
@@ -12,7 +13,7 @@ import { toCell } from '../grants/cells.ts';
 import { readOffset } from '../grants/dates.ts';
 import type { FileOptions } from '../grants/grant-file.ts';
 import { importGrants } from '../grants/import.ts';
-import { commandActor, currentPolicy, withDatabase } from './context.ts';
+import { commandActor, currentPolicy, currentRoutes, withDatabase } from './context.ts';
 import { type JsonOption, notice, printList, report, write } from './output.ts';
 
 export async function importFile(
@@ -24,7 +25,15 @@ export async function importFile(
   }
   const policyFile = await currentPolicy();
   const { result, waitMs } = await asRegularFile(file, (path) =>
-    withDatabase((database) => importGrants({ database, policyFile }, commandActor(), path, options, notice)),
+    withDatabase((database) =>
+      importGrants(
+        { database, policyFile },
+        commandActor(),
+        path,
+        { ...options, routes: currentRoutes },
+        notice,
+      ),
+    ),
   );
   await waitOutLease(waitMs);
   const { added, updated, unchanged, skipped } = result;
@@ -32,12 +41,13 @@ export async function importFile(
   await report(options, result, options.dryRun ? `Dry run, nothing written: ${counts}` : counts);
 }
 
-export function exportAll(options: JsonOption & { bom?: boolean }): Promise<void> {
+export function exportAll(options: JsonOption & { bom?: boolean; scope?: string }): Promise<void> {
+  const scope = options.scope === undefined ? undefined : parseScopeFilter(options.scope);
   return withDatabase((database) =>
     database.transaction({ statementMs: 60_000, idleMs: 600_000 }, async (query) => {
       // One snapshot for all the pages.
       await query('SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY');
-      const pages = pagesOf((page) => listGrants(query, {}, page));
+      const pages = pagesOf((page) => listGrants(query, { scope }, page));
       if (options.json) return printList(options, pages, []);
       await write(stringify([['email', 'role', 'expires_at', 'reason']], { bom: options.bom === true }));
       for await (const grants of pages) {

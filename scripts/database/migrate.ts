@@ -162,7 +162,7 @@ async function runMigrations(
   await postgrator.migrate();
   await refuseSquatters(query, schema);
   // Until then the planner knows nothing of the new indexes' expressions.
-  if (from < to) await own('ANALYZE casbin');
+  if (from < to) await own('ANALYZE casbin, rolegate_changes');
   return { from, to };
 }
 

@@ -27,7 +27,7 @@ const PRIVILEGES: Record<DatabaseRole, string[]> = {
   relay: ['SELECT ON rolegate_changes, rolegate_cursor', 'UPDATE (last_change) ON rolegate_cursor'],
 };
 
-const ADMIN_FUNCTIONS = ['role-grant', 'role-revoke', 'audit-list'];
+const ADMIN_FUNCTIONS = ['role-grant', 'role-revoke', 'access-change', 'audit-list'];
 
 /** The least that a function needs. It goes by the package's own list: no function can ask for more. */
 export function databaseRoleOf({ kind, name, builtIn }: DescribedFunction): DatabaseRole | undefined {

@@ -5,7 +5,7 @@ import { buildProject } from '../build/build.ts';
 import type { Bundle } from '../build/compile.ts';
 import type { DescribedFunction } from '../build/describe.ts';
 import { checkProject } from '../policy/check.ts';
-import { formatFindings, hasErrors } from '../policy/findings.ts';
+import { formatFindings, hasErrors, problemsIn } from '../policy/findings.ts';
 
 const SETTLE_MS = 100;
 const UNWATCHED = /^(dist|docs|test)([\\/]|$)|(^|[\\/])(node_modules|\.[^\\/]+)([\\/]|$)/;
@@ -61,7 +61,8 @@ export class LiveBuild {
     if (announce) console.log('Rebuilding…');
     const project = await checkProject(this.#root);
     if (hasErrors(project.findings)) throw new Error(formatFindings(project.findings));
-    if (project.findings.length > 0) console.error(formatFindings(project.findings));
+    const problems = problemsIn(project.findings);
+    if (problems.length > 0) console.error(formatFindings(problems));
     const changed = await buildProject(project, { builtIns: this.#builtIns });
     this.functions = project.functions;
     await this.onRebuilt(changed);

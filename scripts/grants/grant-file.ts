@@ -1,5 +1,7 @@
-import { unknownRole } from '../../shared/admin/roles.ts';
+import { type RouteSummary, RouteTable } from '../../shared/access/route-table.ts';
+import { joinRole, parseGrantedRole } from '../../shared/access/scope.ts';
 import { parseReason, type Terms } from '../../shared/admin/terms.ts';
+import { unknownRole } from '../../shared/admin/writes.ts';
 import { messageOf, quote } from '../../shared/errors.ts';
 import { type Grantee, parseNewGrantee } from '../../shared/identity/address.ts';
 import { detectEncoding, looksMisread } from '../files/text.ts';
@@ -11,6 +13,8 @@ import { firstLines, readRecords } from './records.ts';
 export interface FileOptions extends DateOptions {
   readonly encoding?: string | undefined;
   readonly skipExpired?: boolean | undefined;
+  /** Asked at the first row that has a scope. */
+  readonly routes?: () => Promise<RouteSummary[]>;
 }
 
 export interface FileGrant extends Grantee, Terms {
@@ -33,7 +37,13 @@ export async function* readGrantFile(
   notice: (text: string) => void,
 ): AsyncGenerator<FileRow> {
   const roleOf = roleMatcher(roles);
-  const isRole = (text: string): boolean => roleOf(text) !== undefined;
+  const isRole = (text: string): boolean => roleOf(text.replace(/@\/.*/s, '')) !== undefined;
+  let routes: RouteTable | undefined;
+  const grantedRoleOf = (text: string): string => {
+    const { role, scope } = parseGrantedRole(text);
+    if (scope !== undefined) routes?.requireFit(scope);
+    return joinRole({ role: roleOf(role) ?? refuseRole(role, roles), scope });
+  };
   const encoding = await detectEncoding(path, options.encoding);
   const lines = await firstLines(path, encoding);
   if (lines.length === 1 && lines[0] === '') throw new Error('The file is empty.');
@@ -54,13 +64,15 @@ export async function* readGrantFile(
       yield { line, kind: 'skipped' };
       continue;
     }
+    if (!routes && cells.some((cell) => cell.includes('@/')))
+      routes = new RouteTable((await options.routes?.()) ?? []);
     try {
       if (isComment)
         throw new Error(
           'The row starts with "#": it may be a comment or a grant. Remove the row or the "#".',
         );
       refuseSwallowedRows(cells, isRole);
-      const grant = readGrant(cells, layout, options, (text) => roleOf(text) ?? refuseRole(text, roles));
+      const grant = readGrant(cells, layout, options, grantedRoleOf);
       if (encoding.guessed && looksMisread(`${grant.email} ${grant.reason}`)) {
         throw new Error(
           `The text does not look like ${encoding.name}. Save the file as UTF-8, or pass --encoding.`,

@@ -1,6 +1,7 @@
 import { type Actor, type Committed, changeGrants } from '../../shared/admin/change.ts';
 import { hasLastingAdmin, lastAdmin } from '../../shared/admin/last-admin.ts';
-import { REPLACE_TERMS, type RoleStore } from '../../shared/admin/roles.ts';
+import type { RoleStore } from '../../shared/admin/roles.ts';
+import { MAX_GRANTS, REPLACE_TERMS, tooManyGrants } from '../../shared/admin/writes.ts';
 import type { TransactionLimits } from '../../shared/storage/database.ts';
 import type { Query } from '../../shared/storage/driver.ts';
 import { readStanding } from '../../shared/storage/snapshot.ts';
@@ -35,6 +36,7 @@ export async function importGrants(
     const { rows, skipped } = await stage(query, readGrantFile(path, policy.roles, options, notice), notice);
     const count = async (): Promise<Imported> => {
       const { added, updated } = await plan(query);
+      await refuseTooMany(query);
       return { added, updated, unchanged: rows - added - updated, skipped };
     };
     if (options.dryRun) {
@@ -80,4 +82,15 @@ async function plan(query: Query): Promise<Pick<Imported, 'added' | 'updated'>> 
     `SELECT count(*) FILTER (WHERE NOT in_force)::int AS added, count(*) FILTER (WHERE in_force)::int AS updated FROM planned`,
   )) as [Pick<Imported, 'added' | 'updated'>];
   return counts;
+}
+
+/** Only scopes can make that many, so a set without any is spared the count. */
+async function refuseTooMany(query: Query): Promise<void> {
+  const [over] = await query<{ email: string }>(
+    `SELECT email FROM (SELECT subject, min(email) AS email, count(*) AS added FROM planned WHERE NOT in_force GROUP BY subject) p
+     WHERE (EXISTS (SELECT FROM planned WHERE strpos(role, '@/') > 0) OR EXISTS (SELECT FROM rolegate_grant_rows WHERE strpos(role, '@/') > 0))
+       AND added + (SELECT count(DISTINCT role) FROM rolegate_grants g WHERE g.subject = p.subject) > ${MAX_GRANTS}
+     LIMIT 1`,
+  );
+  if (over) throw tooManyGrants(over.email);
 }

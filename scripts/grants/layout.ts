@@ -100,7 +100,7 @@ export function looksLikeGrant(text: string, isRole: (text: string) => boolean):
 }
 
 function isAddressLike(cell: string): boolean {
-  return /^[^\s,;]*@[^\s,;]+$/.test(addressIn(cell));
+  return !cell.includes('@/') && /^[^\s,;]*@[^\s,;]+$/.test(addressIn(cell));
 }
 
 function cellsOf(line: string, delimiter: string): string[] {

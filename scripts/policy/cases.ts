@@ -1,10 +1,13 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { decide } from '../../shared/access/decide.ts';
 import type { Policy } from '../../shared/access/policy.ts';
 import { parseQuestion } from '../../shared/access/question.ts';
 import { ANY } from '../../shared/access/rules.ts';
-import { messageOf, quote } from '../../shared/errors.ts';
+import { standingWith } from '../../shared/access/standing.ts';
+import { messageOf } from '../../shared/errors.ts';
 import { error, type Finding } from './findings.ts';
+import { checkGrantedRole } from './granted-role.ts';
 import { readRows } from './rows.ts';
 
 const CASES = 'policy/tests.csv';
@@ -29,14 +32,18 @@ function runCase(
   policy: Policy,
   [role = '', verb = '', target = '', expected = '', ...rest]: string[],
 ): void {
-  if (!/^(allow|deny)$/i.test(expected) || rest.length > 0) {
-    throw new Error('A case is "ROLE, METHOD, PATH, allow" or "ROLE, METHOD, PATH, deny".');
+  if (!/^(allow|deny|own)$/i.test(expected) || rest.length > 0) {
+    throw new Error('A case is "ROLE, METHOD, PATH, allow", or the same with "deny" or "own".');
   }
-  // A misspelt role would pass every "deny" case.
-  if (role !== ANY && !policy.roles.includes(role)) throw new Error(`The policy has no role ${quote(role)}.`);
-  const { method, path } = parseQuestion(verb, target);
-  const actual = policy.decide(role === ANY ? [] : [role], method, path) ? 'allow' : 'deny';
+  const question = parseQuestion(verb, target);
+  const { permit, ifOwner } = decide(
+    standingWith(policy, role === ANY ? [] : [checkGrantedRole(policy, role)]),
+    question,
+  );
+  const actual = permit ? 'allow' : ifOwner ? 'own' : 'deny';
   if (actual !== expected.toLowerCase()) {
-    throw new Error(`Expected ${expected} for ${role} on ${method} ${path}, but the policy says ${actual}.`);
+    throw new Error(
+      `Expected ${expected} for ${role} on ${question.method} ${question.path}, but the policy says ${actual}.`,
+    );
   }
 }

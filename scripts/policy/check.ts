@@ -1,14 +1,18 @@
+import { BATCH_PATH } from '../../shared/access/decide.ts';
 import { patternMeetsRoute, segmentsMeet } from '../../shared/access/patterns.ts';
 import { Policy } from '../../shared/access/policy.ts';
+import { isParameter } from '../../shared/access/route.ts';
 import type { PolicyFile, Rule } from '../../shared/access/rules.ts';
 import {
   type DescribedEndpoint,
   type DescribedFunction,
   describeFunctions,
   isEndpoint,
+  routesOf,
+  routesOverlap,
 } from '../build/describe.ts';
 import { runCases } from './cases.ts';
-import { error, type Finding, type Place, warning } from './findings.ts';
+import { error, type Finding, hasErrors, type Place, remark, warning } from './findings.ts';
 import { readPolicy } from './read-policy.ts';
 
 export interface CheckedProject {
@@ -28,14 +32,19 @@ export async function checkProject(root: string): Promise<CheckedProject> {
   ]);
   const endpoints = described.functions.filter(isEndpoint);
   // With a rule or a function unread, its partner would be reported for nothing.
-  const allRead = findings.length === 0 && described.findings.length === 0;
+  const allRead = !hasErrors([...findings, ...described.findings]);
+  // The batch route has no rule of its own.
+  const ruled = endpoints.filter(({ builtIn, route }) => !(builtIn && route.path === BATCH_PATH));
+  const overlapping = overlaps(endpoints);
   findings.push(
     ...described.findings,
-    ...overlaps(endpoints),
-    ...(allRead ? unpaired(endpoints, rules) : []),
+    ...overlapping,
+    ...(allRead ? [...unpaired(ruled, rules), ...ownerless(ruled, rules)] : []),
+    ...(overlapping.length > 0 ? [] : lookAlikes(endpoints.filter(({ builtIn }) => !builtIn))),
   );
-  const cases = file ? await runCases(root, await Policy.create(file), findings) : 0;
-  return { root, functions: described.functions, policy: file, cases, findings };
+  const policy = file && { ...file, routes: routesOf(described.functions) };
+  const cases = policy ? await runCases(root, await Policy.create(policy), findings) : 0;
+  return { root, functions: described.functions, policy, cases, findings };
 }
 
 /** Casbin sees only a method and a path, so a rule for one of two such functions would open the other. */
@@ -43,9 +52,7 @@ function overlaps(endpoints: readonly DescribedEndpoint[]): Finding[] {
   return endpoints.flatMap((one, index) =>
     endpoints
       .slice(0, index)
-      .filter(
-        ({ route }) => route.method === one.route.method && segmentsMeet(route.segments, one.route.segments),
-      )
+      .filter(({ route }) => routesOverlap(route, one.route))
       .map((other) =>
         error(
           one,
@@ -56,8 +63,6 @@ function overlaps(endpoints: readonly DescribedEndpoint[]): Finding[] {
 }
 
 function unpaired(endpoints: readonly DescribedEndpoint[], rules: readonly (Rule & Place)[]): Finding[] {
-  const meet = (rule: Rule, { route }: DescribedEndpoint): boolean =>
-    rule.method === route.method && patternMeetsRoute(rule.path, route);
   const closed = endpoints.filter((endpoint) => !rules.some((rule) => meet(rule, endpoint)));
   const idle = rules.filter((rule) => !endpoints.some((endpoint) => meet(rule, endpoint)));
   return [
@@ -69,6 +74,41 @@ function unpaired(endpoints: readonly DescribedEndpoint[], rules: readonly (Rule
     ),
     ...idle.map((rule) => warning(rule, `The rule for ${rule.method} ${rule.path} matches no function.`)),
   ];
+}
+
+function ownerless(endpoints: readonly DescribedEndpoint[], rules: readonly (Rule & Place)[]): Finding[] {
+  return rules.flatMap((rule) =>
+    endpoints
+      .filter((one) => rule.own && !one.hasOwner && meet(rule, one))
+      .map((one) =>
+        warning(
+          rule,
+          `This own rule never opens ${one.name}, which has no "owner" option (${one.file}:${one.line}).`,
+        ),
+      ),
+  );
+}
+
+/** A segment that reads like a value of another route's parameter, such as a tenant's name. */
+function lookAlikes(endpoints: readonly DescribedEndpoint[]): Finding[] {
+  return endpoints.flatMap((one) => {
+    const { segments } = one.route;
+    for (const [index, segment] of segments.entries()) {
+      const start = segments.slice(0, index + 1);
+      const other = endpoints.find(
+        ({ route }) =>
+          isParameter(route.segments[index] ?? '') && segmentsMeet(start, route.segments.slice(0, index + 1)),
+      );
+      if (isParameter(segment) || !other) continue;
+      const text = `"${segment}" stands where ${routeOf(other)} has a parameter. A grant scoped to /${start.join('/')} counts there, and not on ${routeOf(one)}.`;
+      return [remark(one, text)];
+    }
+    return [];
+  });
+}
+
+function meet(rule: Rule, { route }: DescribedEndpoint): boolean {
+  return rule.method === route.method && patternMeetsRoute(rule.path, route);
 }
 
 function routeOf({ route }: DescribedEndpoint): string {

@@ -4,9 +4,9 @@ export interface Place {
   readonly line: number;
 }
 
-/** An error stops a build. A warning is about something that allows nothing, and fails only `check`. */
+/** An error stops a build. A warning is about something that allows nothing, and fails only `check`. A notice fails nothing. */
 export interface Finding extends Place {
-  readonly severity: 'error' | 'warning';
+  readonly severity: 'error' | 'warning' | 'notice';
   readonly message: string;
 }
 
@@ -21,6 +21,15 @@ export function error({ file, line }: Place, message: string): Finding {
 
 export function warning({ file, line }: Place, message: string): Finding {
   return { file, line, severity: 'warning', message };
+}
+
+export function remark({ file, line }: Place, message: string): Finding {
+  return { file, line, severity: 'notice', message };
+}
+
+/** Without the notices, which only `check` prints. */
+export function problemsIn(findings: readonly Finding[]): Finding[] {
+  return findings.filter(({ severity }) => severity !== 'notice');
 }
 
 export function formatFindings(findings: readonly Finding[]): string {

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { patternProblem } from '../../shared/access/patterns.ts';
 import { Policy } from '../../shared/access/policy.ts';
 import { API_PREFIX, METHODS } from '../../shared/access/route.ts';
-import { ANY, type Inheritance, type PolicyFile, type Rule } from '../../shared/access/rules.ts';
+import { ANY, type Inheritance, OWN, type PolicyFile, type Rule } from '../../shared/access/rules.ts';
 import { messageOf, quote } from '../../shared/errors.ts';
 import { readWholeText } from '../files/text.ts';
 import { error, type Finding, type Place, placeIn, refuseErrors } from './findings.ts';
@@ -37,7 +37,16 @@ export async function readPolicy(root: string): Promise<ProjectPolicy> {
     const problem = rowProblem(row);
     if (problem) findings.push(error(row, problem));
     else if (kind.toLowerCase() === 'g') links.push({ file, line, role, inherits: second, source: 'file' });
-    else rules.push({ file, line, role, path: second, method: method.toUpperCase(), source: 'file' });
+    else
+      rules.push({
+        file,
+        line,
+        role,
+        path: second,
+        method: method.toUpperCase(),
+        ...(cells.length === 5 && { own: true }),
+        source: 'file',
+      });
   }
   findings.push(...lintInheritance(links));
 
@@ -59,10 +68,13 @@ export async function requirePolicy(root: string): Promise<PolicyFile> {
 function rowProblem({ cells }: Row): string | undefined {
   const [first = '', role = '', second = '', method = ''] = cells;
   const kind = first.toLowerCase();
-  if (!(kind === 'p' && cells.length === 4) && !(kind === 'g' && cells.length === 3)) {
-    return 'A line is "p, ROLE, PATH, METHOD" or "g, ROLE, OTHER", or a comment that starts with "#".';
+  const isOwn = cells[4]?.toLowerCase() === OWN;
+  if (!(kind === 'p' && cells.length === (isOwn ? 5 : 4)) && !(kind === 'g' && cells.length === 3)) {
+    return 'A line is "p, ROLE, PATH, METHOD", with ", own" for owners only, or "g, ROLE, OTHER", or a comment that starts with "#".';
   }
   for (const name of kind === 'g' ? [role, second] : [role]) {
+    if (name.includes('@/'))
+      return `${quote(name)} has a scope. Rules name bare roles: the scope goes on the grant.`;
     if (name.includes('@')) return `${quote(name)} is an address. Give it a role with "rolegate grant".`;
     if (!ROLE.test(name)) return `${quote(name)} cannot be a role. Use letters, digits and _ . : -`;
     if (name.toLowerCase() === ANY && name !== ANY) return `Write "${ANY}" in lower case.`;

@@ -1,12 +1,16 @@
 import { checkAccount, isVouchedFor, lowerAscii, subjectsOf } from '../identity/address.ts';
+import { decide, rolesThatAllow } from './decide.ts';
 import type { Question } from './question.ts';
 import type { Rule } from './rules.ts';
+import { joinRole } from './scope.ts';
 import type { Standing } from './standing.ts';
 
-export interface Explanation extends Question {
+export interface Explanation extends Omit<Question, 'query'> {
   readonly allowed: boolean;
+  /** Set where only an `own` rule would allow it. The grant, the chain and the rule are then that rule's. */
+  readonly ifOwner?: true;
   readonly email: string;
-  /** The roles granted to the address, and to its domain where one was given. */
+  /** The granted roles that count for the request: the address's, and its domain's where one was given. */
   readonly roles: readonly string[];
   /** Null where the request is refused or the rule is for `any`. */
   readonly grant: { email: string; role: string; expiresAt: string | null } | null;
@@ -25,31 +29,34 @@ export interface Person {
 
 export async function explain(
   { email, hd }: Person,
-  { method, path }: Question,
+  question: Question,
   lookUp: (subjects: readonly string[]) => Promise<Standing>,
   vouchedOnly: boolean,
 ): Promise<Explanation> {
   checkAccount(email, hd);
-  const { policy, grants, roles } = await lookUp(subjectsOf(email, hd));
+  const standing = await lookUp(subjectsOf(email, hd));
+  const { policy } = standing;
+  const decision = decide(standing, question);
   const refused = vouchedOnly && !isVouchedFor(email, hd);
-  const permit = refused ? undefined : policy.decide(roles, method, path);
-  const grant = grants.find(({ role }) => role === permit?.role);
+  const permit = refused ? undefined : (decision.permit ?? decision.ifOwner);
+  const grant = decision.grants.find(({ role }) => role === permit?.role);
   return {
-    allowed: permit !== undefined,
+    allowed: permit !== undefined && !permit.rule.own,
+    ...(permit?.rule.own && { ifOwner: true }),
     email: lowerAscii(email),
-    method,
-    path,
-    roles,
+    method: question.method,
+    path: question.path,
+    roles: [...new Set(decision.grants.map(joinRole))].sort(),
     grant: grant
       ? {
           email: grant.subject.startsWith('@') ? grant.subject : lowerAscii(email),
-          role: grant.role,
+          role: joinRole(grant),
           expiresAt: grant.expiresAt === null ? null : new Date(grant.expiresAt).toISOString(),
         }
       : null,
     chain: (grant && permit && policy.hierarchy.chain(grant.role, permit.rule.role)) ?? [],
     rule: permit?.rule ?? null,
-    rolesThatAllow: policy.rolesThatAllow(method, path),
+    rolesThatAllow: rolesThatAllow(policy, question),
     ...(refused && { refusal: 'account_not_vouched' }),
   };
 }

@@ -1,6 +1,8 @@
 import { badRequest } from '../errors.ts';
-import type { Policy } from './policy.ts';
+import { decide } from './decide.ts';
+import type { Permit, Policy } from './policy.ts';
 import { parseQuestion } from './question.ts';
+import { standingWith } from './standing.ts';
 
 const MAX_ROUTES = 100;
 
@@ -18,11 +20,13 @@ export function accessMatrix(policy: Policy, routes: readonly string[]): RouteAc
   return routes.map((route) => {
     const [verb = '', ...target] = route.split(' ');
     if (target.length === 0) throw badRequest('invalid_query', 'Write a route like "PUT /ping/:id".');
-    const { method, path } = parseQuestion(verb, target.join(' '));
+    const question = parseQuestion(verb, target.join(' '));
+    const permitOf = (...roles: string[]): Permit | undefined =>
+      decide(standingWith(policy, roles), question).permit;
     const roles = policy.roles.flatMap((role) => {
-      const permit = policy.decide([role], method, path);
+      const permit = permitOf(role);
       return permit ? [{ role, through: permit.rule.role }] : [];
     });
-    return { route, roles, anyone: policy.decide([], method, path) !== undefined };
+    return { route, roles, anyone: permitOf() !== undefined };
   });
 }

@@ -8,6 +8,7 @@ import {
 } from 'casbin';
 import { LRUCache } from 'lru-cache';
 import { Hierarchy, MAX_INHERITANCE_DEPTH } from './hierarchy.ts';
+import { RouteTable } from './route-table.ts';
 import { RuleIndex } from './rule-index.ts';
 import { ANY, type Inheritance, type PolicyFile, type Rule } from './rules.ts';
 import { type MergedRules, mergeRules, type Remark, type StoredRule } from './stored-rules.ts';
@@ -35,6 +36,7 @@ export class Policy {
   /** Every role that a rule or an inheritance names, sorted. */
   readonly roles: readonly string[];
   readonly hierarchy: Hierarchy;
+  readonly routes: RouteTable;
   readonly #enforcer: Enforcer;
   readonly #permissions: Assertion;
   readonly #index: RuleIndex | undefined;
@@ -49,16 +51,18 @@ export class Policy {
     const enforcer = await newEnforcer(model);
     enforcer.setRoleManager(new DefaultRoleManager(MAX_INHERITANCE_DEPTH));
     await enforcer.buildRoleLinks();
-    return new Policy(enforcer, merged, isSampleMatcher);
+    return new Policy(enforcer, merged, new RouteTable(file.routes ?? []), isSampleMatcher);
   }
 
   private constructor(
     enforcer: Enforcer,
     { rules, inheritance, ignored, warnings }: MergedRules,
+    routes: RouteTable,
     isSampleMatcher: boolean,
   ) {
     this.rules = rules;
     this.inheritance = inheritance;
+    this.routes = routes;
     this.ignored = ignored;
     this.warnings = warnings;
     const named = [...rules.map(({ role }) => role), ...inheritance.flatMap((i) => [i.role, i.inherits])];
@@ -69,20 +73,41 @@ export class Policy {
     this.#index = isSampleMatcher ? new RuleIndex(rules) : undefined;
   }
 
-  /** Asks Casbin whether a holder of these granted roles may make the request. Undefined means no. */
+  /** Asks Casbin whether a holder of these bare roles may make the request. Undefined means no. */
   decide(roles: readonly string[], method: string, path: string): Permit | undefined {
     // No part can hold a NUL: a path is percent-encoded, and Postgres cannot store one.
     const key = `${method}\0${path}\0${roles.join('\0')}`;
     let permit = this.#decisions.get(key);
     if (permit === undefined) {
-      permit = this.#enforce(roles, method, path) ?? false;
+      permit = this.#enforce((rule) => !rule.own, roles, method, path) ?? false;
       if (key.length <= LONGEST_CACHED_KEY) this.#decisions.set(key, permit);
     }
     return permit || undefined;
   }
 
-  #enforce(roles: readonly string[], method: string, path: string): Permit | undefined {
-    const rules = this.#index?.candidates([ANY, ...this.hierarchy.expand(roles)], method, path) ?? this.rules;
+  /** Likewise, if they own the thing. */
+  decideOwn(roles: readonly string[], method: string, path: string): Permit | undefined {
+    return this.#enforce((rule) => rule.own === true, roles, method, path);
+  }
+
+  /** As `decide`, with only some of the rules. */
+  decideAmong(
+    counts: (rule: Rule) => boolean,
+    roles: readonly string[],
+    method: string,
+    path: string,
+  ): Permit | undefined {
+    return this.#enforce((rule) => !rule.own && counts(rule), roles, method, path);
+  }
+
+  #enforce(
+    counts: (rule: Rule) => boolean,
+    roles: readonly string[],
+    method: string,
+    path: string,
+  ): Permit | undefined {
+    const near = this.#index?.candidates([ANY, ...this.hierarchy.expand(roles)], method, path) ?? this.rules;
+    const rules = near.filter(counts);
     if (rules.length === 0) return undefined;
     // Safe to swap in: nothing else runs before the synchronous calls below have returned.
     const lines = rules.map((rule) => [rule.role, rule.path, rule.method]);
@@ -93,11 +118,6 @@ export class Policy {
       if (rule) return { role: rule.role === ANY || role === NO_ROLE ? undefined : role, rule };
     }
     return undefined;
-  }
-
-  /** The roles of which any one is enough for the request. */
-  rolesThatAllow(method: string, path: string): string[] {
-    return this.roles.filter((role) => this.decide([role], method, path));
   }
 }
 

@@ -1,10 +1,12 @@
 import { badRequest, quote } from '../errors.ts';
-import { decodeSegments, withoutPrefix } from './route.ts';
+import { decodeSegments, queryOf, withoutPrefix } from './route.ts';
 
 /** A request that someone asks about, spelled as the wrapper would hand it to Casbin. */
 export interface Question {
   readonly method: string;
   readonly path: string;
+  /** Counts only for the two lists, which are judged at its `scope`. */
+  readonly query?: URLSearchParams;
 }
 
 export function parseQuestion(method: string, path: string): Question {
@@ -17,5 +19,6 @@ export function parseQuestion(method: string, path: string): Question {
   return {
     method: upper === 'HEAD' ? 'GET' : upper,
     path: `/${(withoutPrefix(segments) ?? segments).map(encodeURIComponent).join('/')}`,
+    query: queryOf(path),
   };
 }

@@ -64,6 +64,11 @@ export function decodeSegments(url: string): string[] {
   return decoded;
 }
 
+export function queryOf(url: string): URLSearchParams {
+  const start = url.indexOf('?');
+  return new URLSearchParams(start < 0 ? undefined : url.slice(start));
+}
+
 /** Whether a handler that joins the value to a file's path or a URL would leave the place that a rule names. */
 export function climbs(value: string): boolean {
   // A URL parser drops tabs, line ends and outer spaces, reads "%2e" as a dot, and ends the path at "?" or "#".

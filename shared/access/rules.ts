@@ -1,3 +1,7 @@
+import type { RouteSummary } from './route-table.ts';
+
+/** The fourth field of a rule that is for owners. */
+export const OWN = 'own';
 /** The subject of a rule that holds for every signed-in caller. */
 export const ANY = 'any';
 
@@ -8,6 +12,8 @@ export interface Rule {
   readonly role: string;
   readonly path: string;
   readonly method: string;
+  /** Allows the request only to the owner of the thing. */
+  readonly own?: true;
   readonly source: RuleSource;
 }
 
@@ -18,9 +24,11 @@ export interface Inheritance {
   readonly source: RuleSource;
 }
 
-/** What a bundle carries of `policy/`. */
+/** What a bundle carries of `policy/`, and of the set. */
 export interface PolicyFile {
   readonly model: string;
   readonly rules: readonly Rule[];
   readonly inheritance: readonly Inheritance[];
+  /** Of the project's own functions. Without them, no scope and no `own` rule counts. */
+  readonly routes?: readonly RouteSummary[];
 }

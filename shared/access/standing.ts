@@ -1,44 +1,84 @@
-import { HttpError } from '../errors.ts';
-import { canBeRole } from '../identity/address.ts';
+import { type GrantRow, type HeldGrant, type Holdings, holdingsOf } from './holdings.ts';
 import type { Policy } from './policy.ts';
+import { climbs, isEncoded } from './route.ts';
+import { EVERYWHERE } from './scope.ts';
 
-export interface HeldGrant {
-  readonly subject: string;
-  readonly role: string;
-  /** Whole milliseconds since 1970, by the database's clock. */
-  readonly expiresAt: number | null;
-}
-
-/** A grant as Postgres sends it. */
-export type GrantRow = readonly [role: string, expiresAt: number | null];
-
-export function heldBy(subject: string, rows: readonly GrantRow[]): HeldGrant[] {
-  return rows.map(([role, expiresAt]) => ({ subject, role, expiresAt }));
-}
-
-/** What someone holds, and under which policy, at one revision. */
+/** What someone holds, and under which policy, at one revision and one moment. */
 export interface Standing {
   readonly policy: Policy;
   readonly revision: number;
   readonly leaseMs: number;
-  readonly grants: readonly HeldGrant[];
-  /** The granted roles, sorted. */
-  readonly roles: readonly string[];
+  /** Their own, and their Workspace domain's. */
+  readonly holdings: readonly Holdings[];
+  /** By the database's clock. Grants that have ended by then count for nothing. */
+  readonly now: number;
 }
 
 export function standingOf(
   { policy, revision, leaseMs }: Pick<Standing, 'policy' | 'revision' | 'leaseMs'>,
-  held: readonly HeldGrant[],
+  holdings: readonly Holdings[],
   now: number,
 ): Standing {
-  const grants = held.filter(({ role, expiresAt }) => canBeRole(role) && (expiresAt ?? Infinity) > now);
-  const roles = grants.map(({ role }) => role);
-  return { policy, revision, leaseMs, grants, roles: roles.length > 1 ? [...new Set(roles)].sort() : roles };
+  return { policy, revision, leaseMs, holdings, now };
 }
 
-/** Throws a 403 unless Casbin allows the request. */
-export function authorize({ policy, roles }: Standing, method: string, path: string): void {
-  if (!policy.decide(roles, method, path)) {
-    throw new HttpError(403, 'forbidden', `You have no role that allows ${method} ${path}.`);
-  }
+/** Of nobody in particular, who has just these granted roles. */
+export function standingWith(policy: Policy, roles: readonly string[]): Standing {
+  const holdings = holdingsOf(
+    '',
+    roles.map((role) => [role, null]),
+  );
+  return standingOf({ policy, revision: 0, leaseMs: 0 }, [holdings], 0);
+}
+
+export function hasScopedGrants({ holdings }: Standing): boolean {
+  return holdings.some(({ scoped }) => scoped.size > 0);
+}
+
+/** The grants in force that are global, and then those with exactly one of these scopes. */
+export function grantsAt({ holdings, now }: Standing, scopes: readonly string[]): HeldGrant[] {
+  const grants: HeldGrant[] = [];
+  const add = (subject: string, scope: string | undefined, rows: readonly GrantRow[] = []): void => {
+    for (const [role, expiresAt] of rows)
+      if ((expiresAt ?? Infinity) > now) grants.push({ subject, role, scope, expiresAt });
+  };
+  for (const { subject, global } of holdings) add(subject, undefined, global);
+  for (const scope of scopes)
+    for (const { subject, scoped } of holdings) add(subject, scope, scoped.get(scope));
+  return grants;
+}
+
+/** Every grant in force that counts somewhere, by scope. Unlike a decision, this takes longer the more there are. */
+export function allGrants(standing: Standing): HeldGrant[] {
+  const scopes = new Set(standing.holdings.flatMap(({ scoped }) => [...scoped.keys()]));
+  const fitting = [...scopes].filter((scope) => standing.policy.routes.fits(scope) && isWellSpelt(scope));
+  return grantsAt(standing, fitting.sort());
+}
+
+/** Sorted, and each once. */
+export function rolesOf(grants: readonly HeldGrant[]): string[] {
+  const roles = grants.map(({ role }) => role);
+  return roles.length > 1 ? [...new Set(roles)].sort() : roles;
+}
+
+/** Where someone has the role, granted or inherited. */
+export function scopesOf(standing: Standing, role: string): string[] {
+  const gives = (grant: HeldGrant): boolean =>
+    grant.role === role || standing.policy.hierarchy.chain(grant.role, role) !== undefined;
+  if (grantsAt(standing, []).some(gives)) return [EVERYWHERE];
+  return [
+    ...new Set(
+      allGrants(standing)
+        .filter(gives)
+        .flatMap(({ scope }) => scope ?? []),
+    ),
+  ];
+}
+
+/** SQL may have stored a scope that no request's path can equal. */
+function isWellSpelt(scope: string): boolean {
+  return scope
+    .split('/')
+    .slice(1)
+    .every((segment) => isEncoded(segment) && !climbs(decodeURIComponent(segment)));
 }

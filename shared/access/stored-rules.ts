@@ -4,7 +4,7 @@ import { canBeRole } from '../identity/address.ts';
 import { Hierarchy, MAX_INHERITANCE_DEPTH } from './hierarchy.ts';
 import { matchesNothing, patternProblem } from './patterns.ts';
 import { API_PREFIX, METHODS } from './route.ts';
-import { ANY, type Inheritance, type PolicyFile, type Rule } from './rules.ts';
+import { ANY, type Inheritance, OWN, type PolicyFile, type Rule } from './rules.ts';
 
 /** A row of the `casbin` table that is no grant. It may hold anything. */
 export interface StoredRule {
@@ -48,7 +48,13 @@ export function mergeRules(
     if (why) merged.ignored.push({ ...row, why });
     else if (row.ptype !== 'p') links.set(row, { role, inherits: second, source: 'database' });
     else {
-      merged.rules.push({ role, path: second, method, source: 'database' });
+      merged.rules.push({
+        role,
+        path: second,
+        method,
+        ...(fields[3] === OWN && { own: true }),
+        source: 'database',
+      });
       const problem = isSampleMatcher && patternProblem(second);
       if (problem)
         merged.warnings.push({ ...row, why: `keyMatch2 reads its path as a regular expression: ${problem}` });
@@ -73,7 +79,7 @@ function whyNoLink(fields: readonly string[]): string | undefined {
 
 function whyNoRule(fields: readonly string[], isSampleMatcher: boolean): string | undefined {
   const [role = '', path = '', method = ''] = fields;
-  if (fields.length !== 3) return WRONG_FIELDS;
+  if (fields.length !== (fields[3] === OWN ? 4 : 3)) return WRONG_FIELDS;
   if (!canBeRole(role)) return NO_ROLE;
   if (!canRead(path)) return 'keyMatch2 cannot read its path';
   if (!isSampleMatcher) return undefined;

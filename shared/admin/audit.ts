@@ -1,10 +1,13 @@
+import { EVERYWHERE, parseScopeFilter } from '../access/scope.ts';
 import { subjectOf } from '../identity/address.ts';
 import type { Query } from '../storage/driver.ts';
-import { Conditions, type Page, type PageRequest, parseKey, toPage } from './paging.ts';
+import { Conditions, type Page, type PageRequest, parseKey, scopeColumn, toPage } from './paging.ts';
 
 export interface AuditFilter {
   readonly email?: string | undefined;
   readonly actor?: string | undefined;
+  /** Only changes to grants at or below it. */
+  readonly scope?: string | undefined;
   readonly since?: Date | undefined;
 }
 
@@ -37,7 +40,12 @@ export async function listAudit(
 ): Promise<Page<AuditEntry>> {
   const where = new Conditions();
   if (filter.email !== undefined) where.pin('subject', subjectOf(filter.email));
-  if (filter.actor !== undefined) where.pin(ACTOR, subjectOf(filter.actor));
+  const scope = parseScopeFilter(filter.scope ?? EVERYWHERE);
+  if (scope !== EVERYWHERE) where.pin(scopeColumn(scope), scope);
+  if (filter.actor !== undefined) {
+    if (scope === EVERYWHERE) where.pin(ACTOR, subjectOf(filter.actor));
+    else where.add(`${ACTOR} = ${where.bind(subjectOf(filter.actor))}`);
+  }
   if (page.after !== undefined) where.add(`c.id < ${where.bind(parseKey(page.after, /^\d{1,15}$/)[0])}`);
   if (filter.since !== undefined) {
     // Time never falls as the ID rises, so a time is a lower bound on the ID, which every index has.

@@ -16,8 +16,8 @@ export interface Actor {
   readonly name: string | undefined;
   /** Hears who holds the lock, where the change has to wait for long. */
   readonly onWait: (text: string) => void;
-  /** Whose grants give the actor their rights. The command has none: its right is the database's. */
-  readonly subjects?: readonly string[];
+  /** As the wrapper knew it. The command has none, and is not judged: its right is the database's. */
+  readonly standing?: Standing;
 }
 
 export interface Committed<T> {
@@ -35,7 +35,11 @@ export async function changeGrants<T>(
 ): Promise<Committed<T>> {
   const waitMs = await takeTurn(query, actor);
   // The wrapper decided from memory, which may be a lease behind a revoke of this very actor.
-  const standing = await readStanding(query, file, actor.subjects ?? []);
+  const standing = await readStanding(
+    query,
+    file,
+    actor.standing?.holdings.map(({ subject }) => subject) ?? [],
+  );
 
   await sweepExpired(query);
   await setActor(query, actor.name);

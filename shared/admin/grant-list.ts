@@ -1,12 +1,17 @@
+import { EVERYWHERE, normalizeRole, parseScopeFilter } from '../access/scope.ts';
 import { lowerAscii, subjectOf } from '../identity/address.ts';
 import type { Query } from '../storage/driver.ts';
 import { escapeLike } from './like.ts';
-import { Conditions, type Page, type PageRequest, parseKey, toPage } from './paging.ts';
+import { Conditions, type Page, type PageRequest, parseKey, scopeColumn, toPage } from './paging.ts';
+
+const BARE_ROLE = "split_part(role, '@', 1)";
 
 export interface GrantFilter {
   readonly email?: string | undefined;
   readonly role?: string | undefined;
   readonly prefix?: string | undefined;
+  /** Only grants at or below it. With it, a bare role also finds the scoped grants of that role. */
+  readonly scope?: string | undefined;
 }
 
 /** The last four are null for a row that SQL or another program wrote. */
@@ -22,10 +27,7 @@ export interface Grant {
 /** The grants in force, by subject and then role. Several spellings of one grant are one item. */
 export async function listGrants(query: Query, filter: GrantFilter, page: PageRequest): Promise<Page<Grant>> {
   const where = new Conditions();
-  const byRole = filter.role !== undefined && filter.email === undefined;
-  const order = byRole ? 'role, subject' : 'subject, role';
   if (filter.email !== undefined) where.add(`subject = ${where.bind(subjectOf(filter.email))}`);
-  if (filter.role !== undefined) where.pin('role', filter.role);
   if (page.after !== undefined) {
     const [subject, role] = parseKey(page.after, /^[^\0]+\0[^\0]*$/).map((part) => where.bind(part));
     // The first condition is the one that both indexes can start from.
@@ -33,9 +35,13 @@ export async function listGrants(query: Query, filter: GrantFilter, page: PageRe
   }
 
   const ranges = filter.prefix === undefined ? ['true'] : prefixRanges(filter.prefix, where);
-  const selects = ranges.map(
-    (range) => `(SELECT DISTINCT ON (${order}) * FROM rolegate_grants WHERE ${where} AND ${range}
-                 ORDER BY ${order} LIMIT ${page.limit + 1})`,
+  const selects = branchesOf(filter, where).flatMap(({ condition, order }) =>
+    ranges.map(
+      (
+        range,
+      ) => `(SELECT DISTINCT ON (${order}) * FROM rolegate_grants WHERE ${where} AND ${condition} AND ${range}
+                   ORDER BY ${order} LIMIT ${page.limit + 1})`,
+    ),
   );
   const rows = await query<Grant & { subject: string }>(
     `SELECT DISTINCT ON (subject, role) subject, email, role, expires_at AS "expiresAt", reason,
@@ -50,6 +56,31 @@ export async function listGrants(query: Query, filter: GrantFilter, page: PageRe
     ({ subject, role }) => [subject, role],
     ({ subject: _, ...grant }) => grant,
   );
+}
+
+/** The sets of rows that the role and the scope select, each in the order of the index that has it. */
+function branchesOf(
+  { email, role, scope: given }: GrantFilter,
+  where: Conditions,
+): { condition: string; order: string }[] {
+  const scope = given === undefined ? undefined : parseScopeFilter(given);
+  const isScoped = scope !== undefined && scope !== EVERYWHERE;
+  const isBare = scope !== undefined && role !== undefined && !role.includes('@');
+  if (isScoped && isBare) {
+    const condition = `${where.pinning(scopeColumn(scope), scope)} AND ${BARE_ROLE} = ${where.bind(role)}`;
+    return [{ condition, order: `${scopeColumn(scope)}, subject, role` }];
+  }
+  if (isScoped) where.pin(scopeColumn(scope), scope);
+  if (role === undefined)
+    return [{ condition: 'true', order: `${isScoped ? `${scopeColumn(scope)}, ` : ''}subject, role` }];
+
+  const exact = {
+    condition: where.pinning('role', normalizeRole(role)),
+    order: email === undefined ? 'role, subject' : 'subject, role',
+  };
+  if (!isBare) return [exact];
+  const condition = `${where.pinning(BARE_ROLE, role)} AND strpos(role, '@/') > 0`;
+  return [exact, { condition, order: `${BARE_ROLE}, subject, role` }];
 }
 
 /** The prefix as typed, and also as Gmail would read it where that differs. */

@@ -1,46 +1,49 @@
-// Who may change what. Every role change that a caller asks for passes through `judge`.
-import { patternMeetsRoute, patternProblem } from '../access/patterns.ts';
-import type { Policy } from '../access/policy.ts';
-import { METHODS, parseRoute } from '../access/route.ts';
-import { authorize, type Standing, standingOf } from '../access/standing.ts';
-import { HttpError } from '../errors.ts';
+// Who may change what. Every role change that a caller asks for passes through here twice: from memory
+// before a transaction is opened, and from Postgres under the lock.
+import { changeQuestion, decide, forbidden, refusal } from '../access/decide.ts';
+import { permitSomeChange } from '../access/delegation.ts';
+import { EVERYWHERE, joinRole, splitRole } from '../access/scope.ts';
+import type { Standing } from '../access/standing.ts';
 import { subjectOf } from '../identity/address.ts';
+import type { Change } from './requests.ts';
 
-const GRANT_ROUTE = parseRoute('POST /users/:userid/:role');
-/** Only a rule that leaves both the address and the role open matches this path. */
-export const ANY_GRANT = '/users/%00/%00';
-
-export interface Changer {
-  readonly standing: Standing;
-  /** The caller's own, and their Workspace domain's. */
-  readonly subjects: readonly string[];
+/** What a change finds, which is known only under the lock. */
+export interface Found {
+  /** For a grant: when the one in force ends, with Infinity for never. Undefined where there is none. */
+  readonly end?: number | undefined;
+  /** For `revoke-all`: the granted roles that it would remove. */
+  readonly roles?: readonly string[];
 }
 
-export interface JudgedChange {
-  readonly action: 'grant' | 'revoke';
-  /** As the caller wrote it. */
-  readonly address: string;
-  readonly role: string;
-  /** When the grant ends as things are, and as they would be. Infinity is never; `from` is undefined for a new one. */
-  readonly end?: { readonly from: number | undefined; readonly to: number };
-}
+/** Throws a 403 unless someone of this standing may make the change. */
+export function judge(standing: Standing, change: Change, found?: Found): void {
+  const may = (method: 'POST' | 'DELETE', role: string, now = standing.now): boolean =>
+    decide({ ...standing, now }, changeQuestion(method, change.address, role)).permit !== undefined;
 
-/** Throws a 403 unless the caller may make the change. */
-export function judge({ standing, subjects }: Changer, { action, address, role, end }: JudgedChange): void {
-  const path = `/users/${encodeURIComponent(address)}/${encodeURIComponent(role)}`;
-  authorize(standing, action === 'grant' ? 'POST' : 'DELETE', path);
-  if (!end || end.to === end.from) return;
-  const { policy } = standing;
+  if (change.action === 'revoke-all') {
+    const scope = change.scope === EVERYWHERE ? undefined : change.scope;
+    // Asked whatever the person holds, or the answer would tell a tenant's admin of grants elsewhere.
+    const mayThere = standing.policy.roles.some((role) => may('DELETE', joinRole({ role, scope })));
+    if (mayThere && (found?.roles ?? []).every((role) => may('DELETE', role))) return;
+    throw forbidden(`You may not revoke every role that someone has ${scope ? `at ${scope}` : 'anywhere'}.`);
+  }
 
-  if (end.from !== undefined && end.to < end.from) {
-    if (policy.decide(standing.roles, 'DELETE', path)) return;
+  const question = changeQuestion(change.action === 'grant' ? 'POST' : 'DELETE', change.address, change.role);
+  const decision = decide(standing, question);
+  if (!decision.permit) throw refusal(decision, question);
+  if (change.action === 'revoke' || !found) return;
+
+  const end = change.expiresAt?.getTime() ?? Infinity;
+  if (found.end !== undefined && end <= found.end) {
+    if (end === found.end || may('DELETE', change.role)) return;
     throw forbidden(
-      `Bringing a grant's end forward is a revoke, and you have no role that allows DELETE ${path}.`,
+      `Bringing a grant's end forward is a revoke, and you have no role that allows DELETE ${question.path}.`,
     );
   }
-  const lastMoment = Math.min(end.to - 1, Number.MAX_VALUE);
-  if (policy.decide(standingOf(standing, standing.grants, lastMoment).roles, 'POST', path)) return;
-  if (covers(subjectOf(address), subjects) || mayGrant(policy, role)) {
+  const lastMoment = Math.max(Math.min(end - 1, Number.MAX_VALUE), standing.now);
+  if (may('POST', change.role, lastMoment)) return;
+  const mayGrant = permitSomeChange(standing.policy, [splitRole(change.role).role], ['POST']);
+  if (mayGrant || covers(subjectOf(change.address), standing)) {
     throw forbidden(
       'Your right to make this grant expires, and the grant would outlast it. One that covers you, or of a role that may grant, must end no later.',
     );
@@ -48,23 +51,8 @@ export function judge({ standing, subjects }: Changer, { action, address, role, 
 }
 
 /** Also the domain of the caller's address: their next token may name it. */
-function covers(subject: string, subjects: readonly string[]): boolean {
-  return subjects.some((own) => own === subject || (subject.startsWith('@') && own.endsWith(subject)));
-}
-
-/** Whether a holder may grant anything to anyone. A rule that only Casbin can read counts as a yes. */
-function mayGrant(policy: Policy, role: string): boolean {
-  const included = policy.hierarchy.expand([role]);
-  const grants = policy.rules.some(
-    ({ role: holder, method, path }) =>
-      included.includes(holder) &&
-      (method === 'POST' || !METHODS.some((known) => known === method)) &&
-      (patternProblem(path) !== undefined || patternMeetsRoute(path, GRANT_ROUTE)),
+function covers(grantee: string, { holdings }: Standing): boolean {
+  return holdings.some(
+    ({ subject }) => subject === grantee || (grantee.startsWith('@') && subject.endsWith(grantee)),
   );
-  // A project's own matcher may give a role rights that no rule names.
-  return grants || policy.decide([role], 'POST', ANY_GRANT) !== undefined;
-}
-
-function forbidden(message: string): HttpError {
-  return new HttpError(403, 'forbidden', message);
 }

@@ -1,7 +1,8 @@
+import { rolesThatAllow } from '../access/decide.ts';
+import { ANY_GRANT } from '../access/delegation.ts';
 import type { Policy } from '../access/policy.ts';
 import { HttpError } from '../errors.ts';
 import type { Query } from '../storage/driver.ts';
-import { ANY_GRANT } from './judge.ts';
 
 /** `grants` is SQL for a table of subject, role and expires_at. */
 export async function hasLastingAdmin(
@@ -18,7 +19,7 @@ export async function hasLastingAdmin(
          AND subject ~ '^[^@[:space:]"(),:;<>]*@[^@[:space:]"(),:;<>]+$' AND subject <> '@gmail.com'
        ORDER BY role, subject LIMIT 1) holder
      LIMIT 1`,
-    [policy.rolesThatAllow('POST', ANY_GRANT)],
+    [rolesThatAllow(policy, { method: 'POST', path: ANY_GRANT })],
   );
   return holders.length > 0;
 }

@@ -1,4 +1,10 @@
+import { depthOf } from '../access/scope.ts';
 import { badRequest } from '../errors.ts';
+
+/** SQL for the start of a row's scope, as long as the given one, which the sixth migration has indexed. */
+export function scopeColumn(scope: string): string {
+  return `rolegate_scope(role COLLATE "C", ${depthOf(scope)})`;
+}
 
 export interface PageRequest {
   readonly limit: number;
@@ -33,9 +39,13 @@ export class Conditions {
    * Equality that keeps the column in ORDER BY. With a plain `=` the planner drops it, and may then
    * walk another index through a million rows in search of the few that match.
    */
+  pinning(column: string, value: string): string {
+    return `${column} = ANY (ARRAY[${this.bind(value)}])`;
+  }
+
   pin(column: string, value: string): void {
     this.pinned.push(column);
-    this.add(`${column} = ANY (ARRAY[${this.bind(value)}])`);
+    this.add(this.pinning(column, value));
   }
 
   toString(): string {

@@ -1,6 +1,9 @@
 import type { Request, Response } from '@google-cloud/functions-framework';
+import { decide } from '../access/decide.ts';
+import { parseQuestion } from '../access/question.ts';
 import type { Params } from '../access/route.ts';
-import type { Standing } from '../access/standing.ts';
+import { type Standing, scopesOf } from '../access/standing.ts';
+import { HttpError } from '../errors.ts';
 import type { Identity } from '../identity/tokens.ts';
 
 /** The verified caller. */
@@ -10,10 +13,14 @@ export interface Caller {
   readonly hd: string | undefined;
   /** Google's lasting ID for the account. */
   readonly sub: string | undefined;
-  /** As granted. */
+  /** The granted roles that count at this request's path: the global ones, and those whose scope covers it. */
   readonly roles: readonly string[];
   /** With all that they inherit. */
   readonly effectiveRoles: readonly string[];
+  /** Whether the policy allows the caller that request. No I/O, so an `own` rule does not count. */
+  readonly can: (method: string, path: string) => boolean;
+  /** Where the caller has the role, inherited or not: sorted scopes, percent-encoded as paths are, or `['/']` for everywhere. */
+  readonly scopes: (role: string) => string[];
 }
 
 export interface Context<Text extends string = string> {
@@ -26,11 +33,27 @@ export interface Context<Text extends string = string> {
   readonly res: Response;
 }
 
-export function callerOf({ email, hd, sub }: Identity, { policy, roles }: Standing): Caller {
-  return { email, hd, sub, roles, effectiveRoles: policy.hierarchy.expand(roles) };
+export function callerOf({ email, hd, sub }: Identity, standing: Standing, roles: readonly string[]): Caller {
+  const facts: Omit<Caller, 'can' | 'scopes'> = {
+    email,
+    hd,
+    sub,
+    roles,
+    effectiveRoles: standing.policy.hierarchy.expand(roles),
+  };
+  // Not enumerable, so that a caller can be stored, cloned and compared as plain data.
+  return Object.defineProperties(facts, {
+    can: { value: (method: string, path: string) => can(standing, method, path) },
+    scopes: { value: (role: string) => scopesOf(standing, role) },
+  }) as Caller;
 }
 
-export function queryOf(url: string): URLSearchParams {
-  const start = url.indexOf('?');
-  return new URLSearchParams(start < 0 ? undefined : url.slice(start));
+function can(standing: Standing, method: string, path: string): boolean {
+  try {
+    return decide(standing, parseQuestion(method, path)).permit !== undefined;
+  } catch (error) {
+    // The wrapper would refuse a malformed request too.
+    if (error instanceof HttpError) return false;
+    throw error;
+  }
 }

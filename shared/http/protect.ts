@@ -10,7 +10,7 @@ export type Handler<Text extends string = string> = (context: Context<Text>) => 
 export function protect<Text extends RouteText>(
   route: Text,
   handler: Handler<Text>,
-  options: ProtectOptions = {},
+  options: ProtectOptions<NoInfer<Text>> = {},
 ): Endpoint {
   if (typeof handler !== 'function') throw new Error('Call protect as protect(route, handler, options).');
   return declareEndpoint(route, (context) => handler(context), options);

@@ -1,5 +1,5 @@
 import { type IncomingMessage, type ServerResponse, STATUS_CODES } from 'node:http';
-import { HttpError } from '../errors.ts';
+import { HttpError, ItemError } from '../errors.ts';
 
 export function sendJson(
   res: ServerResponse,
@@ -31,7 +31,8 @@ export function toHttpError(error: unknown): HttpError {
 }
 
 /** Answers with an RFC 9457 problem document. */
-export function sendProblem(res: ServerResponse, { status, code, message }: HttpError): void {
+export function sendProblem(res: ServerResponse, error: HttpError): void {
+  const { status, code, message } = error;
   if (res.headersSent) {
     // Too late for a status. Breaking off keeps half an answer from passing for a whole one.
     if (!res.writableEnded) res.destroy();
@@ -39,13 +40,17 @@ export function sendProblem(res: ServerResponse, { status, code, message }: Http
   }
   res.statusCode = status;
   if (status === 401) {
-    const error = code === 'missing_token' ? '' : ', error="invalid_token"';
-    res.setHeader('WWW-Authenticate', `Bearer realm="rolegate"${error}`);
+    const reason = code === 'missing_token' ? '' : ', error="invalid_token"';
+    res.setHeader('WWW-Authenticate', `Bearer realm="rolegate"${reason}`);
   }
   if (code === 'body_timeout') res.setHeader('Connection', 'close');
   if (status === 503) res.setHeader('Retry-After', '1');
   const problem = { type: 'about:blank', title: STATUS_CODES[status], status, code, detail: message };
-  sendJson(res, problem, 'application/problem+json');
+  sendJson(
+    res,
+    error instanceof ItemError ? { ...problem, index: error.index } : problem,
+    'application/problem+json',
+  );
 }
 
 export function notFound(): HttpError {

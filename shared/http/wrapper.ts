@@ -5,15 +5,17 @@ import {
   matchRoute,
   type Params,
   parseRoute,
+  queryOf,
   RESERVED_SEGMENT,
   type Route,
   type RouteText,
 } from '../access/route.ts';
-import { authorize, type Standing } from '../access/standing.ts';
+import type { Standing } from '../access/standing.ts';
 import { HttpError } from '../errors.ts';
 import type { Identity } from '../identity/tokens.ts';
+import { admit } from './admit.ts';
 import { hasBody, readBody } from './body.ts';
-import { type Context, callerOf, queryOf } from './context.ts';
+import type { Caller, Context } from './context.ts';
 import { applyCors } from './cors.ts';
 import { checkOptions, DEFAULT_BODY_LIMIT, DEFAULT_TIMEOUT_SECONDS, type ProtectOptions } from './options.ts';
 import { serveReserved } from './reload.ts';
@@ -21,6 +23,8 @@ import { logAllowed, logFailure, type Trail } from './request-log.ts';
 import { notFound, requireMethod, sendProblem, sendResult, toHttpError } from './respond.ts';
 import type { Services } from './services.ts';
 import { unshield } from './shield.ts';
+
+const OWNERSHIP_HOLDS_MS = 1000;
 
 export interface Endpoint {
   readonly kind: 'endpoint';
@@ -41,13 +45,13 @@ export interface Internals {
 export function declareEndpoint<Text extends RouteText>(
   routeText: Text,
   handler: (context: Context<Text>, internals: Internals) => unknown,
-  options: ProtectOptions = {},
+  options: ProtectOptions<Text> = {},
 ): Endpoint {
   const route = parseRoute(routeText);
   checkOptions(options);
-  const { bodyLimit = DEFAULT_BODY_LIMIT, timeoutSeconds = DEFAULT_TIMEOUT_SECONDS } = options;
+  const { owner, bodyLimit = DEFAULT_BODY_LIMIT, timeoutSeconds = DEFAULT_TIMEOUT_SECONDS } = options;
 
-  // Each `recall` is the warm path: no I/O, and not even a turn of the event loop.
+  // A warm request does no I/O here, and takes not even a turn of the event loop.
   async function guard(req: Request, res: Response, services: Services): Promise<void> {
     const { settings, tokens, freshness } = services;
     const trail: Trail = { req, services };
@@ -57,7 +61,7 @@ export function declareEndpoint<Text extends RouteText>(
       if (segments[0] === RESERVED_SEGMENT) return await serveReserved(segments, req, res, services);
       if (applyCors(req, res, settings.corsOrigins)) return;
 
-      const { params, path } = locate(route, segments, req, res);
+      const { params, path } = locate(route, segments, req, res) as Match & { params: Params<Text> };
       trail.path = path;
 
       const { authorization } = req.headers;
@@ -65,20 +69,22 @@ export function declareEndpoint<Text extends RouteText>(
       trail.email = identity.email;
       refuseSyncAccount(identity, services);
 
-      let standing = freshness.recall(identity.subjects) ?? (await freshness.lookUp(identity.subjects));
-      authorize(standing, route.method, path);
+      const query = queryOf(req.url);
+      const ownerOf = owner && ((caller: Caller) => owner({ params, query, caller }));
+      const visit = { identity, question: { method: route.method, path, query }, ownerOf, isOwner: false };
+      let admitted = await admit(visit, freshness);
 
       let body: unknown;
       if (hasBody(req)) {
+        const start = performance.now();
         body = await readBody(req, bodyLimit, (timeoutSeconds * 1000) / 2);
-        // The caller chooses how long that takes, and may have been revoked meanwhile.
-        standing = freshness.recall(identity.subjects) ?? (await freshness.lookUp(identity.subjects));
-        authorize(standing, route.method, path);
+        // The caller chooses how long that takes, and may have been revoked meanwhile, or have lost the thing.
+        if (performance.now() - start > OWNERSHIP_HOLDS_MS) visit.isOwner = false;
+        admitted = await admit(visit, freshness);
       }
 
-      const caller = callerOf(identity, standing);
-      const context = { params: params as Params<Text>, query: queryOf(req.url), body, caller, req, res };
-      const result = handler(context, { services, identity, standing });
+      const { caller, standing } = admitted;
+      const result = handler({ params, query, body, caller, req, res }, { services, identity, standing });
       sendResult(res, isThenable(result) ? await result : result);
       logAllowed(trail, res.statusCode);
     } catch (error) {

@@ -1,14 +1,17 @@
 import { setImmediate } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
+import { type Holdings, holdingsOf } from '../access/holdings.ts';
 import { Policy } from '../access/policy.ts';
 import type { PolicyFile } from '../access/rules.ts';
-import { type HeldGrant, heldBy, type Standing, standingOf } from '../access/standing.ts';
+import { type Standing, standingOf } from '../access/standing.ts';
 import type { StoredRule } from '../access/stored-rules.ts';
 import { type Clock, elapsed, type Moment } from '../clock.ts';
 import type { Log } from '../log.ts';
 import type { Position, SnapshotReader } from './snapshot.ts';
 
 const CACHED_SUBJECTS = 20_000;
+/** About 100,000 scoped grants. */
+const CACHED_BYTES = 24_000_000;
 /** Nothing is used for longer without being read again, so that a change which the log missed heals. */
 const MAX_AGE_MS = 60_000;
 /** From this age on it is read again with the next check. With the longest lease on top, that is below the maximum. */
@@ -16,7 +19,7 @@ const RENEW_AGE_MS = 25_000;
 const RENEWALS_AT_ONCE = 1000;
 
 interface Cached {
-  readonly held: readonly HeldGrant[];
+  readonly held: Holdings;
   readonly read: Moment;
 }
 
@@ -51,7 +54,11 @@ export class Freshness {
   readonly #read: SnapshotReader;
   readonly #clock: Clock;
   readonly #log: Log;
-  readonly #cache = new LRUCache<string, Cached>({ max: CACHED_SUBJECTS });
+  readonly #cache = new LRUCache<string, Cached>({
+    max: CACHED_SUBJECTS,
+    maxSize: CACHED_BYTES,
+    sizeCalculation: ({ held }) => held.bytes,
+  });
   /** In use and growing old. They ride along with the next query, so that no request has to wait for one of its own. */
   readonly #toRenew = new Set<string>();
   #check: Check | undefined;
@@ -71,14 +78,14 @@ export class Freshness {
     const now = this.#clock();
     const sinceCheck = elapsed(check.sent, now);
     if (sinceCheck >= check.leaseMs) return undefined;
-    const held: HeldGrant[] = [];
+    const held: Holdings[] = [];
     for (const subject of subjects) {
       const cached = this.#cache.get(subject);
       if (!cached) return undefined;
       const age = elapsed(cached.read, now);
       if (age >= MAX_AGE_MS) return undefined;
       if (age >= RENEW_AGE_MS && this.#toRenew.size < RENEWALS_AT_ONCE) this.#toRenew.add(subject);
-      held.push(...cached.held);
+      held.push(cached.held);
     }
     return standingOf(check, held, check.now + sinceCheck);
   }
@@ -119,7 +126,7 @@ export class Freshness {
       if (found.length === subjects.length)
         return standingOf(
           check,
-          found.flatMap(({ held }) => held),
+          found.map(({ held }) => held),
           check.now,
         );
     }
@@ -164,7 +171,7 @@ export class Freshness {
     const answered = new Map<string, Cached>();
     for (const [index, subject] of subjects.entries()) {
       const rows = grants[index];
-      const cached = rows === null ? atHand[index] : rows && { held: heldBy(subject, rows), read: sent };
+      const cached = rows === null ? atHand[index] : rows && { held: holdingsOf(subject, rows), read: sent };
       if (!cached) continue;
       answered.set(subject, cached);
       this.#cache.set(subject, cached);

@@ -1,6 +1,7 @@
+import { type GrantRow, holdingsOf } from '../access/holdings.ts';
 import { Policy } from '../access/policy.ts';
 import type { PolicyFile } from '../access/rules.ts';
-import { type GrantRow, heldBy, type Standing, standingOf } from '../access/standing.ts';
+import { type Standing, standingOf } from '../access/standing.ts';
 import type { StoredRule } from '../access/stored-rules.ts';
 import type { Database } from './database.ts';
 import type { Query } from './driver.ts';
@@ -74,6 +75,6 @@ export async function readStanding(
 ): Promise<Standing> {
   const snapshot = await snapshotReader(query)({ subjects });
   const policy = await Policy.create(file, snapshot.rules ?? []);
-  const held = subjects.flatMap((subject, index) => heldBy(subject, snapshot.grants[index] ?? []));
+  const held = subjects.map((subject, index) => holdingsOf(subject, snapshot.grants[index] ?? []));
   return standingOf({ ...snapshot, policy }, held, snapshot.now);
 }

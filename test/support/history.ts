@@ -1,21 +1,36 @@
 import { setTimeout } from 'node:timers/promises';
 
+/** What is turned on and off: a global role, a scoped one, and a scoped one through access-change. */
+export const USERS = [
+  { user: 'a@example.com', role: 'editor' },
+  { user: 'b@example.com', role: 'editor@/ping/7' },
+  { user: 'c@example.com', role: 'editor@/ping/7', batched: true },
+];
+
 /**
- * Turns each user's viewer role on and off over HTTP while readers call every instance, and records it
+ * Turns each user's role on and off over HTTP while readers call every instance of ping-put, and records it
  * all. A change that fails is repeated until it is acknowledged, and the next waits for some reads.
  */
-export function startTraffic({ grant, revoke, instances, users, readsBetween = 12 }) {
+export function startTraffic({ grant, revoke, batch, instances, readsBetween = 12 }) {
   const changes = [];
   const reads = [];
   let running = true;
   const attempt = (call) => call.catch(() => 'unreachable');
 
-  async function write(user) {
+  async function write({ user, role, batched }) {
     for (let granted = true; running; granted = !granted) {
       const change = { user, granted, start: performance.now(), end: Number.POSITIVE_INFINITY };
       changes.push(change);
       const call = () =>
-        (granted ? grant : revoke).status('admin', granted ? 'POST' : 'DELETE', `/${user}/viewer`);
+        batched
+          ? batch.status('admin', 'POST', '/', {
+              json: { changes: [{ action: granted ? 'grant' : 'revoke', email: user, role }] },
+            })
+          : (granted ? grant : revoke).status(
+              'admin',
+              granted ? 'POST' : 'DELETE',
+              `/${user}/${encodeURIComponent(role)}`,
+            );
       for (let tries = 0; (await attempt(call())) !== 200; tries++) {
         if (tries > 200) throw new Error(`A change for ${user} never went through.`);
         await setTimeout(50);
@@ -30,13 +45,13 @@ export function startTraffic({ grant, revoke, instances, users, readsBetween = 1
   async function read(instance, user) {
     while (running) {
       const start = performance.now();
-      const status = await attempt(instance.status(user));
+      const status = await attempt(instance.status(user, 'PUT', '/7'));
       reads.push({ user, port: instance.port, status, start, end: performance.now() });
       await setTimeout(10);
     }
   }
   const loops = Promise.all(
-    users.flatMap((user) => [write(user), ...instances.map((instance) => read(instance, user))]),
+    USERS.flatMap((one) => [write(one), ...instances.map((instance) => read(instance, one.user))]),
   );
   return {
     changes,

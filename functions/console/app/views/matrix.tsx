@@ -19,7 +19,14 @@ interface PolicyAnswer extends Pick<MergedRules, 'ignored' | 'warnings'> {
 
 const RULE_COLUMNS: Column<Rule>[] = [
   ['Role', ({ role }) => <Role name={role} />],
-  ['May call', ({ method, path }) => <Route method={method} path={path} />],
+  [
+    'May call',
+    ({ method, path, own }) => (
+      <>
+        <Route method={method} path={path} /> {own && <span class="pill inherited">Own only</span>}
+      </>
+    ),
+  ],
   ['From', ({ source }) => (source === 'file' ? 'permissions.csv' : 'the database')],
 ];
 
@@ -45,7 +52,7 @@ export function Matrix({ api, version }: ViewProps): VNode {
           >
             <Grid policy={policy} />
           </Card>
-          <Card title="Rules" hint="A rule for one value of a parameter shows only here.">
+          <Card title="Rules" hint="A rule for owners, or for one value of a parameter, shows only here.">
             <p>{policy.inheritance.map(({ role, inherits }) => `${role} inherits ${inherits}.`).join(' ')}</p>
             <details>
               <summary>Show all {policy.rules.length} rules</summary>

@@ -9,6 +9,7 @@ export function Overview({ api, me, refresh }: ViewProps): VNode {
   const [chosen, setChosen] = useState(
     endpoints.some(({ name }) => name === 'ping-get') ? 'ping-get' : 'users-info',
   );
+  const granted = [...me.roles, ...me.scopedRoles.map(({ role, scope }) => `${role}@${scope}`)];
   const inherited = me.effectiveRoles.filter((role) => !me.roles.includes(role));
   const current = endpoints.find(({ name }) => name === chosen);
   const need = current && !me.allowed.has(chosen) ? `call ${current.method} ${current.path}` : 'use the API';
@@ -25,7 +26,7 @@ export function Overview({ api, me, refresh }: ViewProps): VNode {
           <div>
             <dt>Roles</dt>
             <dd>
-              {me.roles.length > 0 ? me.roles.map((role) => <Role key={role} name={role} />) : 'None yet'}
+              {granted.length > 0 ? granted.map((role) => <Role key={role} name={role} />) : 'None yet'}
             </dd>
           </div>
           {inherited.length > 0 && (
@@ -43,7 +44,7 @@ export function Overview({ api, me, refresh }: ViewProps): VNode {
           Check again
         </button>
       </section>
-      {me.roles.length === 0 && (
+      {granted.length === 0 && (
         <div class="notice warn">
           <span>
             <strong>You have no role yet.</strong> Pick the endpoint that you need below, and ask an admin:{' '}

@@ -5,6 +5,7 @@ export interface Me {
   readonly email: string;
   readonly roles: readonly string[];
   readonly effectiveRoles: readonly string[];
+  readonly scopedRoles: readonly { readonly role: string; readonly scope: string }[];
   /** The names of the functions that the person may call, whatever the parameters. */
   readonly allowed: ReadonlySet<string>;
 }

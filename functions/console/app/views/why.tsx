@@ -48,6 +48,7 @@ export function Why({ api, version }: ViewProps): VNode {
 
 function Chain({
   allowed,
+  ifOwner,
   email,
   method,
   path,
@@ -65,8 +66,8 @@ function Chain({
     <>
       <p class={`notice ${allowed ? 'good' : 'bad'}`}>
         <span>
-          <strong>{allowed ? 'Allowed.' : 'Denied.'}</strong> {email} may{allowed ? '' : ' not'} call {method}{' '}
-          {path}.{why}
+          <strong>{allowed ? 'Allowed.' : ifOwner ? 'Only as its owner.' : 'Denied.'}</strong> {email} may
+          {allowed || ifOwner ? '' : ' not'} call {method} {path}.{why}
         </span>
       </p>
       <ol class="chain">
@@ -91,8 +92,8 @@ function Chain({
             <Route method={rule.method} path={rule.path} />
           </Step>
         )}
-        {!allowed && <Step label="Has">{list(roles, 'No role')}</Step>}
-        {!allowed && !refusal && (
+        {!rule && <Step label="Has">{list(roles, 'No role')}</Step>}
+        {!rule && !refusal && (
           <Step label="Needs one of" missing>
             {list(rolesThatAllow, 'No rule allows this request')}
           </Step>

@@ -1,0 +1,18 @@
+import { jsonBody } from '../shared/admin/fields.ts';
+import { type Change, readChange } from '../shared/admin/requests.ts';
+import { serveChanges } from '../shared/admin/role-call.ts';
+import { atIndex, badRequest } from '../shared/errors.ts';
+import { declareEndpoint } from '../shared/http/wrapper.ts';
+
+const MAX_CHANGES = 200;
+
+export default declareEndpoint('POST /access/changes', async (context, internals) => {
+  const { changes: items } = jsonBody(context, ['changes']);
+  if (!Array.isArray(items) || items.length > MAX_CHANGES) {
+    throw badRequest('invalid_body', `"changes" must be a list of at most ${MAX_CHANGES} changes.`);
+  }
+  const changes: Change[] = [];
+  for (const [index, item] of items.entries()) changes.push(await atIndex(index, () => readChange(item)));
+  const results = changes.length > 0 ? await serveChanges(context, internals, changes) : [];
+  return { results: results.map((result, index) => ({ action: changes[index]?.action, ...result })) };
+});

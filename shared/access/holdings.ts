@@ -1,0 +1,35 @@
+import { type GrantedRole, splitRole } from './scope.ts';
+
+/** A grant as Postgres sends it. The expiry is in whole milliseconds since 1970, by the database's clock. */
+export type GrantRow = readonly [role: string, expiresAt: number | null];
+
+export interface HeldGrant extends GrantedRole {
+  readonly subject: string;
+  readonly expiresAt: number | null;
+}
+
+/** One subject's grants, with bare roles, arranged so that those at a scope are found at once. */
+export interface Holdings {
+  readonly subject: string;
+  readonly global: readonly GrantRow[];
+  readonly scoped: ReadonlyMap<string, readonly GrantRow[]>;
+  /** About what it takes in memory. */
+  readonly bytes: number;
+}
+
+const NO_SCOPES: Holdings['scoped'] = new Map();
+const BYTES_FOR_EACH = 200;
+
+export function holdingsOf(subject: string, rows: readonly GrantRow[]): Holdings {
+  const global: GrantRow[] = [];
+  const scoped = new Map<string, GrantRow[]>();
+  let bytes = BYTES_FOR_EACH;
+  for (const row of rows) {
+    const { role, scope } = splitRole(row[0]);
+    if (role === '') continue;
+    if (scope === undefined) global.push(row);
+    else scoped.set(scope, (scoped.get(scope) ?? []).concat([[role, row[1]]]));
+    bytes += BYTES_FOR_EACH + row[0].length;
+  }
+  return { subject, global: global.slice(), scoped: scoped.size > 0 ? scoped : NO_SCOPES, bytes };
+}

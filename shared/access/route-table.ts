@@ -1,0 +1,80 @@
+import { isParameter } from './route.ts';
+import { invalidScope } from './scope.ts';
+
+/** What a bundle knows of each of the project's functions. */
+export interface RouteSummary {
+  readonly method: string;
+  /** Such as `/clients/:client/expenses`. */
+  readonly path: string;
+  readonly hasOwner: boolean;
+}
+
+/** Split at every slash, so that a segment's index is its depth. */
+type Entry = RouteSummary & { readonly segments: readonly string[] };
+
+/**
+ * Says where a scope counts: on a route that has a parameter where the scope ends. It holds the project's
+ * routes alone, so no scope counts on one of Rolegate's own.
+ */
+export class RouteTable {
+  readonly #routes: readonly Entry[];
+
+  constructor(routes: readonly RouteSummary[]) {
+    this.#routes = routes.map((route) => ({ ...route, segments: route.path.split('/') }));
+  }
+
+  find(method: string, path: string): Entry | undefined {
+    const given = path.split('/');
+    return this.#routes.find(
+      (route) => route.method === method && route.segments.length === given.length && begins(route, given),
+    );
+  }
+
+  /** The scopes that count for a request. There are no more of them than the path has segments. */
+  scopesOn(method: string, path: string): string[] {
+    const route = this.find(method, path);
+    return route ? prefixesOf(path).filter((_, depth) => endsAtParameter(route, depth)) : [];
+  }
+
+  /**
+   * The scopes whose roles count for managing `scope`: itself and those above it, as far as each counts on every
+   * route that `scope` does. Else the admin of a tenant `export` could grant their way onto `/clients/export/:id`.
+   */
+  scopesOver(scope: string): string[] {
+    const opened = this.#openedBy(scope);
+    return prefixesOf(scope).filter(
+      (above, depth) => this.fits(above) && opened.every((route) => endsAtParameter(route, depth)),
+    );
+  }
+
+  /** Whether the scope counts on any route. */
+  fits(scope: string): boolean {
+    return this.#openedBy(scope).length > 0;
+  }
+
+  requireFit(scope: string): void {
+    if (!this.fits(scope)) throw invalidScope(scope, 'no route of the project has a parameter where it ends');
+  }
+
+  #openedBy(scope: string): Entry[] {
+    const given = scope.split('/');
+    return this.#routes.filter((route) => endsAtParameter(route, given.length - 1) && begins(route, given));
+  }
+}
+
+function begins({ segments }: Entry, given: readonly string[]): boolean {
+  return given.every(
+    (value, index) => value === segments[index] || (value !== '' && isParameter(segments[index] ?? '')),
+  );
+}
+
+function endsAtParameter({ segments }: Entry, depth: number): boolean {
+  return isParameter(segments[depth] ?? '');
+}
+
+/** By depth: for `/a/b`, the empty text, `/a` and `/a/b`. */
+function prefixesOf(path: string): string[] {
+  const prefixes: string[] = [];
+  for (let end = 0; end >= 0; end = path.indexOf('/', end + 1)) prefixes.push(path.slice(0, end));
+  return [...prefixes, path];
+}

@@ -1,0 +1,48 @@
+import { decide, refusal } from '../access/decide.ts';
+import type { Question } from '../access/question.ts';
+import type { Standing } from '../access/standing.ts';
+import { HttpError } from '../errors.ts';
+import { subjectOf } from '../identity/address.ts';
+import type { Identity } from '../identity/tokens.ts';
+import type { Freshness } from '../storage/freshness.ts';
+import { type Caller, callerOf } from './context.ts';
+
+/** One request, as far as the access decision needs it. */
+export interface Visit {
+  readonly identity: Identity;
+  readonly question: Question;
+  /** Calls the function's `owner`, where it has one. */
+  readonly ownerOf: ((caller: Caller) => unknown) | undefined;
+  /** Kept from one decision to the next, so that `owner` is called once. */
+  isOwner: boolean;
+}
+
+export interface Admitted {
+  readonly standing: Standing;
+  readonly caller: Caller;
+}
+
+/** Throws a 403 unless the policy, as it is now, allows the request. */
+export async function admit(visit: Visit, freshness: Freshness): Promise<Admitted> {
+  const { identity, question } = visit;
+  const standing = freshness.recall(identity.subjects) ?? (await freshness.lookUp(identity.subjects));
+  const decision = decide(standing, question);
+  const caller = callerOf(identity, standing, decision.roles);
+  if (decision.permit || (decision.ifOwner && visit.isOwner)) return { standing, caller };
+
+  visit.isOwner = decision.ifOwner !== undefined && (await isOwner(visit, caller));
+  if (!visit.isOwner) throw refusal(decision, question);
+  // Finding the owner took time, in which the caller may have been revoked.
+  return admit(visit, freshness);
+}
+
+async function isOwner({ identity, ownerOf }: Visit, caller: Caller): Promise<boolean> {
+  try {
+    const owners = [await ownerOf?.(caller)].flat();
+    return owners.some((owner) => typeof owner === 'string' && subjectOf(owner) === identity.subjects[0]);
+  } catch (error) {
+    // Passed on, it would show those who own nothing what exists.
+    if (error instanceof HttpError && error.status === 404) return false;
+    throw error;
+  }
+}
