@@ -116,9 +116,11 @@ describe.runIf(hasRelease)('the released version', () => {
     await world.database.insert('p', ['any', '/ping/:id', 'PUT', 'own']);
     const [put, list] = await world.startReleased('ping-put', 'users-list');
     expect([await put.status('ana', 'PUT', '/7'), await list.status('ana')]).toEqual([403, 403]);
+    const adapter = await stockAdapter(world.database.url);
+    // As the manual warns.
+    expect((await oracle(adapter)).enforceSync('anyone@example.com', '/ping/7', 'PUT')).toBe(true);
     await world.database.remove(['any', '/ping/:id', 'PUT', 'own']);
 
-    const adapter = await stockAdapter(world.database.url);
     const stock = await oracle(adapter);
     const asks = [
       ['/ping/7', 'PUT'],

@@ -121,18 +121,21 @@ test.each([
   expect(readdirSync(join(app, 'functions')).filter((name) => !name.startsWith('ping-'))).toEqual([]);
 
   // The examples of the manual, each under the file name in its first line.
-  const examples = [
-    ...readFileSync(join(PACKAGE_ROOT, 'docs/functions.md'), 'utf8').matchAll(
+  const examples = ['functions', 'tenants'].flatMap((page) => [
+    ...readFileSync(join(PACKAGE_ROOT, `docs/${page}.md`), 'utf8').matchAll(
       /```\w+\n(?:\/\/|#) (\S+)\n(.*?)```/gs,
     ),
-  ];
-  expect(examples.length).toBeGreaterThan(2);
+  ]);
+  expect(examples.length).toBeGreaterThan(9);
   for (const [, file, text] of examples) writeFileSync(join(app, file), text, { flag: 'a' });
   await expectMainJob(app, {}, async (status) =>
     expect([
       await status('viewer', 'GET', '/reports/2030'),
       await status('new', 'GET', '/reports/2030'),
-    ]).toEqual([200, 403]),
+      await status('admin', 'POST', '/users/max@example.com/manager%40%2Fclients%2Facme'),
+      await status('max', 'POST', '/clients/acme/expenses/7/approve'),
+      await status('max', 'POST', '/clients/beta/expenses/7/approve'),
+    ]).toEqual([200, 403, 200, 200, 403]),
   );
   expect(await succeed('npm test', app)).toMatch(/Test Files.*2 passed/);
 
