@@ -6,8 +6,8 @@ const CONNECTIONS = 16;
 const tokens = [];
 let serial = 0;
 
-/** Sends requests for `seconds`, as the callers from `first` on: `count` of them, once each or in rotation. */
-async function run({ port, seconds, first = 0, count, rotate = true, put = false }) {
+/** Sends requests for `seconds`, as the callers from `first` on: `count` of them, once each or in rotation. `ids` bounds a PUT's IDs. */
+async function run({ port, seconds, first = 0, count, rotate = true, put = false, ids = 0 }) {
   const latencies = [];
   const start = performance.now();
   let sent = 0;
@@ -19,7 +19,7 @@ async function run({ port, seconds, first = 0, count, rotate = true, put = false
     const next = () => {
       since = performance.now();
       if (since - start > seconds * 1000 || (!rotate && sent === count)) return socket.destroy();
-      const line = put ? `PUT /id${serial++}` : 'GET /';
+      const line = put ? `PUT /id${ids ? (serial++ * 7919) % ids : serial++}` : 'GET /';
       socket.write(
         `${line} HTTP/1.1\r\nHost: bench\r\nAuthorization: Bearer ${tokens[first + (sent++ % count)]}\r\n\r\n`,
       );
