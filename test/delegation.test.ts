@@ -81,10 +81,12 @@ describe("a tenant's admin", () => {
       ['temp', grant('temp', `member@${WEB}`)],
       ['temp', grant('friend', `manager@${WEB}`)],
       ['ana', grant('ana', `auditor@${WEB}`)],
+      ['ana', grant('friend', `auditor@${ACME}`)],
     ]) {
       const until = (expiresAt) => statusOf(who, { ...change, expiresAt });
       expect([await until(), await until(LATER), await until(END)], change.role).toEqual([403, 403, 200]);
     }
+    expect(await statusOf('temp', grant('friend', `member@${ACME}`))).toBe(200);
   });
 
   test('lists and audits their own people, and no others', async () => {

@@ -281,6 +281,8 @@ describe('domain grants', () => {
     expect(await statusOf('a@alias.example', 'CORP.example')).toBe(200);
     expect(await statusOf('a@corp.example', undefined)).toBe(403);
     expect(await statusOf('a@corp.example', 'sub.corp.example')).toBe(403);
+    await database.insert('g', ['@x@corp.example', 'viewer'], ['@', 'viewer']);
+    for (const hd of ['x@corp.example', '']) expect(await statusOf('a@alias.example', hd)).toBe(403);
     await revoke('@corp.example', 'viewer');
     expect(await statusOf('a@alias.example', 'corp.example')).toBe(403);
   });

@@ -306,6 +306,14 @@ describe('it shows', () => {
       rolegate(['import', '-'], { cwd: project.root, env: { DATABASE_URL: world.database.url }, input });
     expect((await load(stdout)).stdout).toBe('1 added, 0 updated, 5 unchanged.\n');
     expect((await world.cli('export')).stdout).toBe(stdout);
+    for (const input of [
+      'email,role,Tenant\nmax@example.com,admin,acme',
+      '1,g,bo@example.com,viewer,\n2,g,max@example.com,admin,/clients/acme',
+      '/clients/acme,max@example.com,admin',
+      'email,role,\nmax@example.com,admin,@/clients/acme',
+    ])
+      expect((await load(input)).stderr, input).toContain("may be the grant's scope");
+    expect((await load('email,role,Org unit\ndi@example.com,viewer,/Sales')).code).toBe(0);
     expect((await load('Manager@/clients/Acme,cy@example.com')).code).toBe(0);
     expect(await world.inForce()).toContain('cy manager@/clients/Acme');
     expect(

@@ -71,17 +71,17 @@ test("the server's settings change no result", async () => {
 test('under a stricter isolation level, a table that was being rewritten is not taken for empty', async () => {
   const { database, start } = await createWorld({ leaseMs: 0 });
   await database.sql(`ALTER DATABASE ${database.name} SET default_transaction_isolation = 'repeatable read'`);
-  const ping = await start('ping-get');
-  expect(await ping.status('editor')).toBe(200);
+  await database.insert('p', ['any', '/ping', 'GET']);
   const writer = await connect(database.url);
   await writer.query('BEGIN; ALTER TABLE casbin ADD COLUMN extra uuid DEFAULT gen_random_uuid()');
+  const ping = await start('ping-get');
   let status;
-  const waiting = ping.status('viewer').then((answered) => (status = answered));
+  const waiting = ping.status('stranger').then((answered) => (status = answered));
   const blocked = "SELECT FROM pg_locks WHERE NOT granted AND relation = 'casbin'::regclass";
   await expect.poll(async () => status ?? (await database.sql(blocked))[0]).toBeDefined();
   await writer.query('COMMIT');
   await waiting;
-  expect(await ping.status('viewer')).toBe(200);
+  expect(await ping.status('stranger')).toBe(200);
 });
 
 test("migrate says what a project's own trigger needs, and that is enough", async () => {

@@ -3,6 +3,9 @@ import { join } from 'node:path';
 import { newEnforcer, newModelFromString, StringAdapter } from 'casbin';
 import fc from 'fast-check';
 import { beforeAll, expect, test } from 'vitest';
+import { changeQuestion, decide } from '../shared/access/decide.ts';
+import { Policy } from '../shared/access/policy.ts';
+import { standingWith } from '../shared/access/standing.ts';
 import { MODEL } from './support/stock.ts';
 import {
   FUNCTIONS,
@@ -123,6 +126,21 @@ test('with random tenants, nested scopes, look-alikes, domains and expiries, dec
     }
   }
   expect(Math.min(seen.true, seen.false)).toBeGreaterThan(200);
+});
+
+test("under a project's own matcher, another route's rule does not name a role", async () => {
+  const model = readFileSync(MODEL, 'utf8').replace(/^m = (.*)/m, 'm = ($1) || r.sub == "admin"');
+  const rules = [
+    ['admin', '/users/:userid/:role', 'POST'],
+    ['billing', '/clients/:client/billing', 'GET'],
+  ].map(([role, path, method]) => ({ role, path, method }));
+  const policy = await Policy.create({ model, rules, inheritance: [], routes: [rules[1]] });
+  const may = (role) =>
+    decide(
+      standingWith(policy, ['admin@/clients/acme']),
+      changeQuestion('POST', 'a@x.com', `${role}@/clients/acme`),
+    ).permit !== undefined;
+  expect([may('admin'), may('billing')]).toEqual([true, false]);
 });
 
 test("whatever a tenant's admin and their appointees try, nothing changes outside, and no other role is given inside", async () => {

@@ -64,7 +64,7 @@ export async function* readGrantFile(
       yield { line, kind: 'skipped' };
       continue;
     }
-    if (!routes && cells.some((cell) => cell.includes('@/')))
+    if (!routes && cells.some((cell) => /^\/.|@\//.test(cell)))
       routes = new RouteTable((await options.routes?.()) ?? []);
     try {
       if (isComment)
@@ -72,6 +72,7 @@ export async function* readGrantFile(
           'The row starts with "#": it may be a comment or a grant. Remove the row or the "#".',
         );
       refuseSwallowedRows(cells, isRole);
+      refuseLooseScope(cells, layout, routes);
       const grant = readGrant(cells, layout, options, grantedRoleOf);
       if (encoding.guessed && looksMisread(`${grant.email} ${grant.reason}`)) {
         throw new Error(
@@ -104,6 +105,26 @@ function refuseSwallowedRows(cells: readonly string[], isRole: (text: string) =>
   if (laterLines.some((text) => /[,;\t]/.test(text) && looksLikeGrant(text, isRole))) {
     throw new Error('A quotation mark is not closed: a cell holds what looks like further rows.');
   }
+}
+
+/** Passed over, a scope in a cell of its own would leave a global grant. */
+function refuseLooseScope(
+  cells: readonly string[],
+  { columns, header }: Layout,
+  routes: RouteTable | undefined,
+): void {
+  const loose = cells.find((cell, column) => {
+    if (cell === '' || (column === columns.reason && header)) return false;
+    return (
+      /^(scope|tenant)s?$/i.test(header?.[column] ?? '') ||
+      cell.startsWith('@/') ||
+      (cell.startsWith('/') && routes?.fits(cell))
+    );
+  });
+  if (loose)
+    throw new Error(
+      `${quote(loose)} may be the grant's scope. Write that in the role's cell, as ROLE@/PATH, or remove it.`,
+    );
 }
 
 function readGrant(

@@ -11,6 +11,9 @@ import { allGrants, grantsAt, hasScopedGrants, rolesOf, type Standing, standingW
 const ROLE_CALL = /^\/users\/([^/]+)\/([^/]+)$/;
 export const BATCH_PATH = '/access/changes';
 
+/** That one looks at all of a caller's grants, and one call of access-check may ask it a hundred times. */
+const batchDecisions = new WeakMap<Standing, Decision>();
+
 export interface Decision {
   /** The grants that count for the request, and their bare roles. */
   readonly grants: readonly HeldGrant[];
@@ -87,9 +90,13 @@ function decideChange(
 
 /** The batch route has no rule of its own. It is open to whoever may make some change, and then judges each. */
 function decideBatch(standing: Standing): Decision {
+  const known = batchDecisions.get(standing);
+  if (known) return known;
   const global = grantsAt(standing, []);
   const grants = permitSomeChange(standing.policy, rolesOf(global)) ? global : allGrants(standing);
   const roles = rolesOf(grants);
   const problem = new ItemError(0, forbidden('You have no role that may grant or revoke.'));
-  return { grants, roles, permit: permitSomeChange(standing.policy, roles), problem };
+  const decision = { grants, roles, permit: permitSomeChange(standing.policy, roles), problem };
+  batchDecisions.set(standing, decision);
+  return decision;
 }

@@ -25,7 +25,8 @@ export function permitChange(
   const path = `/users/${encodedAddress}${ending}`;
   const roles = rolesOf(grants);
   if (policy.hierarchy.expand(roles).includes(role)) return policy.decide(roles, method, path);
-  const namesRole = (rule: Rule): boolean => rule.path.replaceAll('\\.', '.').endsWith(ending);
+  const namesRole = (rule: Rule): boolean =>
+    rule.path.replaceAll('\\.', '.').endsWith(ending) && patternMeetsRoute(rule.path, ROLE_ROUTE);
   const global = rolesOf(grants.filter(({ scope }) => scope === undefined));
   return policy.decide(global, method, path) ?? policy.decideAmong(namesRole, roles, method, path);
 }

@@ -1,7 +1,10 @@
 import { type GrantRow, type HeldGrant, type Holdings, holdingsOf } from './holdings.ts';
 import type { Policy } from './policy.ts';
 import { climbs, isEncoded } from './route.ts';
+import type { RouteTable } from './route-table.ts';
 import { EVERYWHERE } from './scope.ts';
+
+const fitted = new WeakMap<Holdings, { routes: RouteTable; scopes: readonly string[] }>();
 
 /** What someone holds, and under which policy, at one revision and one moment. */
 export interface Standing {
@@ -50,9 +53,21 @@ export function grantsAt({ holdings, now }: Standing, scopes: readonly string[])
 
 /** Every grant in force that counts somewhere, by scope. Unlike a decision, this takes longer the more there are. */
 export function allGrants(standing: Standing): HeldGrant[] {
-  const scopes = new Set(standing.holdings.flatMap(({ scoped }) => [...scoped.keys()]));
-  const fitting = [...scopes].filter((scope) => standing.policy.routes.fits(scope) && isWellSpelt(scope));
-  return grantsAt(standing, fitting.sort());
+  const lists = standing.holdings
+    .map((one) => fittingScopes(one, standing.policy.routes))
+    .filter(({ length }) => length > 0);
+  return grantsAt(standing, lists.length > 1 ? [...new Set(lists.flat())].sort() : (lists[0] ?? []));
+}
+
+/** Worked out once for as long as the holdings are cached: for 10,000 it takes tens of milliseconds. */
+function fittingScopes(holdings: Holdings, routes: RouteTable): readonly string[] {
+  const known = fitted.get(holdings);
+  if (known?.routes === routes) return known.scopes;
+  const scopes = [...holdings.scoped.keys()]
+    .filter((scope) => routes.fits(scope) && isWellSpelt(scope))
+    .sort();
+  if (holdings.scoped.size > 0) fitted.set(holdings, { routes, scopes });
+  return scopes;
 }
 
 /** Sorted, and each once. */

@@ -42,10 +42,18 @@ export function judge(standing: Standing, change: Change, found?: Found): void {
   }
   const lastMoment = Math.max(Math.min(end - 1, Number.MAX_VALUE), standing.now);
   if (may('POST', change.role, lastMoment)) return;
-  const mayGrant = permitSomeChange(standing.policy, [splitRole(change.role).role], ['POST']);
-  if (mayGrant || covers(subjectOf(change.address), standing)) {
+  const { role, scope } = splitRole(change.role);
+  const mayGrant = (one: string): boolean => permitSomeChange(standing.policy, [one], ['POST']) !== undefined;
+  // Within a scope, to have a role is part of the right to give it. Someone whom the caller can make a
+  // lasting admin could therefore hand this one back.
+  const mayComeBack =
+    scope !== undefined &&
+    standing.policy.roles.some(
+      (one) => may('POST', joinRole({ role: one, scope }), lastMoment) && mayGrant(one),
+    );
+  if (mayGrant(role) || mayComeBack || covers(subjectOf(change.address), standing)) {
     throw forbidden(
-      'Your right to make this grant expires, and the grant would outlast it. One that covers you, or of a role that may grant, must end no later.',
+      'Your right to make this grant expires, and the grant would outlast it. Let it end no later than your right.',
     );
   }
 }
