@@ -54,6 +54,11 @@ describe("a tenant's admin", () => {
     ]).toEqual([granting, revoking, granting, revoking]);
   });
 
+  test('gains nothing by an own rule that names a role', async () => {
+    await world.database.insert('p', ['manager', '/users/:userid/auditor', 'POST', 'own']);
+    expect(await statusOf('max', grant('max', `auditor@${ACME}`))).toBe(403);
+  });
+
   test('of a project has no say above it', async () => {
     await world.change('ana', grant('lead', `admin@${WEB}`));
     expect([

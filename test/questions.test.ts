@@ -116,6 +116,8 @@ test('policy-get returns the file and the table together', async () => {
 test('stored rules that allow nothing are listed as ignored, and those that may surprise with a warning', async () => {
   const { database, startAll } = await createWorld();
   const ignored = [
+    [['ana@example.com', '/ping', 'GET'], 'not a role'],
+    [['viewer@/ping/7', '/ping/:id', 'PUT'], 'not a role'],
     [['viewer', '/ping', '*'], 'its method'],
     [['viewer', '/ping', '(GET)|(POST)'], 'its method'],
     [['viewer', '/ping', 'post'], 'its method'],

@@ -18,6 +18,7 @@ const QUESTION = { method: 'GET', path: '/ping' };
 const CALLS = {
   'role-grant': ['POST', '/a@example.com/viewer'],
   'role-revoke': ['DELETE', '/a@example.com/viewer'],
+  'access-change': ['POST', '/', { changes: [{ action: 'revoke-all', email: 'a@example.com' }] }],
   'ping-post': ['POST', '/'],
   'ping-put': ['PUT', '/7'],
   'ping-delete': ['DELETE', '/7'],
@@ -52,7 +53,7 @@ test('each built folder, copied away and installed, serves on Node 24 with the s
     [`--database=${database.name}`, '--migrate'],
     { DATABASE_URL: database.url },
   );
-  expect(Object.keys(deployed), stderr).toHaveLength(16);
+  expect(Object.keys(deployed), stderr).toHaveLength(17);
   const [google, emulator] = await Promise.all([startGoogle(), emulatorIfInstalled()]);
   const token = google.sign('admin@example.com', { aud: 'two.example' });
   const pushed = [];
