@@ -4,9 +4,10 @@ import pLimit from 'p-limit';
 import type { EndpointSummary } from '../../shared/http/declaration.ts';
 import type { CheckedProject } from '../policy/check.ts';
 import { PACKAGE_ROOT } from '../project.ts';
+import { apiGatewayConfig } from './api-gateway.ts';
 import { type Bundle, compile, FRAMEWORK } from './compile.ts';
 import { type DescribedFunction, isEndpoint } from './describe.ts';
-import { apiGatewayConfig, openApiDescription } from './openapi.ts';
+import { openApiDescription } from './openapi.ts';
 
 const PLACEHOLDER_ORIGIN = 'https://REGION-PROJECT.cloudfunctions.net';
 
