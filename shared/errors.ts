@@ -1,13 +1,27 @@
+/** What is wrong with one field of a request. */
+export interface FieldError {
+  /** Such as `items.0.amount`. Empty for the whole. */
+  readonly path: string;
+  readonly message: string;
+}
+
 /** Throw one from a handler to answer with a problem document. The message is shown to the caller. */
 export class HttpError extends Error {
   readonly status: number;
   /** Stable, for programs to switch on. */
   readonly code: string;
+  readonly errors: readonly FieldError[] | undefined;
 
-  constructor(status: number, code: string, message: string, options?: ErrorOptions) {
+  constructor(
+    status: number,
+    code: string,
+    message: string,
+    options?: ErrorOptions & { errors?: readonly FieldError[] },
+  ) {
     super(message, options);
     this.status = status;
     this.code = code;
+    this.errors = options?.errors;
   }
 }
 

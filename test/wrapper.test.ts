@@ -193,6 +193,8 @@ test.each([
   [{ GOOGLE_CERTS_URL: 'http://127.0.0.1.example.com/certs' }, 'must be a loopback address'],
   [{ K_SERVICE: 'ping-get' }, 'GOOGLE_CERTS_URL is for local use'],
   [{ CORS_ORIGINS: '*' }, 'List whole origins'],
+  [{ CORS_ORIGINS: 'null' }, 'List whole origins'],
+  [{ CORS_ORIGINS: 'app://*' }, 'List whole origins'],
   [{ GOOGLE_CLIENT_ID: 'rolegate-reload' }, 'Give it a value of its own'],
   [{ ROLEGATE_VOUCHED_ONLY: 'yes' }, 'one of: true, false'],
   [{ ROLEGATE_POOL_SIZE: '0' }, 'from 1 to 20'],
@@ -233,7 +235,9 @@ describe('handlers, through the testing entry', () => {
 
   test('get their context and nothing else', async () => {
     const seen = await call((...args) => args.map(Object.keys));
-    expect(await seen.json()).toEqual([['params', 'query', 'body', 'caller', 'req', 'res']]);
+    expect(await seen.json()).toEqual([
+      ['params', 'query', 'body', 'rawBody', 'formData', 'req', 'res', 'caller'],
+    ]);
   });
 
   test('do not run for a caller who is refused', async () => {

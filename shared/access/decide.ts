@@ -5,6 +5,7 @@ import { permitChange, permitSomeChange } from './delegation.ts';
 import type { HeldGrant } from './holdings.ts';
 import type { Permit, Policy } from './policy.ts';
 import type { Question } from './question.ts';
+import { ANY } from './rules.ts';
 import { type GrantedRole, parseGrantedRole, parseScopeFilter } from './scope.ts';
 import { allGrants, grantsAt, hasScopedGrants, rolesOf, type Standing, standingWith } from './standing.ts';
 
@@ -70,8 +71,20 @@ function decideAt(standing: Standing, { method, path }: Question, scopes: readon
   const grants = grantsAt(standing, scopes);
   const roles = rolesOf(grants);
   const permit = policy.decide(roles, method, path);
-  const mayOwn = !permit && policy.routes.find(method, path)?.hasOwner;
-  return { grants, roles, permit, ifOwner: mayOwn ? policy.decideOwn(roles, method, path) : undefined };
+  const route = permit ? undefined : policy.routes.find(method, path);
+  // Such a function asks nobody. This is for those who ask about it.
+  if (route?.unprotected)
+    return {
+      grants,
+      roles,
+      permit: { role: undefined, rule: { role: ANY, path: route.path, method, source: 'unprotected' } },
+    };
+  return {
+    grants,
+    roles,
+    permit,
+    ifOwner: route?.hasOwner ? policy.decideOwn(roles, method, path) : undefined,
+  };
 }
 
 function decideChange(

@@ -7,6 +7,7 @@ export interface RouteSummary {
   /** Such as `/clients/:client/expenses`. */
   readonly path: string;
   readonly hasOwner: boolean;
+  readonly unprotected?: true;
 }
 
 /** Split at every slash, so that a segment's index is its depth. */
@@ -58,7 +59,9 @@ export class RouteTable {
 
   #openedBy(scope: string): Entry[] {
     const given = scope.split('/');
-    return this.#routes.filter((route) => endsAtParameter(route, given.length - 1) && begins(route, given));
+    return this.#routes.filter(
+      (route) => !route.unprotected && endsAtParameter(route, given.length - 1) && begins(route, given),
+    );
   }
 }
 

@@ -3,6 +3,8 @@ import { promisify } from 'node:util';
 import * as zlib from 'node:zlib';
 import type { Request } from '@google-cloud/functions-framework';
 import { badRequest, HttpError, quote } from '../errors.ts';
+import { fieldsFrom, isUrlEncoded } from './forms.ts';
+import { DEFAULT_BODY_LIMIT, DEFAULT_TIMEOUT_SECONDS, type FunctionOptions } from './options.ts';
 
 const DECOMPRESSORS = new Map([
   ['gzip', zlib.gunzip],
@@ -15,7 +17,14 @@ export function hasBody({ headers }: IncomingMessage): boolean {
 }
 
 /** Reads and parses the body, and leaves it on the request where the framework would have. */
-export async function readBody(req: Request, limit: number, deadlineMs: number): Promise<unknown> {
+export async function readBody(
+  req: Request,
+  {
+    bodyLimit: limit = DEFAULT_BODY_LIMIT,
+    timeoutSeconds = DEFAULT_TIMEOUT_SECONDS,
+  }: Pick<FunctionOptions, 'bodyLimit' | 'timeoutSeconds'>,
+): Promise<unknown> {
+  const deadlineMs = (timeoutSeconds * 1000) / 2;
   const encoding = req.headers['content-encoding']?.trim().toLowerCase() || 'identity';
   const decompress = DECOMPRESSORS.get(encoding);
   if (!decompress && encoding !== 'identity') {
@@ -64,16 +73,18 @@ function receive(
 }
 
 function parse(bytes: Buffer, contentType = ''): unknown {
-  const isForm = /^application\/x-www-form-urlencoded\s*(;|$)/i.test(contentType);
+  const isForm = isUrlEncoded(contentType);
   if (!isJson(contentType) && !isForm && !/^text\//i.test(contentType)) return bytes;
   const charset = /;\s*charset="?([\w-]+)/i.exec(contentType)?.[1] ?? 'utf-8';
   let text: string;
   try {
     text = new TextDecoder(charset, { fatal: true }).decode(bytes);
   } catch {
+    // A spreadsheet's CSV names no code page. The handler may know it.
+    if (!isJson(contentType) && !isForm) return bytes;
     throw badRequest('invalid_body', `The body cannot be read as ${charset} text.`);
   }
-  if (!isJson(contentType)) return isForm ? Object.fromEntries(new URLSearchParams(text)) : text;
+  if (!isJson(contentType)) return isForm ? fieldsFrom(new URLSearchParams(text)) : text;
   try {
     return JSON.parse(text);
   } catch {

@@ -23,14 +23,23 @@ export interface Caller {
   readonly scopes: (role: string) => string[];
 }
 
-export interface Context<Text extends string = string> {
+/** What an unprotected function's handler gets. */
+export interface OpenContext<Text extends string = string, Body = unknown, Query = URLSearchParams> {
   readonly params: Params<Text>;
-  readonly query: URLSearchParams;
-  /** Parsed JSON, a form's fields, text, or a Buffer, by the content type. Undefined where empty. */
-  readonly body: unknown;
-  readonly caller: Caller;
+  readonly query: Query;
+  /** Without a schema: parsed JSON, a form's fields, text, or a Buffer, by the content type. Undefined where empty. */
+  readonly body: Body;
+  /** The body's bytes, as a signature needs them. A content encoding has been undone. */
+  readonly rawBody: Buffer;
+  /** The body as a form, multipart or not. */
+  readonly formData: () => Promise<FormData>;
   readonly req: Request;
   readonly res: Response;
+}
+
+export interface Context<Text extends string = string, Body = unknown, Query = URLSearchParams>
+  extends OpenContext<Text, Body, Query> {
+  readonly caller: Caller;
 }
 
 export function callerOf({ email, hd, sub }: Identity, standing: Standing, roles: readonly string[]): Caller {

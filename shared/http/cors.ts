@@ -11,7 +11,8 @@ export function applyCors(req: IncomingMessage, res: ServerResponse, origins: Re
   if (req.method !== 'OPTIONS' || !req.headers['access-control-request-method']) {
     res.setHeader(
       'Access-Control-Expose-Headers',
-      'Link, X-Server, WWW-Authenticate, Retry-After, Preference-Applied',
+      // The star is for all of a handler's own. A request with cookies gets only those that are named.
+      'Link, X-Server, WWW-Authenticate, Retry-After, Preference-Applied, Content-Disposition, Location, *',
     );
     return false;
   }

@@ -4,6 +4,7 @@ import type { Env } from '../env.ts';
 import { type Certificates, fetchCertificates } from '../identity/keys.ts';
 import { Database } from '../storage/database.ts';
 import { quickReader } from '../storage/snapshot.ts';
+import { guardProcess } from './exchange.ts';
 import { limitHeapGrowth } from './heap.ts';
 import { createServices } from './services.ts';
 import { readSettings } from './settings.ts';
@@ -24,6 +25,7 @@ export function startInstance(
   shieldRequests();
   limitHeapGrowth();
   const services = createServices(name, policyFile, settings, { certificates, snapshots });
+  guardProcess(services.log);
   // Connects while the first request waits for Google's keys. A failure shows again at that request.
   services.freshness.catchUp().catch(() => {});
   return endpoint.serve(services);

@@ -1,14 +1,21 @@
 import type { Context } from './context.ts';
+import { isSchema, type Schema } from './schema.ts';
 
 export const DEFAULT_BODY_LIMIT = 1024 * 1024;
 /** Room for a role call to queue for the lock and then wait out the longest lease. */
 export const DEFAULT_TIMEOUT_SECONDS = 60;
 
-type Owners = string | readonly (string | null | undefined)[] | null | undefined;
-
-export interface ProtectOptions<Text extends string = string> {
-  /** Whose the thing is, for `own` rules: an address, a list of them, or nothing. It runs before the body is read. */
-  owner?(request: Pick<Context<Text>, 'params' | 'query' | 'caller'>): Owners | PromiseLike<Owners>;
+export interface FunctionOptions<Body = unknown, Query = URLSearchParams> {
+  /** Checks the body, and gives the handler the schema's output. A form is an object of its fields and files. */
+  readonly body?: Schema<Body>;
+  /** Likewise for the query: an object of strings, with a list for a name that comes several times. */
+  readonly query?: Schema<Query>;
+  /** For the OpenAPI description alone. Answers are not checked against it. */
+  readonly response?: Schema;
+  /** The status of an answer, unless the handler sets another. Default: 200. */
+  readonly status?: number;
+  /** For the OpenAPI description. */
+  readonly summary?: string;
   /** Such as `512Mi` or `1Gi`. Default: `256Mi`. */
   readonly memory?: `${number}${'Mi' | 'Gi'}`;
   /** How long a request may take once deployed. Its body must arrive in half of that. Default: 60. */
@@ -17,11 +24,25 @@ export interface ProtectOptions<Text extends string = string> {
   readonly bodyLimit?: number;
 }
 
+type Owners = string | readonly (string | null | undefined)[] | null | undefined;
+
+export interface ProtectOptions<Text extends string = string, Body = unknown, Query = URLSearchParams>
+  extends FunctionOptions<Body, Query> {
+  /** Whose the thing is, for `own` rules: an address, a list of them, or nothing. It runs before the input is checked. */
+  owner?(request: Pick<Context<Text>, 'params' | 'query' | 'caller'>): Owners | PromiseLike<Owners>;
+}
+
 const isWhole = (value: unknown, least: number, most: number): boolean =>
   typeof value === 'number' && Number.isInteger(value) && value >= least && value <= most;
 
+const SCHEMA = 'a Standard Schema, such as zod or valibot makes';
 const RULES = new Map<string, [test: (value: unknown) => boolean, expected: string]>([
   ['owner', [(value) => typeof value === 'function', 'a function that returns an address']],
+  ['body', [isSchema, SCHEMA]],
+  ['query', [isSchema, SCHEMA]],
+  ['response', [isSchema, SCHEMA]],
+  ['status', [(value) => isWhole(value, 200, 399), 'a whole number from 200 to 399']],
+  ['summary', [(value) => typeof value === 'string', 'a string']],
   ['memory', [(value) => /^[1-9]\d*(Mi|Gi)$/.test(String(value)), 'a size such as "512Mi" or "1Gi"']],
   ['timeoutSeconds', [(value) => isWhole(value, 1, 3600), 'a whole number from 1 to 3600']],
   // Google Cloud passes no larger request on.
@@ -29,10 +50,12 @@ const RULES = new Map<string, [test: (value: unknown) => boolean, expected: stri
 ]);
 
 /** The build does not check types, so a misspelt option would otherwise pass in silence. */
-export function checkOptions(options: object): void {
+export function checkOptions(entry: 'protect' | 'unprotected', handler: unknown, options: object): void {
+  if (typeof handler !== 'function') throw new Error(`Call ${entry} as ${entry}(route, handler, options).`);
+  const names = [...RULES.keys()].filter((name) => entry === 'protect' || name !== 'owner');
   for (const [name, value] of Object.entries(options)) {
-    const rule = RULES.get(name);
-    if (!rule) throw new Error(`protect has no option "${name}". It has: ${[...RULES.keys()].join(', ')}.`);
+    const rule = names.includes(name) && RULES.get(name);
+    if (!rule) throw new Error(`${entry} has no option "${name}". It has: ${names.join(', ')}.`);
     if (value !== undefined && !rule[0](value)) throw new Error(`The option ${name} must be ${rule[1]}.`);
   }
 }

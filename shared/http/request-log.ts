@@ -1,17 +1,17 @@
 import type { IncomingMessage } from 'node:http';
 import { type HttpError, messageOf, Unavailable } from '../errors.ts';
-import type { Services } from './services.ts';
+import type { Basics } from './settings.ts';
 
 /** What the wrapper has learnt of a request so far. */
 export interface Trail {
   readonly req: IncomingMessage;
-  readonly services: Services;
+  readonly services: Basics;
   path?: string;
   email?: string;
 }
 
 /** Fields for any log line about a request. The URL is not among them: its query may hold a secret. */
-export function requestFields(req: IncomingMessage, { name, settings }: Services): Record<string, unknown> {
+export function requestFields(req: IncomingMessage, { name, settings }: Basics): Record<string, unknown> {
   const header = req.headers.traceparent ?? req.headers['x-cloud-trace-context'];
   const id = /\b[\da-f]{32}\b/i.exec(String(header))?.[0];
   const trace = id && settings.project ? `projects/${settings.project}/traces/${id}` : id;

@@ -5,22 +5,44 @@ import { requestFields } from './request-log.ts';
 import { notFound, requireMethod, sendJson } from './respond.ts';
 import type { Services } from './services.ts';
 
-/** Serves `/_rolegate/…`. The body is a hint at most: all that the instance learns comes from Postgres. */
+const ROUTES = new Map([
+  ['health', serveHealth],
+  ['reload', serveReload],
+]);
+
+/** Serves `/_rolegate/…`. */
 export async function serveReserved(
   segments: readonly string[],
   req: Request,
   res: Response,
   services: Services,
 ): Promise<void> {
+  const serve = segments.length === 2 && ROUTES.get(segments[1] ?? '');
+  if (!serve) throw notFound();
+  await serve(req, res, services);
+}
+
+/** Whether the instance can decide. It goes by the lease and the keys' age as a caller's request does, and so costs no more. */
+async function serveHealth(req: Request, res: Response, { keys, freshness }: Services): Promise<void> {
+  requireMethod(req, res, 'GET');
+  await keys.require();
+  await freshness.lookUp([]);
+  sendJson(res, { status: 'ok' });
+}
+
+/** The body is a hint at most: all that the instance learns comes from Postgres. */
+async function serveReload(req: Request, res: Response, services: Services): Promise<void> {
   const { syncAccount } = services.settings;
-  if (segments.length !== 2 || segments[1] !== 'reload' || syncAccount === undefined) throw notFound();
+  if (syncAccount === undefined) throw notFound();
   requireMethod(req, res, 'POST');
   const { authorization } = req.headers;
   const { subjects } =
     services.syncTokens.recall(authorization) ?? (await services.syncTokens.verify(authorization));
   if (subjects[0] !== syncAccount) throw new HttpError(403, 'forbidden', 'Only the sync account may reload.');
 
-  const { revision, revisionId } = Object(hasBody(req) ? await readBody(req, 1024, 5000) : undefined);
+  const { revision, revisionId } = Object(
+    hasBody(req) ? await readBody(req, { bodyLimit: 1024, timeoutSeconds: 10 }) : undefined,
+  );
   const outcome = await services.freshness.catchUp(
     Number.isSafeInteger(revision) ? { revision, revisionId } : undefined,
   );

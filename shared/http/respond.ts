@@ -1,6 +1,10 @@
 import { type IncomingMessage, type ServerResponse, STATUS_CODES } from 'node:http';
 import { HttpError, ItemError } from '../errors.ts';
 
+/** Headers that describe the answer which a handler was about to give. Others, such as a cookie, stay. */
+const OF_THE_ANSWER =
+  /^(content-(?!security)|(\w+-)*cache-control$|(surrogate-control|etag|last-modified|expires|age|location|accept-ranges|transfer-encoding|trailer|(repr-)?digest)$)/;
+
 export function sendJson(
   res: ServerResponse,
   value: unknown,
@@ -16,13 +20,6 @@ export function sendJson(
   res.end(body);
 }
 
-/** Sends what a handler returned, unless it has begun an answer of its own. */
-export function sendResult(res: ServerResponse, result: unknown): void {
-  // A stream that is piped to `res` has sent nothing yet, but listens for "unpipe".
-  if (res.headersSent || res.listenerCount('unpipe') > 0) return;
-  sendJson(res, result === res ? undefined : result);
-}
-
 /** What the caller is told. Only an `HttpError` is trusted to hold nothing private. */
 export function toHttpError(error: unknown): HttpError {
   return error instanceof HttpError && error.status >= 400 && error.status <= 599
@@ -32,20 +29,24 @@ export function toHttpError(error: unknown): HttpError {
 
 /** Answers with an RFC 9457 problem document. */
 export function sendProblem(res: ServerResponse, error: HttpError): void {
-  const { status, code, message } = error;
+  const { status, code, message, errors } = error;
   if (res.headersSent) {
     // Too late for a status. Breaking off keeps half an answer from passing for a whole one.
     if (!res.writableEnded) res.destroy();
     return;
   }
+  for (const name of res.getHeaderNames())
+    if (OF_THE_ANSWER.test(name) && !(status === 416 && name === 'content-range')) res.removeHeader(name);
+  res.setHeader('Cache-Control', 'no-store');
   res.statusCode = status;
+  res.statusMessage = '';
   if (status === 401) {
     const reason = code === 'missing_token' ? '' : ', error="invalid_token"';
     res.setHeader('WWW-Authenticate', `Bearer realm="rolegate"${reason}`);
   }
   if (code === 'body_timeout') res.setHeader('Connection', 'close');
-  if (status === 503) res.setHeader('Retry-After', '1');
-  const problem = { type: 'about:blank', title: STATUS_CODES[status], status, code, detail: message };
+  if (status === 503 && !res.hasHeader('Retry-After')) res.setHeader('Retry-After', '1');
+  const problem = { type: 'about:blank', title: STATUS_CODES[status], status, code, detail: message, errors };
   sendJson(
     res,
     error instanceof ItemError ? { ...problem, index: error.index } : problem,

@@ -1,20 +1,16 @@
-import { randomUUID } from 'node:crypto';
 import type { PolicyFile } from '../access/rules.ts';
 import { systemClock } from '../clock.ts';
 import { type Certificates, SigningKeys } from '../identity/keys.ts';
 import { TokenVerifier } from '../identity/tokens.ts';
-import { createLog, type Log } from '../log.ts';
 import { Database } from '../storage/database.ts';
 import { Freshness } from '../storage/freshness.ts';
 import type { SnapshotReader } from '../storage/snapshot.ts';
-import type { Settings } from './settings.ts';
+import { type Basics, basicsOf, type Settings } from './settings.ts';
 
 /** All the state that an instance of a protected function has. */
-export interface Services {
-  readonly name: string;
-  readonly instanceName: string;
+export interface Services extends Basics {
   readonly settings: Settings;
-  readonly log: Log;
+  readonly keys: SigningKeys;
   readonly tokens: TokenVerifier;
   readonly syncTokens: TokenVerifier;
   readonly policyFile: PolicyFile;
@@ -35,18 +31,17 @@ export function createServices(
   settings: Settings,
   sources: Sources,
 ): Services {
-  const log = createLog(settings.logLevel);
+  const basics = basicsOf(name, settings);
   const keys = new SigningKeys(sources.certificates, systemClock);
   const { clientIds, vouchedOnly, syncAudience } = settings;
   return {
-    name,
-    instanceName: `${name}/${randomUUID().slice(0, 8)}`,
+    ...basics,
     settings,
-    log,
+    keys,
     tokens: new TokenVerifier({ audiences: clientIds, vouchedOnly }, keys, systemClock),
     syncTokens: new TokenVerifier({ audiences: [syncAudience], vouchedOnly: false }, keys, systemClock),
     policyFile,
-    freshness: new Freshness(policyFile, sources.snapshots, systemClock, log),
+    freshness: new Freshness(policyFile, sources.snapshots, systemClock, basics.log),
     database: new Database(settings.databaseUrl, settings.poolSize),
   };
 }

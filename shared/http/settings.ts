@@ -1,22 +1,34 @@
+import { randomUUID } from 'node:crypto';
 import * as read from '../env.ts';
 import { quote } from '../errors.ts';
 import { isAddress, subjectOf } from '../identity/address.ts';
-import type { LogLevel } from '../log.ts';
+import { createLog, type Log, type LogLevel } from '../log.ts';
 
 const GOOGLE_CERTS = 'https://www.googleapis.com/oauth2/v1/certs';
 
-export interface Settings {
+/** What an unprotected function has too. */
+export interface BasicSettings {
+  readonly corsOrigins: ReadonlySet<string>;
+  readonly logLevel: LogLevel;
+  readonly project: string | undefined;
+}
+
+export interface Basics {
+  readonly name: string;
+  readonly instanceName: string;
+  readonly settings: BasicSettings;
+  readonly log: Log;
+}
+
+export interface Settings extends BasicSettings {
   readonly clientIds: readonly string[];
   readonly certsUrl: URL;
   readonly vouchedOnly: boolean;
-  readonly corsOrigins: ReadonlySet<string>;
   /** The subject that may call the reload route. Undefined: the route is closed. */
   readonly syncAccount: string | undefined;
   readonly syncAudience: string;
   readonly databaseUrl: string | undefined;
   readonly poolSize: number;
-  readonly logLevel: LogLevel;
-  readonly project: string | undefined;
 }
 
 /** A protected function's settings. Throws, with the remedy, where one is missing or unsafe. */
@@ -31,16 +43,31 @@ export function readSettings(env: read.Env): Settings {
     throw new Error("ROLEGATE_SYNC_ACCOUNT must be a service account's address.");
   }
   return {
+    ...readBasicSettings(env),
     clientIds,
     certsUrl: read.localUrl(env, 'GOOGLE_CERTS_URL') ?? new URL(GOOGLE_CERTS),
     vouchedOnly: readVouchedOnly(env),
-    corsOrigins: new Set(read.list(env, 'CORS_ORIGINS').map(toOrigin)),
     syncAccount: syncAccount && subjectOf(syncAccount),
     syncAudience,
     databaseUrl: read.databaseUrl(env),
     poolSize: read.integer(env, 'ROLEGATE_POOL_SIZE', 1, 20, 1),
+  };
+}
+
+export function readBasicSettings(env: read.Env): BasicSettings {
+  return {
+    corsOrigins: new Set(read.list(env, 'CORS_ORIGINS').map(toOrigin)),
     logLevel: read.logLevel(env),
     project: read.text(env, 'GOOGLE_CLOUD_PROJECT'),
+  };
+}
+
+export function basicsOf(name: string, settings: BasicSettings): Basics {
+  return {
+    name,
+    instanceName: `${name}/${randomUUID().slice(0, 8)}`,
+    settings,
+    log: createLog(settings.logLevel),
   };
 }
 
@@ -57,6 +84,9 @@ export function readVouchedOnly(env: read.Env): boolean {
 }
 
 function toOrigin(value: string): string {
+  // An app's or an extension's, such as capacitor://localhost. A URL parser gives these no origin.
+  const own = /^(?!https?:|file:)([a-z][a-z\d+.-]*:\/\/[\w.-]+(:\d+)?)\/?$/i.exec(value)?.[1];
+  if (own) return own.toLowerCase();
   const url = read.parseHttpUrl(value);
   if (!url || url.href !== `${url.origin}/` || value.includes('*')) {
     throw new Error(`CORS_ORIGINS holds ${quote(value)}. List whole origins, like https://app.example.com.`);

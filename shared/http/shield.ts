@@ -3,9 +3,16 @@ import type { IncomingMessage, Server } from 'node:http';
 
 const HIDDEN = Symbol('hidden from the framework');
 
+let frameworkServer: Server | undefined;
+
 type Shielded = IncomingMessage & {
   originalUrl?: string | undefined;
-  [HIDDEN]?: { url: string | undefined; length: string | undefined; encoding: string | undefined };
+  [HIDDEN]?: {
+    server: Server;
+    url: string | undefined;
+    length: string | undefined;
+    encoding: string | undefined;
+  };
 };
 
 /**
@@ -13,12 +20,12 @@ type Shielded = IncomingMessage & {
  * function runs. This channel fires earlier still: here each request is made to look like a bodiless
  * one for `/`, so that the framework passes it on untouched.
  */
-export function shieldRequests(isOurs: (server: Server) => boolean = () => true): void {
+export function shieldRequests(isOurs: (server: Server) => boolean = isFrameworks): void {
   subscribe('http.server.request.start', (message) => {
     const { request, server } = message as { request: Shielded; server: Server };
     if (request[HIDDEN] || !isOurs(server)) return;
     const { headers, url } = request;
-    const hidden = { url, length: headers['content-length'], encoding: headers['transfer-encoding'] };
+    const hidden = { server, url, length: headers['content-length'], encoding: headers['transfer-encoding'] };
     request[HIDDEN] = hidden;
     request.url = '/';
     if (hidden.length !== undefined) headers['content-length'] = undefined;
@@ -26,10 +33,21 @@ export function shieldRequests(isOurs: (server: Server) => boolean = () => true)
   });
 }
 
+/** Not one that a project's code has started. Until the first call shows which it is, any that is set up like it counts. */
+function isFrameworks(server: Server): boolean {
+  return frameworkServer ? server === frameworkServer : isLikeFrameworks(server);
+}
+
+export function isLikeFrameworks(server: Server): boolean {
+  const [app] = server.listeners('request') as { enabled?: (setting: string) => boolean }[];
+  return app?.enabled?.('trust proxy') === true;
+}
+
 /** Gives a request its URL and headers back. */
 export function unshield(request: Shielded): void {
   const hidden = request[HIDDEN];
   if (!hidden) return;
+  frameworkServer = hidden.server;
   request.url = hidden.url;
   request.originalUrl = hidden.url;
   if (hidden.length !== undefined) request.headers['content-length'] = hidden.length;

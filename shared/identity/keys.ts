@@ -58,6 +58,11 @@ export class SigningKeys {
     return this.#held?.keys.get(id);
   }
 
+  /** Throws `Unavailable` unless current keys are held, or can be had. */
+  async require(): Promise<void> {
+    if (!this.#areCurrent(this.#clock())) await this.find('');
+  }
+
   #areCurrent(now: Moment): boolean {
     return this.#held !== undefined && elapsed(this.#held.at, now) < this.#held.maxAgeMs;
   }

@@ -1,0 +1,57 @@
+// What happens around the steps of every request, with a token or without.
+import type { HttpFunction, Request, Response } from '@google-cloud/functions-framework';
+import { type Match, matchRoute, type Route } from '../access/route.ts';
+import { messageOf } from '../errors.ts';
+import type { Log } from '../log.ts';
+import { logFailure, type Trail } from './request-log.ts';
+import { notFound, requireMethod, sendProblem, toHttpError } from './respond.ts';
+import type { Basics } from './settings.ts';
+import { unshield } from './shield.ts';
+
+/** The framework's own exit code for an error that nothing caught. */
+const CRASHED = 16;
+
+let latest: Response | undefined;
+
+/** Runs `steps` for each request, and turns whatever goes wrong into a problem document and a log line. */
+export function serveSteps(
+  services: Basics,
+  steps: (req: Request, res: Response, trail: Trail) => Promise<void>,
+): HttpFunction {
+  return (req, res) => {
+    const trail: Trail = { req, services };
+    const fail = (error: unknown): void => {
+      const problem = toHttpError(error);
+      logFailure(trail, error, problem);
+      sendProblem(res, problem);
+    };
+    // The framework gives each request a domain, which hears of errors in the handler's timers, streams and
+    // stray promises. Its own listener would log them as they are, passwords included.
+    (process as { domain?: NodeJS.EventEmitter }).domain?.removeAllListeners('error').on('error', fail);
+    latest = res;
+    unshield(req);
+    res.setHeader('Cache-Control', 'no-store');
+    res.setHeader('X-Server', services.instanceName);
+    steps(req, res, trail).catch(fail);
+  };
+}
+
+/** An error outside any request ends the instance, as the framework would have it, but is not logged as it is. */
+export function guardProcess(log: Log): void {
+  const crash = (error: unknown): void => {
+    log('error', messageOf(error), {
+      event: 'error',
+      stack_trace: error instanceof Error ? error.stack : undefined,
+    });
+    if (latest) sendProblem(latest, toHttpError(undefined));
+    process.exit(CRASHED);
+  };
+  process.prependListener('uncaughtException', crash).prependListener('unhandledRejection', crash);
+}
+
+export function locate(route: Route, segments: readonly string[], req: Request, res: Response): Match {
+  const match = matchRoute(route, segments);
+  if (!match) throw notFound();
+  requireMethod(req, res, route.method);
+  return match;
+}

@@ -1,0 +1,14 @@
+import type { HttpFunction } from '@google-cloud/functions-framework';
+import type { Env } from '../env.ts';
+import { guardProcess } from './exchange.ts';
+import { basicsOf, readBasicSettings } from './settings.ts';
+import { shieldRequests } from './shield.ts';
+import type { OpenEndpoint } from './unprotected.ts';
+
+/** What an unprotected function's bundle runs as it loads. It has no policy, no keys and no database. */
+export function startOpenInstance(endpoint: OpenEndpoint, name: string, env: Env): HttpFunction {
+  const basics = basicsOf(name, readBasicSettings(env));
+  shieldRequests();
+  guardProcess(basics.log);
+  return endpoint.serve(basics);
+}

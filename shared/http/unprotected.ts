@@ -1,0 +1,52 @@
+import type { HttpFunction } from '@google-cloud/functions-framework';
+import {
+  decodeSegments,
+  parseRoute,
+  queryOf,
+  RESERVED_SEGMENT,
+  type Route,
+  type RouteText,
+} from '../access/route.ts';
+import { hasBody, readBody } from './body.ts';
+import type { OpenContext } from './context.ts';
+import { applyCors } from './cors.ts';
+import { locate, serveSteps } from './exchange.ts';
+import { handle } from './handle.ts';
+import { checkOptions, type FunctionOptions } from './options.ts';
+import { logAllowed } from './request-log.ts';
+import { notFound } from './respond.ts';
+import type { Basics } from './settings.ts';
+
+export interface OpenEndpoint {
+  readonly kind: 'unprotected';
+  readonly route: Route;
+  readonly options: FunctionOptions<unknown, unknown>;
+  readonly serve: (basics: Basics) => HttpFunction;
+}
+
+/** Declares a function that anyone on the internet may call, with no token: a health check, or a webhook that checks its own signature. */
+export function unprotected<Text extends RouteText, Body = unknown, Query = URLSearchParams>(
+  routeText: Text,
+  handler: (context: OpenContext<Text, NoInfer<Body>, NoInfer<Query>>) => unknown,
+  options: FunctionOptions<Body, Query> = {},
+): OpenEndpoint {
+  const route = parseRoute(routeText);
+  checkOptions('unprotected', handler, options);
+  const serve = (basics: Basics): HttpFunction =>
+    serveSteps(basics, async (req, res, trail) => {
+      if (applyCors(req, res, basics.settings.corsOrigins)) return;
+      const segments = decodeSegments(req.url);
+      if (segments[0] === RESERVED_SEGMENT) throw notFound();
+      const { params } = locate(route, segments, req, res);
+      // A webhook's parameter may be its secret, so the log gets the route as it is declared.
+      trail.path = route.path;
+      const body = hasBody(req) ? await readBody(req, options) : undefined;
+      await handle(
+        { params, query: queryOf(req.url), body, req, res },
+        options,
+        handler as (context: unknown) => unknown,
+      );
+      logAllowed(trail, res.statusCode);
+    });
+  return { kind: 'unprotected', route, options, serve };
+}

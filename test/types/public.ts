@@ -1,0 +1,55 @@
+// Compiled by types.test.ts, and never run.
+import { type Context, type Handler, HttpError, type ProtectOptions, protect, unprotected } from 'rolegate';
+import * as v from 'valibot';
+import { expectTypeOf } from 'vitest';
+import * as z from 'zod';
+
+protect('PUT /a/:x/b/:y', ({ params, query, body, caller, formData, rawBody }) => {
+  expectTypeOf(params).toEqualTypeOf<{ readonly x: string; readonly y: string }>();
+  expectTypeOf(query).toEqualTypeOf<URLSearchParams>();
+  expectTypeOf(body).toBeUnknown();
+  expectTypeOf(caller.scopes('a')).toEqualTypeOf<string[]>();
+  expectTypeOf(caller.can('GET', '/a')).toBeBoolean();
+  expectTypeOf(formData()).toEqualTypeOf<Promise<FormData>>();
+  expectTypeOf(rawBody).toEqualTypeOf<Buffer>();
+});
+
+protect(
+  'POST /a/:id',
+  ({ body, query }) => {
+    expectTypeOf(body).toEqualTypeOf<{ length: number }>();
+    expectTypeOf(query).toEqualTypeOf<{ page: number }>();
+  },
+  {
+    owner: async ({ params, query }) => {
+      expectTypeOf(query).toEqualTypeOf<URLSearchParams>();
+      // @ts-expect-error
+      params.other;
+      return [params.id, null];
+    },
+    body: z.object({ length: z.string().transform((text) => text.length) }),
+    query: v.object({ page: v.pipe(v.string(), v.transform(Number)) }),
+    response: z.void(),
+  },
+);
+
+// As released projects write them.
+const handler: Handler<'GET /a/:id'> = ({ params }: Context<'GET /a/:id'>) => params.id;
+const options: ProtectOptions = { memory: '1Gi' };
+protect('GET /a/:id', handler, options);
+
+unprotected('POST /hook', ({ body }) => expectTypeOf(body).toBeString(), { body: z.string() });
+new HttpError(400, 'invalid_body', 'No.', { errors: [{ path: 'a', message: 'No.' }], cause: 1 });
+
+// @ts-expect-error
+unprotected('GET /open', ({ caller }) => caller);
+// @ts-expect-error
+unprotected('GET /open', () => 1, { owner: () => 'a@example.com' });
+// @ts-expect-error
+protect('GET /a', () => 1, { owner: () => true });
+// @ts-expect-error
+protect('GET /a', () => 1, { body: { type: 'object' } });
+// @ts-expect-error
+protect('POST /a', ({ body }: Context<'POST /a', { unchecked: string }>) => body);
+// @ts-expect-error
+protect('GET /a', (_context, _internals) => 1);
