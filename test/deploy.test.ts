@@ -222,6 +222,37 @@ test('a dry run needs no gcloud, and a shell reads its lines as the very argumen
   expect(unlabelled(echoed.stdout.trimEnd().split('\n'))).toEqual(unlabelled(first.deployed.report.args));
 });
 
+test("an unprotected function is named, and gets the project's secrets and none of Rolegate's", async () => {
+  const own = await newProject();
+  own.write(
+    'functions/hook.ts',
+    "import { unprotected } from 'rolegate';\nexport default unprotected('POST /hook', () => 1);",
+  );
+  for (const secrets of [[], ['--secret=APP_DATABASE_URL=app-url']]) {
+    const { deployed, calls, stdout, stderr } = await standInFor(own)([
+      '--env=CORS_ORIGINS=https://a.example',
+      'hook',
+      ...secrets,
+    ]);
+    everyCall.push(...calls);
+    expect([stderr, stdout]).toEqual([
+      expect.stringContaining('with no token: hook.'),
+      expect.stringContaining('/hook  (unprotected)'),
+    ]);
+    expect(flagOf(deployed.hook, 'service-account')).toBe(account('unprotected'));
+    expect(pairsOf(deployed.hook, 'set-env-vars')).toEqual({
+      GOOGLE_CLOUD_PROJECT: 'demo',
+      CORS_ORIGINS: 'https://a.example',
+    });
+    expect(deployed.hook.args.filter((arg) => /-secrets/.test(arg))).toEqual([
+      secrets.length ? expect.stringMatching(/^[^,]*APP_DATABASE_URL=app-url:latest$/) : '--clear-secrets',
+    ]);
+    const bindings = calls.filter((call) => flagOf(call, 'member')?.includes('unprotected'));
+    expect(bindings.map(({ args }) => args[2])).toEqual(secrets.length ? ['app-url', 'demo'] : []);
+    expect(pairsOf(deployed['policy-sync'], 'set-env-vars').ROLEGATE_RELOAD_URLS).not.toContain('hook');
+  }
+});
+
 test.each([
   [['--project=--impersonate'], 'not a project ID'],
   [['--sql-instance=a;b'], 'PROJECT:REGION:NAME'],

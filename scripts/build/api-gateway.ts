@@ -1,6 +1,5 @@
 import { API_PREFIX } from '../../shared/access/route.ts';
 import type { DescribedFunction } from './describe.ts';
-import { INFO } from './openapi.ts';
 import { groupByPath } from './paths.ts';
 import { timeoutSecondsOf } from './sizing.ts';
 
@@ -8,7 +7,11 @@ import { timeoutSecondsOf } from './sizing.ts';
 const MAX_DEADLINE_SECONDS = 600;
 
 /** The routes as API Gateway takes them: OpenAPI 2, each with its function as the backend. */
-export function apiGatewayConfig(functions: readonly DescribedFunction[], origin: string): object {
+export function apiGatewayConfig(
+  title: string,
+  functions: readonly DescribedFunction[],
+  origin: string,
+): object {
   const operation = (one: DescribedFunction, operationId: string, parameters: readonly string[]): object => ({
     operationId: operationId.replaceAll('-', '_'),
     parameters: parameters.map((name) => ({ name, in: 'path', required: true, type: 'string' })),
@@ -32,5 +35,10 @@ export function apiGatewayConfig(functions: readonly DescribedFunction[], origin
   const pages = functions
     .filter(({ kind }) => kind === 'page')
     .map((page) => ['/', { get: operation(page, page.name, []) }]);
-  return { swagger: '2.0', info: INFO, schemes: ['https'], paths: Object.fromEntries([...pages, ...paths]) };
+  return {
+    swagger: '2.0',
+    info: { title, version: '1' },
+    schemes: ['https'],
+    paths: Object.fromEntries([...pages, ...paths]),
+  };
 }

@@ -1,81 +1,93 @@
 import { mkdir, readdir, readFile, rm, writeFile } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { dirname, join, relative, sep } from 'node:path';
 import pLimit from 'p-limit';
+import { Policy } from '../../shared/access/policy.ts';
+import type { PolicyFile } from '../../shared/access/rules.ts';
 import type { EndpointSummary } from '../../shared/http/declaration.ts';
 import type { CheckedProject } from '../policy/check.ts';
+import { refuseErrors } from '../policy/findings.ts';
 import { PACKAGE_ROOT } from '../project.ts';
 import { apiGatewayConfig } from './api-gateway.ts';
-import { type Bundle, compile, FRAMEWORK } from './compile.ts';
-import { type DescribedFunction, isEndpoint } from './describe.ts';
+import { type Bundle, compile, compileFindings, FRAMEWORK } from './compile.ts';
+import { type DescribedFunction, hasRoute } from './describe.ts';
 import { openApiDescription } from './openapi.ts';
+import { readOwnFiles } from './own-files.ts';
 
 const PLACEHOLDER_ORIGIN = 'https://REGION-PROJECT.cloudfunctions.net';
+/** Stands in a bundle for the policy or the routes, so that a change to those compiles nothing. */
+const FACTS = '__factsOfTheSet';
 
 export function functionFolder(root: string, name: string): string {
   return join(root, 'dist', 'functions', name);
 }
 
 export function summarize(functions: readonly DescribedFunction[]): EndpointSummary[] {
-  return functions.filter(isEndpoint).map(({ name, route: { method, path } }) => ({ name, method, path }));
+  return functions.filter(hasRoute).map(({ name, kind, route: { method, path } }) => ({
+    name,
+    method,
+    path,
+    ...(kind === 'unprotected' && { unprotected: true }),
+  }));
 }
 
-export interface BuildOptions {
-  /** Where the functions are deployed. */
-  readonly origin?: string | undefined;
-  /** The package's bundles by their entry code. Kept from one build to the next, it saves compiling them again. */
-  readonly builtIns?: Map<string, Bundle>;
-}
-
-/** Writes `dist/functions/` and the API descriptions. Returns the names of the bundles that changed. */
-export async function buildProject(
-  project: CheckedProject,
-  { origin = PLACEHOLDER_ORIGIN, builtIns }: BuildOptions,
-): Promise<string[]> {
-  const { root, functions } = project;
-  const bundles = await pLimit(4).map(functions, async (one) => {
-    const entry = entryOf(one, project);
-    const bundle =
-      builtIns?.get(entry) ??
-      (await compile(root, entry, { isEndpoint: isEndpoint(one), builtIn: one.builtIn }));
-    return { one, entry, ...bundle };
-  });
-  builtIns?.clear();
-  for (const { one, entry, ...bundle } of bundles) if (one.builtIn) builtIns?.set(entry, bundle);
-
+/** Writes `dist/functions/` and the API descriptions, for functions at `origin`. Returns the names of those that changed. */
+export async function buildProject(project: CheckedProject, origin = PLACEHOLDER_ORIGIN): Promise<string[]> {
+  const { root, functions, cache } = project;
+  const bundles = await pLimit(4).map(
+    functions,
+    async (one) => cache.get(one.path)?.bundle ?? bundleOf(one, project),
+  );
+  const factsByKind: Partial<Record<string, string>> = {
+    endpoint: JSON.stringify(project.policy),
+    page: JSON.stringify(summarize(functions)),
+  };
+  const names = await readdir(functionFolder(root, '')).catch((): string[] => []);
   const changed: string[] = [];
-  for (const { one, code, sourceMap, dependencies } of bundles) {
-    const folder = functionFolder(root, one.name);
-    const isWorker = one.kind === 'worker';
-    await writeJson(join(folder, 'package.json'), {
-      name: one.name,
-      private: true,
-      main: 'index.cjs',
-      // A function's Node version comes from --runtime; a worker's only from here.
-      engines: { node: isWorker ? '24.x' : '>=20.19' },
-      // An empty gcp-build tells the buildpack that there is nothing to build.
-      scripts: { 'gcp-build': '', ...(isWorker && { start: 'node index.cjs' }) },
-      dependencies: { ...dependencies, ...(isWorker && { [FRAMEWORK]: undefined }) },
-    });
-    if (sourceMap) await writeIfChanged(join(folder, 'index.cjs.map'), sourceMap);
-    if (await writeIfChanged(join(folder, 'index.cjs'), code)) changed.push(one.name);
+  for (const [index, one] of functions.entries()) {
+    const [bundle, facts] = [bundles[index] as Bundle, factsByKind[one.kind]];
+    const known = cache.get(one.path);
+    if (known && known.facts === facts && names.includes(one.name)) continue;
+    if (await writeFolder(functionFolder(root, one.name), await filesOf(one, bundle, facts)))
+      changed.push(one.name);
+    cache.keep({ path: one.path, declared: one, bundle, facts });
   }
-  for (const name of await readdir(functionFolder(root, ''))) {
-    if (functions.some((one) => one.name === name)) continue;
+  cache.keepOnly(functions.map(({ path }) => path));
+  for (const name of names.filter((known) => !functions.some((one) => one.name === known))) {
     await rm(functionFolder(root, name), { recursive: true });
     changed.push(name);
   }
-  await writeJson(join(root, 'dist', 'openapi.json'), openApiDescription(functions));
-  await writeJson(join(root, 'dist', 'api-gateway.json'), apiGatewayConfig(functions, origin));
+  const title = cache.packages.settings.name ?? 'Rolegate';
+  const policy = await Policy.create(project.policy as PolicyFile);
+  await writeIfChanged(
+    join(root, 'dist', 'openapi.json'),
+    toJson(openApiDescription(title, functions, policy)),
+  );
+  await writeIfChanged(
+    join(root, 'dist', 'api-gateway.json'),
+    toJson(apiGatewayConfig(title, functions, origin)),
+  );
   return changed;
 }
 
-function entryOf({ kind, name, path }: DescribedFunction, { policy, functions }: CheckedProject): string {
+async function bundleOf(one: DescribedFunction, { root, cache }: CheckedProject): Promise<Bundle> {
+  const options = { lean: one.kind === 'endpoint', sourceMap: !one.builtIn, isProject: !one.builtIn };
+  return compile(root, cache.packages, entryOf(one), options).catch((failure) => {
+    refuseErrors(compileFindings(failure));
+    throw failure;
+  });
+}
+
+function entryOf({ kind, name, path }: DescribedFunction): string {
   const js = JSON.stringify;
+  const from = (file: string): string => js(join(PACKAGE_ROOT, 'shared', 'http', file));
   const start = {
-    endpoint: `import { startInstance } from ${js(join(PACKAGE_ROOT, 'shared', 'http', 'instance.ts'))};
-      const handler = startInstance(declaration, ${js(name)}, ${js(policy)}, process.env);
+    endpoint: `import { startInstance } from ${from('instance.ts')};
+      const handler = startInstance(declaration, ${js(name)}, ${FACTS}, process.env);
       export { handler as ${js(name)} };`,
-    page: `const handler = declaration.start(process.env, ${js(summarize(functions))});
+    unprotected: `import { startOpenInstance } from ${from('open-instance.ts')};
+      const handler = startOpenInstance(declaration, ${js(name)}, process.env);
+      export { handler as ${js(name)} };`,
+    page: `const handler = declaration.start(process.env, ${FACTS});
       export { handler as ${js(name)} };`,
     // Only registering tells the framework that a function takes events.
     subscriber: `import { cloudEvent } from ${js(FRAMEWORK)};
@@ -85,13 +97,56 @@ function entryOf({ kind, name, path }: DescribedFunction, { policy, functions }:
   return `import declaration from ${js(path)};\n${start[kind]}`;
 }
 
-function writeJson(path: string, value: unknown): Promise<boolean> {
-  return writeIfChanged(path, `${JSON.stringify(value, null, 2)}\n`);
+async function filesOf(
+  { name, kind, path, builtIn }: DescribedFunction,
+  { code, sourceMap, installed }: Bundle,
+  facts: string | undefined,
+): Promise<Map<string, string | Buffer>> {
+  const isWorker = kind === 'worker';
+  const needed = installed.filter((one) => !(isWorker && one.name === FRAMEWORK));
+  const manifest = {
+    name,
+    private: true,
+    main: 'index.cjs',
+    // A function's Node version comes from --runtime; a worker's only from here.
+    engines: { node: isWorker ? '24.x' : '>=20.19' },
+    // An empty gcp-build tells the buildpack that there is nothing to build.
+    scripts: { 'gcp-build': '', ...(isWorker && { start: 'node index.cjs' }) },
+    dependencies: Object.fromEntries(needed.map((one) => [one.name, one.source])),
+  };
+  // The entry's code comes last, after any of the project's.
+  const at = code.lastIndexOf(FACTS);
+  const files = new Map<string, string | Buffer>(builtIn ? [] : await readOwnFiles(path));
+  files.set('package.json', toJson(manifest));
+  files.set(
+    'index.cjs',
+    facts === undefined ? code : code.slice(0, at) + facts + code.slice(at + FACTS.length),
+  );
+  return sourceMap ? files.set('index.cjs.map', sourceMap) : files;
 }
 
-async function writeIfChanged(path: string, text: string): Promise<boolean> {
-  if ((await readFile(path, 'utf8').catch(() => undefined)) === text) return false;
+/** Leaves the folder with just these files. Returns whether that changed any. */
+async function writeFolder(folder: string, files: ReadonlyMap<string, string | Buffer>): Promise<boolean> {
+  let changed = false;
+  for (const [name, content] of files)
+    changed = (await writeIfChanged(join(folder, name), content)) || changed;
+  for (const entry of await readdir(folder, { recursive: true, withFileTypes: true })) {
+    const path = join(entry.parentPath, entry.name);
+    const name = relative(folder, path).replaceAll(sep, '/');
+    if (entry.isDirectory() || files.has(name) || name.startsWith('node_modules/')) continue;
+    await rm(path);
+    changed = true;
+  }
+  return changed;
+}
+
+function toJson(value: unknown): string {
+  return `${JSON.stringify(value, null, 2)}\n`;
+}
+
+async function writeIfChanged(path: string, content: string | Buffer): Promise<boolean> {
+  if ((await readFile(path).catch(() => undefined))?.equals(Buffer.from(content))) return false;
   await mkdir(dirname(path), { recursive: true });
-  await writeFile(path, text);
+  await writeFile(path, content);
   return true;
 }

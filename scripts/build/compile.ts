@@ -1,31 +1,45 @@
-import { existsSync } from 'node:fs';
-import { join } from 'node:path';
-import { type BuildFailure, type BuildResult, build, type Plugin } from 'esbuild';
+import { readFile } from 'node:fs/promises';
+import { isAbsolute, join, resolve } from 'node:path';
+import { type BuildFailure, type BuildResult, build } from 'esbuild';
 import { error, type Finding } from '../policy/findings.ts';
-import { PACKAGE_ROOT, packageFolder, readPackageJson } from '../project.ts';
+import { PACKAGE_ROOT } from '../project.ts';
+import { type Package, type Packages, packageNameOf } from './packages.ts';
 import { browserBundles, packageImports, withoutUnusedImports } from './plugins.ts';
+import { ProjectImports } from './project-imports.ts';
 
 export const FRAMEWORK = '@google-cloud/functions-framework';
 /** It reads its protocol definitions from files beside its source. */
 const PUBSUB = '@google-cloud/pubsub';
+/** Where the bundle takes itself to be. The one that loads all functions at once sets it for each. */
+export const OWN_FILE = '__ownFile';
 
 export interface Bundle {
   readonly code: string;
-  /** For a project's own function. Node reads it only under --enable-source-maps. */
+  /** Node reads it only under --enable-source-maps. */
   readonly sourceMap: string | undefined;
-  /** The packages that stay outside the bundle, with their installed versions. */
-  readonly dependencies: Record<string, string>;
+  /** The packages that stay outside the bundle. */
+  readonly installed: readonly Package[];
+  /** The project's files that it was made from, and their text. */
+  readonly sources: ReadonlyMap<string, string>;
+}
+
+export interface CompileOptions {
+  /** Leaves out what the wrapper's libraries import and a protected function never uses. */
+  readonly lean?: boolean;
+  readonly sourceMap?: boolean;
+  /** False for Rolegate's own code, all of whose packages are known to bundle. */
+  readonly isProject?: boolean;
 }
 
 /** Bundles generated entry code into one CommonJS file, which Node loads faster than a module. */
 export async function compile(
   root: string,
+  packages: Packages,
   entry: string,
-  { isEndpoint = false, builtIn = false } = {},
+  { lean = false, sourceMap = false, isProject = false }: CompileOptions = {},
 ): Promise<Bundle> {
-  const own =
-    (!builtIn && existsSync(join(root, 'package.json')) && readPackageJson(root).rolegate?.external) || [];
-  const bundle = (...plugins: Plugin[]): Promise<BuildResult<{ write: false; metafile: true }>> =>
+  const imports = new ProjectImports(root, packages);
+  const bundle = (): Promise<BuildResult<{ write: false; metafile: true }>> =>
     build({
       stdin: { contents: entry, resolveDir: root, sourcefile: 'entry.js' },
       absWorkingDir: root,
@@ -34,40 +48,78 @@ export async function compile(
       metafile: true,
       // Never written there: it stands for any function's folder, from which the map's paths start.
       outfile: join(root, 'dist', 'functions', 'name', 'index.cjs'),
-      sourcemap: isEndpoint && !builtIn,
+      sourcemap: sourceMap,
       sourcesContent: false,
       logLevel: 'silent',
       platform: 'node',
       target: 'node20.19',
       format: 'cjs',
-      supported: { 'dynamic-import': false },
-      define: { 'import.meta.url': '__bundleUrl' },
-      banner: { js: '"use strict";const __bundleUrl = require("node:url").pathToFileURL(__filename).href;' },
-      external: [FRAMEWORK, PUBSUB, 'pg-native', ...own],
-      plugins: [packageImports, browserBundles, ...plugins],
+      supported: { 'dynamic-import': imports.needsImport },
+      define: {
+        'import.meta.url': `${OWN_FILE}.url`,
+        'import.meta.dirname': `${OWN_FILE}.dirname`,
+        'import.meta.filename': `${OWN_FILE}.filename`,
+        __dirname: `${OWN_FILE}.dirname`,
+      },
+      banner: {
+        js: `"use strict";const ${OWN_FILE} = { filename: __filename, dirname: __dirname, get url() { return require("node:url").pathToFileURL(this.filename).href; } };`,
+      },
+      external: [FRAMEWORK, PUBSUB, 'pg-native'],
+      plugins: [
+        ...(isProject ? [imports.plugin] : []),
+        packageImports,
+        browserBundles,
+        ...(lean && !imports.usesTrimmed ? [withoutUnusedImports] : []),
+      ],
     });
-  // A function that brings packages of its own may need what Rolegate's use of a library does not.
-  const lean = withoutUnusedImports();
-  const first = await (isEndpoint ? bundle(lean.plugin) : bundle());
-  const { outputFiles, metafile } = lean.sawOtherPackages() ? await bundle() : first;
-  const imports = Object.values(metafile.outputs).flatMap((output) => output.imports.map(({ path }) => path));
-  const isUsed = (name: string): boolean => imports.some((path) => `${path}/`.startsWith(`${name}/`));
-  const versions = [FRAMEWORK, ...[PUBSUB, ...own].filter(isUsed)].map((name) => [
-    name,
-    readPackageJson(packageFolder(name, own.includes(name) ? root : PACKAGE_ROOT)).version,
-  ]);
+
+  let result = await bundle();
+  const inputs = Object.keys(result.metafile.inputs).filter((path) => isAbsolute(path) || !/[:?]/.test(path));
+  const own = inputs
+    .map((path) => resolve(root, path))
+    .filter((path) => isProject && path !== join(root, 'entry.js') && imports.isProjectCode(path));
+  const sources = new Map(
+    await Promise.all(own.map(async (path) => [path, await readFile(path, 'utf8')] as const)),
+  );
+  const companions = packages.companionsOf(
+    [...imports.installed.values()],
+    imports.bundled,
+    [...sources.values()].join('\n'),
+  );
+  for (const one of companions) imports.installed.set(one.name, one);
+  // What the first pass has learnt may change the bundle. A companion that stayed in it would be there twice.
+  if (
+    (lean && imports.usesTrimmed) ||
+    imports.needsImport ||
+    companions.some(({ name }) => imports.bundled.has(name))
+  ) {
+    result = await bundle();
+  }
+
+  const left = Object.values(result.metafile.outputs).flatMap((output) =>
+    output.imports.map(({ path }) => packageNameOf(path)),
+  );
+  for (const name of [FRAMEWORK, ...(left.includes(PUBSUB) ? [PUBSUB] : [])]) {
+    if (name === FRAMEWORK || !imports.installed.has(name))
+      imports.installed.set(name, packages.find(name, PACKAGE_ROOT) as Package);
+  }
   const textOf = (end: string): string | undefined =>
-    outputFiles.find(({ path }) => path.endsWith(end))?.text;
-  return {
-    code: textOf('.cjs') ?? '',
-    sourceMap: textOf('.map'),
-    dependencies: Object.fromEntries(versions),
-  };
+    result.outputFiles.find(({ path }) => path.endsWith(end))?.text;
+  const installed = [...imports.installed.values()].sort((a, b) => (a.name < b.name ? -1 : 1));
+  return { code: textOf('.cjs') ?? '', sourceMap: textOf('.map'), installed, sources };
 }
 
 /** Compile errors as findings. Throws anything else on. */
 export function compileFindings(failure: unknown): Finding[] {
   const { errors } = failure as Partial<BuildFailure>;
   if (!errors) throw failure;
-  return errors.map(({ location, text }) => error(location ?? { file: 'functions', line: 1 }, text));
+  return errors.map(({ location, text }) => {
+    const missing = /^Could not resolve "([\w@][^"]*)"/.exec(text)?.[1];
+    const remedy = missing
+      ? `. If it is a package, run "npm install ${packageNameOf(missing)}".`
+      : text.includes('".node" files')
+        ? '. Native code cannot be bundled: publish its package to a registry, so that it can be installed.'
+        : '';
+    return error(location ?? { file: 'functions', line: 1 }, text + remedy);
+  });
 }

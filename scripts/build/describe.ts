@@ -1,55 +1,60 @@
-import { execFile } from 'node:child_process';
-import { mkdir, mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
-import { join } from 'node:path';
-import { promisify } from 'node:util';
+import { readFile } from 'node:fs/promises';
 import { BATCH_PATH } from '../../shared/access/decide.ts';
 import { segmentsMeet } from '../../shared/access/patterns.ts';
 import type { Route } from '../../shared/access/route.ts';
 import type { RouteSummary } from '../../shared/access/route-table.ts';
-import type { Declaration } from '../../shared/http/declaration.ts';
-import type { Endpoint } from '../../shared/http/wrapper.ts';
+import { redact } from '../../shared/log.ts';
 import { error, type Finding, type Place, placeIn, refuseErrors } from '../policy/findings.ts';
-import { compile, compileFindings } from './compile.ts';
+import { BuildCache } from './cache.ts';
+import { compileFindings } from './compile.ts';
 import { discoverFunctions, type FunctionSource, givesWay, leftOut } from './discover.ts';
-import { bundleEnv } from './environment.ts';
-
-const LOAD_TIMEOUT_MS = 30_000;
-
-type Declared =
-  | (Pick<Endpoint, 'kind' | 'route' | 'options'> & { readonly hasOwner: boolean })
-  | { kind: Exclude<Declaration['kind'], 'endpoint'> };
+import { type Declared, loadDeclarations } from './load.ts';
 
 export type DescribedFunction = FunctionSource & Place & Declared;
-export type DescribedEndpoint = Extract<DescribedFunction, { kind: 'endpoint' }>;
+/** One that is called at a route, protected or not. */
+export type RoutedFunction = Extract<DescribedFunction, { route: Route }>;
 
-export function isEndpoint(one: DescribedFunction): one is DescribedEndpoint {
+export function hasRoute(one: DescribedFunction): one is RoutedFunction {
+  return one.kind === 'endpoint' || one.kind === 'unprotected';
+}
+
+export function isProtected(one: DescribedFunction): one is RoutedFunction & { kind: 'endpoint' } {
   return one.kind === 'endpoint';
 }
 
 /** Finds a project's functions, and what each declares. */
 export async function describeFunctions(
   root: string,
+  cache = new BuildCache(root),
 ): Promise<{ functions: DescribedFunction[]; findings: Finding[] }> {
   const findings: Finding[] = [];
   const sources = discoverFunctions(root, findings);
-  const loaded = await load(root, sources).catch(
+  const unknown = sources.filter(({ path }) => !cache.get(path));
+  const loaded = await loadDeclarations(root, cache.packages, unknown, findings).catch(
     (failure) => void findings.push(...compileFindings(failure)),
   );
 
   const functions: DescribedFunction[] = [];
   for (const source of loaded ? sources : []) {
     const lines = (await readFile(source.path, 'utf8')).split('\n');
-    const place = placeIn(source.file, lines, (line) => /\b(protect|declareEndpoint)\(/.test(line));
-    const declared = loaded?.[source.name];
-    if (typeof declared === 'string') findings.push(error(place, `The function failed to load: ${declared}`));
-    else if (declared?.kind === 'endpoint' || (declared?.kind && source.builtIn))
-      functions.push({ ...source, ...place, ...declared });
+    const place = placeIn(source.file, lines, (line) =>
+      /\b(protect|unprotected|declareEndpoint)\(/.test(line),
+    );
+    const declared = cache.get(source.path)?.declared ?? loaded?.[source.name];
+    if (typeof declared === 'string')
+      findings.push(error(place, `The function failed to load: ${redact(declared)}`));
+    else if (
+      declared?.kind === 'endpoint' ||
+      declared?.kind === 'unprotected' ||
+      (declared?.kind && source.builtIn)
+    )
+      functions.push({ ...declared, ...source, ...place });
     else
       findings.push(
         error(place, 'The file must end in "export default protect(…)". Start a helper\'s name with "_".'),
       );
   }
-  const endpoints = functions.filter(isEndpoint);
+  const endpoints = functions.filter(hasRoute);
   for (const late of endpoints.filter(givesWay)) {
     const taker = endpoints.find((one) => !one.builtIn && routesOverlap(one.route, late.route));
     if (!taker) continue;
@@ -66,12 +71,17 @@ export function routesOverlap(one: Route, other: Route): boolean {
 /** What a decision needs to know of the set. The other routes are left out, so that adding one changes no bundle. */
 export function routesOf(functions: readonly DescribedFunction[]): RouteSummary[] {
   return functions
-    .filter(isEndpoint)
+    .filter(hasRoute)
     .filter(
-      ({ builtIn, hasOwner, route: { path } }) =>
-        !builtIn && (hasOwner || path.includes(':') || path === BATCH_PATH),
+      ({ builtIn, kind, hasOwner, route: { path } }) =>
+        !builtIn && (hasOwner || kind === 'unprotected' || path.includes(':') || path === BATCH_PATH),
     )
-    .map(({ route: { method, path }, hasOwner }) => ({ method, path, hasOwner }));
+    .map(({ kind, route: { method, path }, hasOwner }) => ({
+      method,
+      path,
+      hasOwner,
+      ...(kind === 'unprotected' && { unprotected: true }),
+    }));
 }
 
 /** For a command that cannot go on without them. This compiles and loads the project's functions. */
@@ -79,45 +89,4 @@ export async function requireRoutes(root: string): Promise<RouteSummary[]> {
   const { functions, findings } = await describeFunctions(root);
   refuseErrors(findings);
   return routesOf(functions);
-}
-
-/** Loads the files in a process of their own, since their top-level code may do anything. */
-async function load(
-  root: string,
-  sources: readonly FunctionSource[],
-): Promise<Record<string, Declared | string>> {
-  const loaders = sources.map(
-    ({ name, path }) => `${JSON.stringify(name)}: () => require(${JSON.stringify(path)})`,
-  );
-  const { code } = await compile(
-    root,
-    `const found = {};
-     for (const [name, load] of Object.entries({ ${loaders.join(', ')} })) {
-       try {
-         const { kind, route, options } = load().default ?? {};
-         found[name] = { kind, route, options, hasOwner: options?.owner !== undefined };
-       } catch (error) {
-         found[name] = String(error?.message ?? error);
-       }
-     }
-     require('node:fs').writeFileSync(process.argv[2], JSON.stringify(found));
-     process.exit(0);`,
-  );
-  // Inside the project, where its own external packages can be found.
-  await mkdir(join(root, 'dist'), { recursive: true });
-  const folder = await mkdtemp(join(root, 'dist', '.describe-'));
-  const [script, result] = [join(folder, 'describe.cjs'), join(folder, 'result.json')];
-  try {
-    await writeFile(script, code);
-    const options = { cwd: root, env: bundleEnv(process.env), timeout: LOAD_TIMEOUT_MS };
-    const { stderr } = await promisify(execFile)(process.execPath, [script, result], options).catch(
-      (exit) => exit,
-    );
-    const found = await readFile(result, 'utf8').catch(() => {
-      throw new Error(`A function's top-level code ended the process or did not return. ${stderr}`.trim());
-    });
-    return JSON.parse(found);
-  } finally {
-    await rm(folder, { recursive: true, force: true });
-  }
 }

@@ -1,7 +1,11 @@
 import { join } from 'node:path';
 import type { Env } from '../../shared/env.ts';
-import { packageFolder } from '../project.ts';
+import { PACKAGE_ROOT, packageFolder } from '../project.ts';
 import { FRAMEWORK } from './compile.ts';
+import type { Package, Packages } from './packages.ts';
+
+/** Node's arguments for running a bundle on this machine. */
+export const PRELOAD = ['--require', join(PACKAGE_ROOT, 'dist', 'tether.cjs')];
 
 /** The environment for running a bundle on this machine, where nothing is installed in its folder. */
 export function bundleEnv(env: Env): NodeJS.ProcessEnv {
@@ -11,4 +15,9 @@ export function bundleEnv(env: Env): NodeJS.ProcessEnv {
     // Google's clients otherwise look for credentials at the metadata address.
     METADATA_SERVER_DETECTION: 'none',
   };
+}
+
+/** The setting by which the preload hides every package that the function's folder would not have. */
+export function confinedTo(packages: Packages, installed: readonly Package[]): Env {
+  return { ROLEGATE_INSTALLED: [...new Set(installed.flatMap((one) => packages.closureOf(one)))].join() };
 }

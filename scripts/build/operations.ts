@@ -1,21 +1,26 @@
 // What the OpenAPI description says of the package's own functions, beyond their routes.
 
+export type JsonSchema = Readonly<Record<string, unknown>>;
+
 export interface Operation {
-  readonly summary?: string;
-  readonly query?: readonly string[];
-  readonly body?: object;
-  readonly answer?: object;
+  readonly summary?: string | undefined;
+  readonly query?: JsonSchema;
+  readonly body?: JsonSchema;
+  readonly mayLackBody?: boolean;
+  readonly response?: JsonSchema;
   /** Whether it waits out the lease. */
   readonly waits?: boolean;
+  /** Whether a Link header leads to more. */
+  readonly pages?: boolean;
 }
 
 const text = { type: 'string' };
 const time = { type: 'string', format: 'date-time' };
 const flag = { type: 'boolean' };
 const whole = { type: 'integer' };
-const orNull = (schema: object): object => ({ ...schema, nullable: true });
-const listOf = (items: object): object => ({ type: 'array', items });
-const record = (required: object, optional?: object): object => ({
+const orNull = (schema: JsonSchema): JsonSchema => ({ ...schema, type: [schema.type, 'null'] });
+const listOf = (items: object): JsonSchema => ({ type: 'array', items });
+const record = (required: object, optional?: object): JsonSchema => ({
   type: 'object',
   required: Object.keys(required).length > 0 ? Object.keys(required) : undefined,
   properties: { ...required, ...optional },
@@ -24,19 +29,20 @@ const record = (required: object, optional?: object): object => ({
 const question = { method: text, path: text };
 const rule = record({ role: text, ...question, source: text }, { own: flag });
 const remark = record({ id: whole, ptype: text, rule: {}, why: text });
+const listed = { scope: text, limit: { ...whole, minimum: 1, maximum: 1000 }, after: text };
 const terms = { expiresAt: orNull(time), reason: orNull(text) };
 const action = { type: 'string', enum: ['grant', 'revoke', 'revoke-all'] };
 const roleChange = record({ email: text, role: text, changed: flag });
 
 export const PROBLEM = record(
   { type: text, title: text, status: whole, code: text, detail: text },
-  { index: whole },
+  { index: whole, errors: listOf(record({ path: text, message: text })) },
 );
 
 export const OPERATIONS: Record<string, Operation> = {
   'users-info': {
     summary: "The caller's address and roles",
-    answer: record({
+    response: record({
       email: text,
       roles: listOf(text),
       effectiveRoles: listOf(text),
@@ -45,17 +51,30 @@ export const OPERATIONS: Record<string, Operation> = {
   },
   'users-list': {
     summary: 'The grants in force',
-    query: ['email', 'role', 'prefix', 'scope', 'limit', 'after'],
-    answer: listOf(
+    query: record({}, { email: text, role: text, prefix: text, ...listed }),
+    pages: true,
+    response: listOf(
       record({ email: text, role: text, ...terms, grantedBy: orNull(text), grantedAt: orNull(time) }),
     ),
   },
-  'role-grant': { summary: 'Grant a role', body: record({}, terms), answer: roleChange, waits: true },
-  'role-revoke': { summary: 'Revoke a role', answer: roleChange, waits: true },
+  'role-grant': {
+    summary: 'Grant a role',
+    body: record({}, terms),
+    mayLackBody: true,
+    response: roleChange,
+    waits: true,
+  },
+  'role-revoke': {
+    summary: 'Revoke a role',
+    body: record({}, { reason: terms.reason }),
+    mayLackBody: true,
+    response: roleChange,
+    waits: true,
+  },
   'access-change': {
     summary: 'Make many role changes, all or none',
     body: record({ changes: listOf(record({ action, email: text }, { role: text, scope: text, ...terms })) }),
-    answer: record({
+    response: record({
       results: listOf(
         record({ action, email: text, role: orNull(text), changed: flag }, { revoked: listOf(text) }),
       ),
@@ -65,12 +84,12 @@ export const OPERATIONS: Record<string, Operation> = {
   'access-check': {
     summary: 'Which of some requests the caller may make',
     body: record({ checks: listOf(record(question)) }),
-    answer: record({ results: listOf(record({ ...question, allowed: flag }, { ifOwner: flag })) }),
+    response: record({ results: listOf(record({ ...question, allowed: flag }, { ifOwner: flag })) }),
   },
   'access-explain': {
     summary: 'Why someone may or may not make a request',
     body: record({ email: text, ...question }, { hd: text }),
-    answer: record(
+    response: record(
       {
         allowed: flag,
         email: text,
@@ -86,8 +105,9 @@ export const OPERATIONS: Record<string, Operation> = {
   },
   'audit-list': {
     summary: 'The changes, newest first',
-    query: ['email', 'actor', 'since', 'scope', 'limit', 'after'],
-    answer: listOf(
+    query: record({}, { email: text, actor: text, since: time, ...listed }),
+    pages: true,
+    response: listOf(
       record({
         id: whole,
         revision: whole,
@@ -104,8 +124,8 @@ export const OPERATIONS: Record<string, Operation> = {
   },
   'policy-get': {
     summary: 'The policy in force',
-    query: ['route'],
-    answer: record({
+    query: record({}, { route: listOf(text) }),
+    response: record({
       roles: listOf(text),
       inheritance: listOf(record({ role: text, inherits: text, source: text })),
       rules: listOf(rule),

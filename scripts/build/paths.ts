@@ -1,16 +1,16 @@
 import { isParameter } from '../../shared/access/route.ts';
-import { type DescribedEndpoint, type DescribedFunction, isEndpoint } from './describe.ts';
+import { type DescribedFunction, hasRoute, type RoutedFunction } from './describe.ts';
 
 interface PathItem {
   readonly template: string;
   readonly parameters: string[];
-  readonly endpoints: DescribedEndpoint[];
+  readonly endpoints: RoutedFunction[];
 }
 
 /** OpenAPI allows one entry for paths that differ only in their parameters' names. */
 export function groupByPath(functions: readonly DescribedFunction[]): PathItem[] {
   const items = new Map<string, PathItem>();
-  for (const endpoint of functions.filter(isEndpoint)) {
+  for (const endpoint of functions.filter(hasRoute)) {
     const { path, segments } = endpoint.route;
     const shape = path.replace(/:\w+/g, ':');
     const parameters = segments.filter(isParameter).map((segment) => segment.slice(1));

@@ -1,6 +1,5 @@
 import { readFile } from 'node:fs/promises';
-import { isBuiltin } from 'node:module';
-import { join, sep } from 'node:path';
+import { join } from 'node:path';
 import { build, type Plugin } from 'esbuild';
 import { PACKAGE_ROOT } from '../project.ts';
 
@@ -31,25 +30,18 @@ export const packageImports: Plugin = {
   },
 };
 
-/** Leaves those imports empty, and notes whether code other than the wrapper's imports any package. */
-export function withoutUnusedImports(): { plugin: Plugin; sawOtherPackages: () => boolean } {
-  let sawOther = false;
-  const plugin: Plugin = {
-    name: 'unused-imports',
-    setup(bundler) {
-      bundler.onResolve({ filter: /^[\w@]/ }, ({ path, importer }) => {
-        sawOther ||= !isBuiltin(path) && !isWrapperOrLibrary(importer);
-        return UNUSED_IMPORTS.get(path)?.test(importer) ? { path, namespace: 'unused' } : undefined;
-      });
-      bundler.onLoad({ filter: /./, namespace: 'unused' }, () => ({ contents: 'module.exports = {}' }));
-    },
-  };
-  return { plugin, sawOtherPackages: () => sawOther };
-}
-
-function isWrapperOrLibrary(file: string): boolean {
-  return file.startsWith(join(PACKAGE_ROOT, 'shared') + sep) || file.includes(`${sep}node_modules${sep}`);
-}
+/** Leaves those imports empty. Not for a function whose own code uses one of the importing libraries. */
+export const withoutUnusedImports: Plugin = {
+  name: 'unused-imports',
+  setup(bundler) {
+    bundler.onResolve(
+      { filter: new RegExp(`^(${[...UNUSED_IMPORTS.keys()].join('|')})$`) },
+      ({ path, importer }) =>
+        UNUSED_IMPORTS.get(path)?.test(importer) ? { path, namespace: 'unused' } : undefined,
+    );
+    bundler.onLoad({ filter: /./, namespace: 'unused' }, () => ({ contents: 'module.exports = {}' }));
+  },
+};
 
 /** `import text from './main.tsx?bundle'` gives that file, bundled for a browser, as a string. */
 export const browserBundles: Plugin = {

@@ -1,12 +1,12 @@
 import { DEFAULT_TIMEOUT_SECONDS } from '../../shared/http/options.ts';
-import type { DescribedFunction } from './describe.ts';
+import { type DescribedFunction, hasRoute } from './describe.ts';
 
 export function timeoutSecondsOf(one: DescribedFunction): number {
-  return (one.kind === 'endpoint' && one.options.timeoutSeconds) || DEFAULT_TIMEOUT_SECONDS;
+  return (hasRoute(one) && one.options.timeoutSeconds) || DEFAULT_TIMEOUT_SECONDS;
 }
 
 export function memoryOf(one: DescribedFunction): string {
-  return (one.kind === 'endpoint' && one.options.memory) || '256Mi';
+  return (hasRoute(one) && one.options.memory) || '256Mi';
 }
 
 /** A whole CPU, which concurrency needs, or as many as Cloud Run demands for the memory. */

@@ -28,6 +28,6 @@ export async function checkAndBuild(origin?: string): Promise<CheckedProject> {
   refuseErrors(project.findings);
   const problems = problemsIn(project.findings);
   if (problems.length > 0) notice(formatFindings(problems));
-  await buildProject(project, { origin });
+  await buildProject(project, origin);
   return project;
 }

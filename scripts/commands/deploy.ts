@@ -1,5 +1,5 @@
 import { databaseUrl } from '../../shared/env.ts';
-import { type DescribedFunction, isEndpoint } from '../build/describe.ts';
+import { type DescribedFunction, hasRoute, isProtected } from '../build/describe.ts';
 import { migrate } from '../database/migrate.ts';
 import { databaseRoleOf } from '../database/users.ts';
 import { listDeployed } from '../deploy/deployed.ts';
@@ -20,6 +20,9 @@ export async function deploy(names: string[], options: DeployOptions): Promise<v
   const gcloud = createGcloud(target.project, dryRun);
   const progress = dryRun ? () => {} : notice;
 
+  const unprotected = set.filter(({ kind }) => kind === 'unprotected').map(({ name }) => name);
+  if (unprotected.length > 0)
+    notice(`Unprotected, so that anyone may call them with no token: ${unprotected.join(', ')}.`);
   progress('Enabling APIs…');
   await enableApis(gcloud, target);
   const { chosen, orphans } = select(project, target, names, await listDeployed(gcloud, target));
@@ -35,7 +38,7 @@ export async function deploy(names: string[], options: DeployOptions): Promise<v
     notice('A dry run cannot see what is deployed. A real run adds just the functions that are out of step.');
 
   progress('Setting up accounts, secrets and the database…');
-  await layFoundation(gcloud, target);
+  await layFoundation(gcloud, target, unprotected.length > 0);
   if (options.migrate) {
     progress('Migrating…');
     const passwords = await readPasswords(gcloud);
@@ -60,7 +63,7 @@ function ownerUrlFor({ database }: Target): string {
 
 function summary(set: readonly DescribedFunction[], target: Target, options: DeployOptions): string {
   const { origin, maxInstances, poolSize } = target;
-  const endpoints = set.filter(isEndpoint);
+  const endpoints = set.filter(isProtected);
   const pooled = endpoints.filter(
     (one) => databaseRoleOf(one) === 'admin' || one.name === 'users-list',
   ).length;
@@ -68,7 +71,12 @@ function summary(set: readonly DescribedFunction[], target: Target, options: Dep
   const connections = (endpoints.length + pooled * poolSize) * maxInstances + relays;
   return [
     '',
-    ...endpoints.map(({ name, route }) => `${`${route.method} ${route.path}`.padEnd(32)} ${origin}/${name}`),
+    ...set
+      .filter(hasRoute)
+      .map(
+        ({ name, kind, route }) =>
+          `${`${route.method} ${route.path}`.padEnd(32)} ${origin}/${name}${kind === 'unprotected' ? '  (unprotected)' : ''}`,
+      ),
     '',
     `At most ${connections} database connections: (${endpoints.length} functions + ${pooled} pools of ${poolSize}) × ${maxInstances} instances + ${relays} for the relay.`,
     ...(options.migrate

@@ -1,4 +1,5 @@
 import { API_PREFIX } from '../../shared/access/route.ts';
+import { redact } from '../../shared/log.ts';
 import { type Stack, startStack } from '../dev/stack.ts';
 import { requireProject } from '../project.ts';
 
@@ -25,16 +26,24 @@ function untilStopped(): Promise<void> {
   });
 }
 
-function welcome({ url, issuer, isEmbedded, push }: Stack): string {
+function welcome(stack: Stack): string {
+  const { url, isEmbedded, appUrl, push, functions } = stack;
+  const unprotected = functions.filter(({ kind }) => kind === 'unprotected').map(({ name }) => name);
+  return `
+Database: ${isEmbedded ? 'embedded Postgres, kept in .rolegate/' : 'the one in DATABASE_URL'}
+Yours:    APP_DATABASE_URL=${redact(appUrl)}
+Push:     ${push}
+Tokens:   from the local issuer, good for an hour. For more: npx rolegate token EMAIL
+${unprotected.length > 0 ? `No token: ${unprotected.join(', ')}\n` : ''}${functions.some(({ name }) => name === 'ping-get') ? samples(stack) : ''}
+Rolegate is ready at ${url}/ (Ctrl-C stops it)`;
+}
+
+function samples({ url, issuer, isEmbedded }: Stack): string {
   const curl = (account: string, method: string, path: string): string =>
     `curl -i${method === 'GET' ? '' : ` -X ${method}`} ${url}${API_PREFIX}${path} -H "Authorization: Bearer ${issuer.sign(`${account}@example.com`)}"`;
   const firstAdmin =
     '\n# These need an admin and a viewer: npx rolegate grant admin@example.com admin, and so on.';
-  return `
-Database: ${isEmbedded ? 'embedded Postgres, kept in .rolegate/' : 'the one in DATABASE_URL'}
-Push:     ${push}
-Tokens:   from the local issuer, good for an hour. For more: npx rolegate token EMAIL
-${isEmbedded ? '' : firstAdmin}
+  return `${isEmbedded ? '' : firstAdmin}
 # A viewer may read (200)
 ${curl('viewer', 'GET', '/ping')}
 
@@ -46,6 +55,5 @@ ${curl('admin', 'POST', '/users/viewer@example.com/editor')}
 
 # and only until the admin revokes it (200)
 ${curl('admin', 'DELETE', '/users/viewer@example.com/editor')}
-
-Rolegate is ready at ${url}/ (Ctrl-C stops it)`;
+`;
 }

@@ -1,21 +1,27 @@
 import { DEFAULT_TOPIC } from '../../shared/push/feed.ts';
 import { functionFolder } from '../build/build.ts';
-import { type DescribedFunction, isEndpoint } from '../build/describe.ts';
+import { type DescribedFunction, isProtected } from '../build/describe.ts';
 import { cpusOf, memoryOf, timeoutSecondsOf } from '../build/sizing.ts';
 import { databaseRoleOf, userOf } from '../database/users.ts';
 import type { CheckedProject } from '../policy/check.ts';
 import { GIVEN, LABEL } from './deployed.ts';
 import { dictionaryFlag } from './gcloud.ts';
 import { fingerprintOf } from './selection.ts';
-import { accountOf, passwordSecretOf, type Target } from './target.ts';
+import { accountOf, hasAppDatabase, passwordSecretOf, type Target } from './target.ts';
 
 /** The gcloud commands that deploy one function, in order. */
 export function deployCommands(one: DescribedFunction, project: CheckedProject, target: Target): string[][] {
   const role = databaseRoleOf(one);
-  const account = accountOf(target, role ?? (one.kind === 'page' ? 'console' : 'sync'));
+  const account = accountOf(
+    target,
+    role ?? (one.kind === 'unprotected' ? one.kind : one.kind === 'page' ? 'console' : 'sync'),
+  );
   const region = `--region=${target.region}`;
   const socket = `--add-cloudsql-instances=${target.sql.connection}`;
-  const secrets = { PGPASSWORD: role && passwordSecretOf(role), ...(!one.builtIn && target.ownSecrets) };
+  const secrets = {
+    ...(role && { PGPASSWORD: passwordSecretOf(role) }),
+    ...(!one.builtIn && target.ownSecrets),
+  };
   const latest = Object.fromEntries(
     Object.entries(secrets).map(([name, secret]) => [name, `${secret}:latest`]),
   );
@@ -25,7 +31,12 @@ export function deployCommands(one: DescribedFunction, project: CheckedProject, 
     `--service-account=${account}`,
     `--cpu=${cpusOf(one)}`,
     dictionaryFlag('--set-env-vars', settingsOf(one, project, target)),
-    ...(role ? [dictionaryFlag('--set-secrets', latest)] : []),
+    // A function that used to be protected must lose the database's password.
+    ...(Object.keys(latest).length > 0
+      ? [dictionaryFlag('--set-secrets', latest)]
+      : one.builtIn
+        ? []
+        : ['--clear-secrets']),
     `--update-labels=${LABEL}=${fingerprintOf(one, project, target)}`,
   ];
   // One instance is the default, and the flag for it has changed its name between gcloud releases.
@@ -70,7 +81,7 @@ export function deployCommands(one: DescribedFunction, project: CheckedProject, 
   }
   // `gcloud functions deploy` has neither flag, so they go to the function's Cloud Run service.
   const serviceFlags = [
-    ...(role ? [socket] : []),
+    ...(role || (!one.builtIn && hasAppDatabase(target)) ? [socket] : []),
     ...(target.invokerIamCheck ? [] : ['--no-invoker-iam-check']),
   ];
   return [
@@ -89,7 +100,7 @@ function settingsOf(
   target: Target,
 ): Record<string, string> {
   const role = databaseRoleOf(one);
-  const { ROLEGATE_LOG_LEVEL } = target.settings;
+  const { ROLEGATE_LOG_LEVEL, CORS_ORIGINS } = target.settings;
   const given = Object.keys({ ...target.settings, ...target.ownEnv, ...target.ownSecrets }).join(':');
   const base = {
     GOOGLE_CLOUD_PROJECT: target.project,
@@ -111,13 +122,15 @@ function settingsOf(
         ...(!one.builtIn && target.ownEnv),
         ...(given && { [GIVEN]: given }),
       };
+    case 'unprotected':
+      return { ...base, ...(CORS_ORIGINS && { CORS_ORIGINS }), ...target.ownEnv };
     case 'page':
       return { ...base, GOOGLE_CLIENT_ID: target.clientIds };
     case 'subscriber':
       return {
         ...base,
         ROLEGATE_RELOAD_URLS: functions
-          .filter(isEndpoint)
+          .filter(isProtected)
           .map(({ name }) => `${target.origin}/${name}`)
           .join(','),
       };

@@ -1,7 +1,7 @@
 import { DEFAULT_TOPIC } from '../../shared/push/feed.ts';
 import { DATABASE_ROLES, type DatabaseRole, newPassword, type Passwords } from '../database/users.ts';
 import type { Gcloud } from './gcloud.ts';
-import { type Account, accountOf, passwordSecretOf, type Target } from './target.ts';
+import { type Account, accountOf, hasAppDatabase, passwordSecretOf, type Target } from './target.ts';
 
 const APIS = [
   'cloudfunctions',
@@ -29,10 +29,11 @@ export async function enableApis(gcloud: Gcloud, { relay }: Target): Promise<voi
 }
 
 /** Everything that the functions stand on: accounts and their rights, the database, secrets, the topic. */
-export async function layFoundation(gcloud: Gcloud, target: Target): Promise<void> {
+export async function layFoundation(gcloud: Gcloud, target: Target, hasUnprotected: boolean): Promise<void> {
   const { project, region, sql, relay } = target;
   const databaseRoles = DATABASE_ROLES.filter((role) => relay || role !== 'relay');
   const accounts: Account[] = [...databaseRoles, 'console', 'build', ...(relay ? ['sync' as const] : [])];
+  const ownAccounts: Account[] = hasUnprotected ? ['reader', 'unprotected'] : ['reader'];
   const bind = (resource: string[], member: string, role: string, ...more: string[]): Promise<unknown> =>
     gcloud([...resource, `--member=serviceAccount:${member}`, `--role=roles/${role}`, ...more]);
   const bindOnProject = (id: string, member: string, role: string): Promise<unknown> =>
@@ -44,7 +45,7 @@ export async function layFoundation(gcloud: Gcloud, target: Target): Promise<voi
       'secretmanager.secretAccessor',
     );
 
-  for (const account of accounts) {
+  for (const account of new Set([...accounts, ...ownAccounts])) {
     await gcloud(
       ['iam', 'service-accounts', 'create', `rolegate-${account}`, `--display-name=Rolegate ${account}`],
       { mayExist: true },
@@ -67,7 +68,11 @@ export async function layFoundation(gcloud: Gcloud, target: Target): Promise<voi
     await bindOnProject(sql.project, accountOf(target, role), 'cloudsql.client');
     await bindOnSecret(passwordSecretOf(role), role);
   }
-  for (const secret of Object.values(target.ownSecrets)) await bindOnSecret(secret, 'reader');
+  for (const account of ownAccounts)
+    for (const secret of Object.values(target.ownSecrets)) await bindOnSecret(secret, account);
+  // The socket alone opens nothing: it has none of Rolegate's passwords.
+  if (hasUnprotected && hasAppDatabase(target))
+    await bindOnProject(sql.project, accountOf(target, 'unprotected'), 'cloudsql.client');
   for (const role of BUILD_ROLES) await bindOnProject(project, accountOf(target, 'build'), role);
   if (!relay) return;
 

@@ -1,6 +1,6 @@
 import pLimit from 'p-limit';
 import { messageOf } from '../../shared/errors.ts';
-import { type DescribedFunction, isEndpoint } from '../build/describe.ts';
+import { type DescribedFunction, hasRoute } from '../build/describe.ts';
 import type { CheckedProject } from '../policy/check.ts';
 import { deployCommands } from './commands.ts';
 import type { Gcloud } from './gcloud.ts';
@@ -29,7 +29,7 @@ export async function rollOut(
     }
   };
   // The first goes alone, since it makes the bucket and the repository that all use. Callers come after the called.
-  const endpoints = chosen.filter(isEndpoint);
+  const endpoints = chosen.filter(hasRoute);
   const ofKind = (...kinds: string[]): DescribedFunction[] =>
     chosen.filter(({ kind }) => kinds.includes(kind));
   for (const wave of [

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { quote } from '../../shared/errors.ts';
 import { summarize } from '../build/build.ts';
-import type { DescribedFunction } from '../build/describe.ts';
+import { type DescribedFunction, hasRoute } from '../build/describe.ts';
 import type { CheckedProject } from '../policy/check.ts';
 import type { Deployed } from './deployed.ts';
 import type { Target } from './target.ts';
@@ -14,7 +14,8 @@ export interface Selection {
 
 /** Stands for what a function must have in common with the rest: the settings, and the policy or the routes. */
 export function fingerprintOf({ kind }: DescribedFunction, project: CheckedProject, target: Target): string {
-  const shared = kind === 'endpoint' ? project.policy : summarize(project.functions);
+  const shared =
+    kind === 'endpoint' ? project.policy : kind === 'unprotected' ? kind : summarize(project.functions);
   return `${settingsPrintOf(target)}-${digest(shared)}`;
 }
 
@@ -24,7 +25,7 @@ export function setOf(
   { relay }: Target,
   names: readonly string[],
 ): DescribedFunction[] {
-  const set = functions.filter(({ kind }) => relay || kind === 'endpoint' || kind === 'page');
+  const set = functions.filter(({ kind }) => relay || (kind !== 'subscriber' && kind !== 'worker'));
   const unknown = names.find((name) => !set.some((one) => one.name === name));
   if (unknown !== undefined) {
     throw new Error(
@@ -57,7 +58,7 @@ export function select(
     if (one.kind === 'worker')
       return !printOf(set.find(({ kind }) => kind === 'subscriber'))?.startsWith(settingsPrintOf(target));
     const found = printOf(one);
-    return found === undefined ? one.kind !== 'endpoint' : found !== fingerprintOf(one, project, target);
+    return found === undefined ? !hasRoute(one) : found !== fingerprintOf(one, project, target);
   };
   return {
     chosen: set.filter((one) => names.length === 0 || names.includes(one.name) || isOutOfStep(one)),

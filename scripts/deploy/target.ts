@@ -49,10 +49,15 @@ export interface Target {
   readonly mentioned: readonly string[];
 }
 
-export type Account = DatabaseRole | 'sync' | 'console' | 'build';
+export type Account = DatabaseRole | 'sync' | 'console' | 'build' | 'unprotected';
 
 export function accountOf({ project }: Target, account: Account): string {
   return `rolegate-${account}@${project}.iam.gserviceaccount.com`;
+}
+
+/** Whether the project has a database of its own, which its functions then reach through the Cloud SQL socket too. */
+export function hasAppDatabase({ ownEnv, ownSecrets }: Target): boolean {
+  return 'APP_DATABASE_URL' in { ...ownEnv, ...ownSecrets };
 }
 
 export function passwordSecretOf(role: DatabaseRole): string {

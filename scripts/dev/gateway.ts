@@ -5,14 +5,16 @@ import { decodeSegments, matchFullPath, RESERVED_SEGMENT, withoutPrefix } from '
 import { fieldsOf, optionalText, requiredText } from '../../shared/admin/fields.ts';
 import { isLoopback, parseHttpUrl } from '../../shared/env.ts';
 import { HttpError, messageOf } from '../../shared/errors.ts';
+import { applyCors } from '../../shared/http/cors.ts';
 import { notFound, requireMethod, sendJson, sendProblem } from '../../shared/http/respond.ts';
 import { checkAccount } from '../../shared/identity/address.ts';
-import { type DescribedFunction, isEndpoint } from '../build/describe.ts';
+import { type DescribedFunction, hasRoute, isProtected } from '../build/describe.ts';
 import type { Instances } from './instances.ts';
 import type { Issuer } from './issuer.ts';
 import type { LiveBuild } from './live-build.ts';
 
 export interface Backends {
+  readonly corsOrigins: ReadonlySet<string>;
   readonly issuer: Issuer;
   readonly instances: Instances;
   readonly build: LiveBuild;
@@ -24,8 +26,8 @@ export async function serveGateway(
   res: ServerResponse,
   ready: Promise<Backends>,
 ): Promise<void> {
+  const backends = await ready;
   try {
-    const backends = await ready;
     const url = req.url ?? '/';
     const [, first, rest = ''] = /^\/([^/?]*)\/?(.*)$/s.exec(url) ?? [];
     if (first === RESERVED_SEGMENT) return await serveOwn(req, res, rest, backends);
@@ -34,9 +36,11 @@ export async function serveGateway(
 
     const named = functions.find(({ name, kind }) => name === first && kind !== 'worker');
     if (named?.kind === 'subscriber') requireMethod(req, res, 'POST');
-    if (named) forward(req, res, await backends.instances.portOf(named), `/${rest}`);
-    else forward(req, res, await backends.instances.portOf(route(req, res, functions)), url);
+    if (named) await forward(req, res, await backends.instances.portOf(named), `/${rest}`);
+    else await forward(req, res, await backends.instances.portOf(route(req, res, functions)), url);
   } catch (error) {
+    // A preflight is let through, so that the browser goes on to ask, and may read the refusal.
+    if (!res.headersSent && applyCors(req, res, backends.corsOrigins)) return;
     sendProblem(
       res,
       error instanceof HttpError ? error : new HttpError(503, 'function_unavailable', messageOf(error)),
@@ -55,7 +59,7 @@ function route(
     if (!page) throw notFound();
     return page;
   }
-  const atPath = functions.filter(isEndpoint).filter((one) => matchFullPath(one.route, segments));
+  const atPath = functions.filter(hasRoute).filter((one) => matchFullPath(one.route, segments));
   const [any] = atPath;
   if (!any) throw notFound();
   if (req.method === 'OPTIONS' && req.headers['access-control-request-method']) return any;
@@ -75,13 +79,15 @@ async function serveOwn(
   if (!host || !isLoopback(host)) throw new HttpError(403, 'forbidden', 'Use localhost or 127.0.0.1.');
 
   const [, name, reload] = /^running\/([^/]+)(\/.*)$/.exec(path) ?? [];
-  const target = backends.build.functions.find((one) => one.name === name && isEndpoint(one));
+  const target = backends.build.functions.find((one) => one.name === name && isProtected(one));
   if (path === 'pid') sendJson(res, process.pid);
   else if (path === 'certs') sendJson(res, backends.issuer.certificates);
-  else if (path === 'token') sendJson(res, { token: await issue(req, res, backends.issuer) });
-  else if (!target || !reload) throw notFound();
+  else if (path === 'token') {
+    if (!applyCors(req, res, backends.corsOrigins))
+      sendJson(res, { token: await issue(req, res, backends.issuer) });
+  } else if (!target || !reload) throw notFound();
   else if (backends.instances.isRunning(target.name))
-    forward(req, res, await backends.instances.portOf(target), reload);
+    await forward(req, res, await backends.instances.portOf(target), reload);
   else sendJson(res, { running: false });
 }
 
@@ -95,16 +101,17 @@ async function issue(req: IncomingMessage, res: ServerResponse, issuer: Issuer):
   return issuer.sign(email, { hd, ...(aud && { aud }) });
 }
 
-function forward(req: IncomingMessage, res: ServerResponse, port: number, path: string): void {
+function forward(req: IncomingMessage, res: ServerResponse, port: number, path: string): Promise<void> {
   const headers = { ...req.headers, connection: 'keep-alive' };
   const onward = request({ host: '127.0.0.1', port, path, method: req.method, headers }, (answer) => {
     const { connection: _connection, 'keep-alive': _keepAlive, ...passed } = answer.headers;
     res.writeHead(answer.statusCode ?? 502, passed);
+    res.flushHeaders();
     pipeline(answer, res, () => req.unpipe(onward).resume());
   });
-  onward.on('error', () =>
-    sendProblem(res, new HttpError(503, 'function_unavailable', 'The function ended.')),
-  );
   res.on('close', () => (res.writableFinished && req.complete) || onward.destroy());
   req.pipe(onward);
+  return new Promise((resolve, reject) => {
+    onward.on('close', resolve).on('error', () => reject(new Error('The function ended.')));
+  });
 }

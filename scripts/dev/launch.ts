@@ -3,8 +3,8 @@ import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import type { Env } from '../../shared/env.ts';
 import { FRAMEWORK } from '../build/compile.ts';
-import { bundleEnv } from '../build/environment.ts';
-import { PACKAGE_ROOT, packageFolder } from '../project.ts';
+import { bundleEnv, PRELOAD } from '../build/environment.ts';
+import { packageFolder } from '../project.ts';
 
 const STOP_TIMEOUT_MS = 4000;
 
@@ -18,11 +18,11 @@ export function launchFunction(
   output: Output = 'inherit',
 ): ChildProcess {
   const launcher = join(packageFolder(FRAMEWORK), 'build', 'src', 'main.js');
-  return tethered(launcher, [`--target=${name}`, `--source=${folder}`, '--port=0'], env, output);
+  return tethered(launcher, [`--target=${name}`, `--source=${folder}`, '--port=0'], folder, env, output);
 }
 
 export function launchWorker(folder: string, env: Env, output: Output = 'inherit'): ChildProcess {
-  return tethered(join(folder, 'index.cjs'), [], env, output);
+  return tethered(join(folder, 'index.cjs'), [], folder, env, output);
 }
 
 /** The port of a launched function, once it listens. */
@@ -47,11 +47,12 @@ export async function stopProcess(child: ChildProcess, timeoutMs = STOP_TIMEOUT_
   clearTimeout(timer);
 }
 
-function tethered(script: string, args: string[], env: Env, output: Output): ChildProcess {
+function tethered(script: string, args: string[], cwd: string, env: Env, output: Output): ChildProcess {
   const stdio: StdioOptions = ['ignore', output, output, 'ipc'];
   return fork(script, args, {
     env: bundleEnv({ NODE_ENV: 'production', ...env }),
-    execArgv: ['--require', join(PACKAGE_ROOT, 'dist', 'tether.cjs')],
+    cwd,
+    execArgv: PRELOAD,
     stdio,
   });
 }

@@ -1,15 +1,17 @@
 import { relative } from 'node:path';
 import { watch } from 'chokidar';
+import type { Env } from '../../shared/env.ts';
 import { messageOf } from '../../shared/errors.ts';
 import { buildProject } from '../build/build.ts';
-import type { Bundle } from '../build/compile.ts';
+import { BuildCache } from '../build/cache.ts';
 import type { DescribedFunction } from '../build/describe.ts';
+import { confinedTo } from '../build/environment.ts';
 import { checkProject } from '../policy/check.ts';
 import { formatFindings, hasErrors, problemsIn } from '../policy/findings.ts';
 
-const SETTLE_MS = 100;
+const SETTLE_MS = 40;
 const UNWATCHED = /^(dist|docs|test)([\\/]|$)|(^|[\\/])(node_modules|\.[^\\/]+)([\\/]|$)/;
-const SOURCE = /\.([cm]?[jt]sx?|json|css)$|^policy[\\/]/;
+const SOURCE = /\.([cm]?[jt]sx?|json|css)$|^(policy|functions)[\\/]/;
 
 /** Builds the project, and again whenever a file is saved. A build that fails leaves the last good one. */
 export class LiveBuild {
@@ -17,12 +19,16 @@ export class LiveBuild {
   /** Told which bundles changed, once they are written. */
   onRebuilt: (changed: string[]) => Promise<void> = async () => {};
   readonly #root: string;
-  readonly #builtIns = new Map<string, Bundle>();
+  readonly #cache: BuildCache;
+  /** Since the last build began. */
+  readonly #saved = new Set<string>();
+  readonly #confinements = new Map<string, Env>();
   #queue: Promise<void> = Promise.resolve();
   #timer: NodeJS.Timeout | undefined;
 
   constructor(root: string) {
     this.#root = root;
+    this.#cache = new BuildCache(root);
   }
 
   /** Resolves after the first build, with the way to stop. */
@@ -32,6 +38,7 @@ export class LiveBuild {
     watcher.on('error', (error) => console.error(`Cannot watch for changes: ${messageOf(error)}`));
     watcher.on('all', (_event, path) => {
       if (!SOURCE.test(relative(this.#root, path))) return;
+      this.#saved.add(path);
       clearTimeout(this.#timer);
       this.#timer = setTimeout(() => this.#enqueue(true), SETTLE_MS);
     });
@@ -50,6 +57,11 @@ export class LiveBuild {
     return this.functions;
   }
 
+  /** The setting that lets a function's process see only the packages of its folder. */
+  confinementOf(name: string): Env | undefined {
+    return this.#confinements.get(name);
+  }
+
   #enqueue(announce: boolean): Promise<void> {
     this.#queue = this.#queue
       .then(() => this.#build(announce))
@@ -59,11 +71,18 @@ export class LiveBuild {
 
   async #build(announce: boolean): Promise<void> {
     if (announce) console.log('Rebuilding…');
-    const project = await checkProject(this.#root);
+    for (const path of this.#saved) this.#cache.forget(path);
+    this.#saved.clear();
+    const project = await checkProject(this.#root, this.#cache);
     if (hasErrors(project.findings)) throw new Error(formatFindings(project.findings));
     const problems = problemsIn(project.findings);
     if (problems.length > 0) console.error(formatFindings(problems));
-    const changed = await buildProject(project, { builtIns: this.#builtIns });
+    const changed = await buildProject(project);
+    for (const { name, path } of project.functions)
+      this.#confinements.set(
+        name,
+        confinedTo(this.#cache.packages, this.#cache.get(path)?.bundle.installed ?? []),
+      );
     this.functions = project.functions;
     await this.onRebuilt(changed);
     if (announce) console.log(`Rebuilt: ${changed.join(', ') || 'no function changed'}`);

@@ -1,8 +1,10 @@
 import { createServer } from 'node:http';
 import * as read from '../../shared/env.ts';
 import { readSettings } from '../../shared/http/settings.ts';
-import { type DescribedFunction, isEndpoint } from '../build/describe.ts';
+import { type DescribedFunction, isProtected } from '../build/describe.ts';
+import { notice } from '../commands/output.ts';
 import { databaseRoleOf } from '../database/users.ts';
+import { DATABASE_SETTING, withEnvFile } from '../files/env-file.ts';
 import { type Backends, serveGateway } from './gateway.ts';
 import { Instances } from './instances.ts';
 import { Issuer } from './issuer.ts';
@@ -16,7 +18,9 @@ export interface Stack {
   readonly url: string;
   readonly issuer: Issuer;
   readonly isEmbedded: boolean;
+  readonly appUrl: string;
   readonly push: string;
+  readonly functions: readonly DescribedFunction[];
 }
 
 /** Each part registers its own stop as it starts, so that a start that fails halfway leaves nothing. */
@@ -24,10 +28,15 @@ export type Defer = (stop: () => unknown) => void;
 
 export async function startStack(
   root: string,
-  env: read.Env,
+  given: read.Env,
   useEmulator: boolean,
   defer: Defer,
 ): Promise<Stack> {
+  const env = await withEnvFile(root, given, (names) =>
+    notice(
+      `.env: ${names.join(', ')} is passed over. Your own database goes in APP_DATABASE_URL, and Rolegate's in the shell.`,
+    ),
+  );
   const port = read.integer(env, 'PORT', 0, 65_535, 8080);
   let open = (_backends: Backends): void => {};
   const ready = new Promise<Backends>((resolve) => {
@@ -55,7 +64,7 @@ export async function startStack(
     ROLEGATE_TOKEN_URL: `${url}/_rolegate/token`,
     ROLEGATE_SYNC_ACCOUNT: 'rolegate-sync@rolegate-local.iam.gserviceaccount.com',
   };
-  const { clientIds, databaseUrl } = readSettings(common);
+  const { clientIds, corsOrigins } = readSettings(common);
   const secrets = loadSecrets(root);
   const issuer = new Issuer(clientIds[0] as string, secrets.signingKey);
 
@@ -65,30 +74,38 @@ export async function startStack(
     return part;
   };
   const starting = [
-    openLocalDatabase(root, databaseUrl, secrets.password).then(deferred),
+    openLocalDatabase(root, env, secrets.password).then(deferred),
     openPushPath(env, project, `${url}/policy-sync`, useEmulator).then(deferred),
     build.start().then(defer),
   ] as const;
   await Promise.allSettled(starting);
   const [database, push] = await Promise.all(starting);
 
+  const reloadUrls = (): string =>
+    build.functions
+      .filter(isProtected)
+      .map(({ name }) => `${url}/_rolegate/running/${name}`)
+      .join();
   const instances = new Instances(root, (one: DescribedFunction) => {
     const role = databaseRoleOf(one);
-    const reloadUrls = build.functions
-      .filter(isEndpoint)
-      .map(({ name }) => `${url}/_rolegate/running/${name}`);
     return {
-      ...common,
+      ...Object.fromEntries(Object.entries(common).filter(([name]) => role || !DATABASE_SETTING.test(name))),
       ...push.env,
+      ...build.confinementOf(one.name),
       DATABASE_URL: role && database.urlFor(role),
-      ROLEGATE_RELOAD_URLS: reloadUrls.join(),
+      APP_DATABASE_URL: one.builtIn ? undefined : database.appUrl,
+      ROLEGATE_RELOAD_URLS: reloadUrls(),
     };
   });
   defer(() => instances.close());
+  let reloaded = reloadUrls();
   build.onRebuilt = async (changed) => {
     // The subscriber's list of functions is a setting, so its bundle may be as before.
-    const subscribers = build.functions.filter(({ kind }) => kind === 'subscriber').map(({ name }) => name);
-    await instances.stop(changed.length > 0 ? [...changed, ...subscribers] : []);
+    const subscribers = build.functions.filter(
+      ({ kind }) => kind === 'subscriber' && reloaded !== reloadUrls(),
+    );
+    reloaded = reloadUrls();
+    await instances.stop([...changed, ...subscribers.map(({ name }) => name)]);
     for (const one of build.functions) {
       if (one.kind === 'worker') instances.keepRunning(one);
       // Started now, so that a change starts nothing. Its own output tells of a failure.
@@ -98,6 +115,13 @@ export async function startStack(
   await build.onRebuilt([]);
 
   defer(announce(root, { pid: process.pid, url, databaseUrl: database.url }));
-  open({ issuer, instances, build });
-  return { url, issuer, isEmbedded: database.isEmbedded, push: push.description };
+  open({ corsOrigins, issuer, instances, build });
+  return {
+    url,
+    issuer,
+    isEmbedded: database.isEmbedded,
+    appUrl: database.appUrl,
+    functions: build.functions,
+    push: push.description,
+  };
 }

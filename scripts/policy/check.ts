@@ -3,11 +3,12 @@ import { patternMeetsRoute, segmentsMeet } from '../../shared/access/patterns.ts
 import { Policy } from '../../shared/access/policy.ts';
 import { isParameter } from '../../shared/access/route.ts';
 import type { PolicyFile, Rule } from '../../shared/access/rules.ts';
+import { BuildCache } from '../build/cache.ts';
 import {
-  type DescribedEndpoint,
   type DescribedFunction,
   describeFunctions,
-  isEndpoint,
+  hasRoute,
+  type RoutedFunction,
   routesOf,
   routesOverlap,
 } from '../build/describe.ts';
@@ -17,6 +18,7 @@ import { readPolicy } from './read-policy.ts';
 
 export interface CheckedProject {
   readonly root: string;
+  readonly cache: BuildCache;
   readonly functions: readonly DescribedFunction[];
   /** Undefined only beside an error. */
   readonly policy: PolicyFile | undefined;
@@ -25,30 +27,36 @@ export interface CheckedProject {
 }
 
 /** Reads a project's functions and policy, and holds each against the other. */
-export async function checkProject(root: string): Promise<CheckedProject> {
+export async function checkProject(root: string, cache = new BuildCache(root)): Promise<CheckedProject> {
   const [described, { file, rules, findings }] = await Promise.all([
-    describeFunctions(root),
+    describeFunctions(root, cache),
     readPolicy(root),
   ]);
-  const endpoints = described.functions.filter(isEndpoint);
+  const endpoints = described.functions.filter(hasRoute);
   // With a rule or a function unread, its partner would be reported for nothing.
   const allRead = !hasErrors([...findings, ...described.findings]);
   // The batch route has no rule of its own.
-  const ruled = endpoints.filter(({ builtIn, route }) => !(builtIn && route.path === BATCH_PATH));
+  const ruled = endpoints.filter(
+    ({ kind, builtIn, route }) => kind === 'endpoint' && !(builtIn && route.path === BATCH_PATH),
+  );
+  const open = endpoints.filter(({ kind }) => kind === 'unprotected');
   const overlapping = overlaps(endpoints);
   findings.push(
     ...described.findings,
     ...overlapping,
-    ...(allRead ? [...unpaired(ruled, rules), ...ownerless(ruled, rules)] : []),
-    ...(overlapping.length > 0 ? [] : lookAlikes(endpoints.filter(({ builtIn }) => !builtIn))),
+    ...open.map((one) =>
+      remark(one, `${one.name} is unprotected: anyone may call ${routeOf(one)}, with no token.`),
+    ),
+    ...(allRead ? [...unpaired(ruled, open, rules), ...ownerless(ruled, rules)] : []),
+    ...(overlapping.length > 0 ? [] : lookAlikes(ruled.filter(({ builtIn }) => !builtIn))),
   );
   const policy = file && { ...file, routes: routesOf(described.functions) };
   const cases = policy ? await runCases(root, await Policy.create(policy), findings) : 0;
-  return { root, functions: described.functions, policy, cases, findings };
+  return { root, cache, functions: described.functions, policy, cases, findings };
 }
 
 /** Casbin sees only a method and a path, so a rule for one of two such functions would open the other. */
-function overlaps(endpoints: readonly DescribedEndpoint[]): Finding[] {
+function overlaps(endpoints: readonly RoutedFunction[]): Finding[] {
   return endpoints.flatMap((one, index) =>
     endpoints
       .slice(0, index)
@@ -62,7 +70,11 @@ function overlaps(endpoints: readonly DescribedEndpoint[]): Finding[] {
   );
 }
 
-function unpaired(endpoints: readonly DescribedEndpoint[], rules: readonly (Rule & Place)[]): Finding[] {
+function unpaired(
+  endpoints: readonly RoutedFunction[],
+  open: readonly RoutedFunction[],
+  rules: readonly (Rule & Place)[],
+): Finding[] {
   const closed = endpoints.filter((endpoint) => !rules.some((rule) => meet(rule, endpoint)));
   const idle = rules.filter((rule) => !endpoints.some((endpoint) => meet(rule, endpoint)));
   return [
@@ -72,11 +84,17 @@ function unpaired(endpoints: readonly DescribedEndpoint[], rules: readonly (Rule
         `No rule allows ${one.name}. Add "p, ROLE, ${one.route.path}, ${one.route.method}" to the policy.`,
       ),
     ),
-    ...idle.map((rule) => warning(rule, `The rule for ${rule.method} ${rule.path} matches no function.`)),
+    ...idle.map((rule) => {
+      const unguarded = open.find((one) => meet(rule, one));
+      const what = unguarded
+        ? `does not protect ${unguarded.name}, which is unprotected`
+        : 'matches no function';
+      return warning(rule, `The rule for ${rule.method} ${rule.path} ${what}.`);
+    }),
   ];
 }
 
-function ownerless(endpoints: readonly DescribedEndpoint[], rules: readonly (Rule & Place)[]): Finding[] {
+function ownerless(endpoints: readonly RoutedFunction[], rules: readonly (Rule & Place)[]): Finding[] {
   return rules.flatMap((rule) =>
     endpoints
       .filter((one) => rule.own && !one.hasOwner && meet(rule, one))
@@ -90,7 +108,7 @@ function ownerless(endpoints: readonly DescribedEndpoint[], rules: readonly (Rul
 }
 
 /** A segment that reads like a value of another route's parameter, such as a tenant's name. */
-function lookAlikes(endpoints: readonly DescribedEndpoint[]): Finding[] {
+function lookAlikes(endpoints: readonly RoutedFunction[]): Finding[] {
   return endpoints.flatMap((one) => {
     const { segments } = one.route;
     for (const [index, segment] of segments.entries()) {
@@ -107,10 +125,10 @@ function lookAlikes(endpoints: readonly DescribedEndpoint[]): Finding[] {
   });
 }
 
-function meet(rule: Rule, { route }: DescribedEndpoint): boolean {
+function meet(rule: Rule, { route }: RoutedFunction): boolean {
   return rule.method === route.method && patternMeetsRoute(rule.path, route);
 }
 
-function routeOf({ route }: DescribedEndpoint): string {
+function routeOf({ route }: RoutedFunction): string {
   return `${route.method} ${route.path}`;
 }

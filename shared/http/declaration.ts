@@ -1,14 +1,16 @@
 import type { CloudEventFunction, HttpFunction } from '@google-cloud/functions-framework';
 import type { Method } from '../access/route.ts';
 import type { Env } from '../env.ts';
+import type { OpenEndpoint } from './unprotected.ts';
 import type { Endpoint } from './wrapper.ts';
 
-/** A protected function, as the page and the API description list it. */
+/** A function that has a route, as the page and the API description list it. */
 export interface EndpointSummary {
   readonly name: string;
   readonly method: Method;
   /** Without the prefix, such as `/ping/:id`. */
   readonly path: string;
+  readonly unprotected?: true;
 }
 
 /** A public HTTP function that holds no data and asks for no token. */
@@ -30,4 +32,4 @@ export interface Worker {
 }
 
 /** The default export of a file in `functions/`. Loading the file must start nothing. */
-export type Declaration = Endpoint | PublicPage | Subscriber | Worker;
+export type Declaration = Endpoint | OpenEndpoint | PublicPage | Subscriber | Worker;

@@ -2,6 +2,7 @@ import { fork } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { compile } from '../../scripts/build/compile.ts';
+import { Packages } from '../../scripts/build/packages.ts';
 import { firstMessage } from '../../scripts/dev/launch.ts';
 import { PACKAGE_ROOT } from '../../scripts/project.ts';
 import { defer, scratchFolder } from '../support/cleanup.ts';
@@ -76,6 +77,7 @@ async function bundle(name) {
   const folder = scratchFolder();
   const { code } = await compile(
     PACKAGE_ROOT,
+    new Packages(PACKAGE_ROOT),
     `export { handler as ${name} } from './test/bench/${name}.ts';`,
   );
   writeFileSync(join(folder, 'index.cjs'), code);

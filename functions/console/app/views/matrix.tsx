@@ -50,7 +50,7 @@ export function Matrix({ api, version }: ViewProps): VNode {
             title="Who may call what"
             hint={`Revision ${policy.revision}. A change is in force within ${policy.leaseMs / 1000}\u00a0s.`}
           >
-            <Grid policy={policy} />
+            <Grid policy={policy} unprotected={api.endpoints.filter((one) => one.unprotected).map(routeOf)} />
           </Card>
           <Card title="Rules" hint="A rule for owners, or for one value of a parameter, shows only here.">
             <p>{policy.inheritance.map(({ role, inherits }) => `${role} inherits ${inherits}.`).join(' ')}</p>
@@ -66,12 +66,22 @@ export function Matrix({ api, version }: ViewProps): VNode {
 }
 
 async function loadPolicy(api: Api): Promise<PolicyAnswer> {
-  const routes = api.endpoints.map(({ method, path }) => ['route', `${method} ${path}`]);
+  const routes = api.endpoints.map((one) => ['route', routeOf(one)]);
   const answers = await inBatches(routes, (query) => api.json<PolicyAnswer>('policy-get', { query }));
   return { ...(answers[0] as PolicyAnswer), access: answers.flatMap(({ access }) => access) };
 }
 
-function Grid({ policy: { roles, access } }: { policy: PolicyAnswer }): VNode {
+function routeOf({ method, path }: Api['endpoints'][number]): string {
+  return `${method} ${path}`;
+}
+
+function Grid({
+  policy: { roles, access },
+  unprotected,
+}: {
+  policy: PolicyAnswer;
+  unprotected: string[];
+}): VNode {
   const reach = new Map(
     roles.map((role) => [
       role,
@@ -98,7 +108,8 @@ function Grid({ policy: { roles, access } }: { policy: PolicyAnswer }): VNode {
           {access.map(({ route, roles: allowed, anyone }) => (
             <tr key={route}>
               <th scope="row">
-                <Route method={route.replace(/ .*/, '')} path={route.replace(/.* /, '')} />
+                <Route method={route.replace(/ .*/, '')} path={route.replace(/.* /, '')} />{' '}
+                {unprotected.includes(route) && <span class="pill inherited">Unprotected</span>}
               </th>
               <Cell subject="any" through={anyone ? 'any' : undefined} />
               {weakestFirst.map((role) => (

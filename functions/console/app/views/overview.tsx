@@ -56,10 +56,11 @@ export function Overview({ api, me, refresh }: ViewProps): VNode {
       <Card title="Try the API" hint="These are real calls, made as you.">
         <div class="split">
           <ul class="endpoints" aria-label="Endpoints">
-            {endpoints.map(({ name, method, path }) => (
+            {endpoints.map(({ name, method, path, unprotected }) => (
               <li key={name}>
                 <button type="button" aria-pressed={name === chosen} onClick={() => setChosen(name)}>
                   <Route method={method} path={path} />
+                  {unprotected && <span class="pill inherited">Unprotected</span>}
                   {!me.allowed.has(name) && <span class="pill bad">No access</span>}
                 </button>
               </li>

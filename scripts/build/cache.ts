@@ -1,0 +1,52 @@
+import { sep } from 'node:path';
+import type { Bundle } from './compile.ts';
+import type { Declared } from './load.ts';
+import { ownFolderOf } from './own-files.ts';
+import { Packages } from './packages.ts';
+
+interface Built {
+  readonly path: string;
+  readonly declared: Declared;
+  readonly bundle: Bundle;
+  /** The policy or the routes that its folder was last written with. */
+  readonly facts: string | undefined;
+}
+
+/** What one build can keep for the next, so that a saved file costs only the functions that it is part of. */
+export class BuildCache {
+  readonly #root: string;
+  readonly #built = new Map<string, Built>();
+  #packages: Packages | undefined;
+
+  constructor(root: string) {
+    this.#root = root;
+  }
+
+  get packages(): Packages {
+    this.#packages ??= new Packages(this.#root);
+    return this.#packages;
+  }
+
+  get(path: string): Built | undefined {
+    return this.#built.get(path);
+  }
+
+  keep(built: Built): void {
+    this.#built.set(built.path, built);
+  }
+
+  /** A function that has left the set may come back to a folder that another has written meanwhile. */
+  keepOnly(paths: readonly string[]): void {
+    for (const path of this.#built.keys()) if (!paths.includes(path)) this.#built.delete(path);
+  }
+
+  forget(file: string): void {
+    const changesAll = /[\\/](package(-lock)?|[jt]sconfig[\w.]*)\.json$/.test(file);
+    if (changesAll) this.#packages = undefined;
+    for (const [path, { bundle }] of this.#built) {
+      const isOwn = file.startsWith(`${ownFolderOf(path)}${sep}`);
+      if (bundle.sources.has(file) || isOwn || (changesAll && bundle.sources.size > 0))
+        this.#built.delete(path);
+    }
+  }
+}

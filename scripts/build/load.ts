@@ -1,0 +1,101 @@
+import { execFile } from 'node:child_process';
+import { mkdir, mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { promisify } from 'node:util';
+import type { Route } from '../../shared/access/route.ts';
+import type { Declaration } from '../../shared/http/declaration.ts';
+import type { FunctionOptions } from '../../shared/http/options.ts';
+import { redact } from '../../shared/log.ts';
+import { withEnvFile } from '../files/env-file.ts';
+import type { Finding } from '../policy/findings.ts';
+import { compile, OWN_FILE } from './compile.ts';
+import type { FunctionSource } from './discover.ts';
+import { bundleEnv, confinedTo, PRELOAD } from './environment.ts';
+import { checkOwnPath, ownFolderOf } from './own-files.ts';
+import type { Packages } from './packages.ts';
+
+const LOAD_TIMEOUT_MS = 30_000;
+
+type SchemaName = 'body' | 'query' | 'response';
+
+/** What a function's default export says, as far as JSON can carry it. */
+export type Declared =
+  | {
+      readonly kind: 'endpoint' | 'unprotected';
+      readonly route: Route;
+      readonly options: Omit<FunctionOptions, SchemaName>;
+      readonly hasOwner: boolean;
+      /** As JSON Schema. Empty where the schema's library gives none. */
+      readonly schemas: Partial<Record<SchemaName, Record<string, unknown>>>;
+    }
+  | { readonly kind: Exclude<Declaration['kind'], 'endpoint' | 'unprotected'> };
+
+/** Loads the files in a process of their own, since their top-level code may do anything. A text is a failure. */
+export async function loadDeclarations(
+  root: string,
+  packages: Packages,
+  sources: readonly FunctionSource[],
+  findings: Finding[],
+): Promise<Record<string, Declared | string>> {
+  if (sources.length === 0) return {};
+  const js = JSON.stringify;
+  const loaders = sources.map(
+    ({ name, path }) => `[${js(name)}, ${js(ownFolderOf(path) ?? null)}, () => require(${js(path)})]`,
+  );
+  const {
+    code,
+    installed,
+    sources: texts,
+  } = await compile(
+    root,
+    packages,
+    `const found = {};
+     const empty = process.cwd();
+     function toJson(schema, side) {
+       try {
+         return schema && schema['~standard'].jsonSchema[side]({ target: 'draft-2020-12', libraryOptions: { unrepresentable: 'any' } });
+       } catch {
+         return {};
+       }
+     }
+     for (const [name, folder, load] of [${loaders.join(', ')}]) {
+       try {
+         process.chdir(folder ?? empty);
+         Object.assign(${OWN_FILE}, { dirname: process.cwd(), filename: require('node:path').resolve('index.cjs') });
+         const { kind, route, options: { owner, body, query, response, ...options } = {} } = load().default ?? {};
+         const schemas = { body: toJson(body, 'input'), query: toJson(query, 'input'), response: toJson(response, 'output') };
+         found[name] = { kind, route, options, hasOwner: owner !== undefined, schemas };
+       } catch (error) {
+         found[name] = String(error?.message ?? error);
+       }
+     }
+     require('node:fs').writeFileSync(process.argv[2], JSON.stringify(found));
+     process.exit(0);`,
+    { isProject: sources.some(({ builtIn }) => !builtIn) },
+  );
+  const folders = sources.map(({ path }) => ownFolderOf(path));
+  for (const [file, text] of texts)
+    if (!folders.includes(dirname(file))) findings.push(...checkOwnPath(root, file, text));
+  // Inside the project, where its installed packages can be found.
+  await mkdir(join(root, 'dist'), { recursive: true });
+  const folder = await mkdtemp(join(root, 'dist', '.describe-'));
+  const [script, result] = [join(folder, 'describe.cjs'), join(folder, 'result.json')];
+  try {
+    await writeFile(script, code);
+    const env = bundleEnv({ ...(await withEnvFile(root, process.env)), ...confinedTo(packages, installed) });
+    const options = { cwd: folder, env, timeout: LOAD_TIMEOUT_MS };
+    const { stderr } = await promisify(execFile)(
+      process.execPath,
+      [...PRELOAD, script, result],
+      options,
+    ).catch((exit) => exit);
+    const found = await readFile(result, 'utf8').catch(() => {
+      throw new Error(
+        redact(`A function's top-level code ended the process or did not return. ${stderr}`.trim()),
+      );
+    });
+    return JSON.parse(found);
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+}

@@ -1,0 +1,45 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { quote } from '../../shared/errors.ts';
+import { type PackageJson, readPackageJson } from '../project.ts';
+
+const PACKAGE_NAME = /^(@[\w.~-]+\/)?[\w~-][\w.~-]*$/;
+const KEYS = ['external', 'bundle'];
+
+/** What a project's package.json says about its build. */
+export interface BuildSettings {
+  readonly name: string | undefined;
+  /** As the project asks for them, such as `^1.2.0` or `file:../shared`. */
+  readonly dependencies: Readonly<Record<string, string>>;
+  /** Packages to install beside a bundle whatever their code looks like, and those to bundle all the same. */
+  readonly external: readonly string[];
+  readonly bundle: readonly string[];
+}
+
+/** Throws, naming the key, for a setting that would otherwise be passed over. */
+export function readBuildSettings(root: string): BuildSettings {
+  const manifest: Partial<PackageJson> = existsSync(join(root, 'package.json')) ? readPackageJson(root) : {};
+  const { name, rolegate = {}, dependencies, devDependencies, optionalDependencies } = manifest;
+  if (typeof rolegate !== 'object' || rolegate === null || Array.isArray(rolegate)) {
+    throw new Error('package.json: "rolegate" must be an object, like {"external": ["sharp"]}.');
+  }
+  for (const [key, value] of Object.entries(rolegate)) {
+    if (!KEYS.includes(key))
+      throw new Error(`package.json: "rolegate" has no key ${quote(key)}. It has: ${KEYS.join(', ')}.`);
+    if (
+      !Array.isArray(value) ||
+      !value.every((item) => typeof item === 'string' && PACKAGE_NAME.test(item))
+    ) {
+      throw new Error(`package.json: "rolegate.${key}" must be a list of package names, like ["sharp"].`);
+    }
+  }
+  const { external = [], bundle = [] } = rolegate as Partial<BuildSettings>;
+  const both = external.find((one) => bundle.includes(one));
+  if (both) throw new Error(`package.json: ${both} is in both "rolegate.external" and "rolegate.bundle".`);
+  return {
+    name,
+    dependencies: { ...devDependencies, ...optionalDependencies, ...dependencies },
+    external,
+    bundle,
+  };
+}
