@@ -118,7 +118,10 @@ dataCommand(
   .option('--scope <path>', 'only those at or below this scope')
   .option('--bom', 'start with a byte-order mark, by which Excel knows UTF-8');
 
-command('init <dir>', 'start a new project', async () => (await import('./commands/init.ts')).init);
+command('init <dir>', 'start a new project', async () => (await import('./commands/init.ts')).init).option(
+  '--example <name>',
+  'start from a worked example: expenses',
+);
 
 const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
 command(

@@ -1,24 +1,43 @@
 import { cp, mkdir, readdir, writeFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
+import { quote } from '../../shared/errors.ts';
 import { isSample } from '../build/discover.ts';
 import { PACKAGE_ROOT, readPackageJson } from '../project.ts';
 import { packageSource } from './source.ts';
 
-/** Writes a project that holds only what is the user's: the samples, the policy and a test. */
-export async function createProject(root: string): Promise<void> {
+/** Each with the packages that its functions import. */
+const EXAMPLES = new Map([['expenses', ['pg', 'zod']]]);
+
+/** Writes a project that holds only what is the user's: the samples or an example, the policy and a test. */
+export async function createProject(root: string, example?: string): Promise<void> {
+  const packages = example === undefined ? [] : EXAMPLES.get(example);
+  if (!packages)
+    throw new Error(
+      `There is no example ${quote(String(example))}, only: ${[...EXAMPLES.keys()].join(', ')}.`,
+    );
   await mkdir(root, { recursive: true });
   if ((await readdir(root)).some((name) => name !== '.git'))
     throw new Error(`${root} is not empty. Name a new folder.`);
 
-  await cp(join(PACKAGE_ROOT, 'scripts', 'init', 'template'), root, { recursive: true });
-  await cp(join(PACKAGE_ROOT, 'policy'), join(root, 'policy'), { recursive: true });
-  for (const name of (await readdir(join(PACKAGE_ROOT, 'functions'))).filter(isSample)) {
-    await cp(join(PACKAGE_ROOT, 'functions', name), join(root, 'functions', name));
+  const copy = (from: string, to: string): Promise<void> =>
+    cp(join(PACKAGE_ROOT, from), join(root, to), { recursive: true });
+  if (example === undefined) {
+    await copy('scripts/init/template', '.');
+    await copy('policy', 'policy');
+    for (const name of (await readdir(join(PACKAGE_ROOT, 'functions'))).filter(isSample))
+      await copy(`functions/${name}`, `functions/${name}`);
+  } else {
+    await copy(`scripts/init/examples/${example}`, '.');
+    await copy('scripts/init/template/tsconfig.json', 'tsconfig.json');
+    await copy('policy/model.conf', 'policy/model.conf');
   }
   // npm leaves a file of this name out of a package, so it cannot be in the template.
-  await writeFile(join(root, '.gitignore'), 'node_modules/\ndist/\n.rolegate/\n');
+  await writeFile(join(root, '.gitignore'), 'node_modules/\ndist/\n.rolegate/\n.env\n');
 
-  const tools = readPackageJson(PACKAGE_ROOT).devDependencies ?? {};
+  const { dependencies, devDependencies } = readPackageJson(PACKAGE_ROOT);
+  const known = { ...dependencies, ...devDependencies };
+  const versionsOf = (names: readonly string[]): object =>
+    Object.fromEntries(names.filter((name) => name in known).map((name) => [name, known[name]]));
   const installIfNeeded = `node -e "process.exit(fs.existsSync('node_modules/vitest') ? 0 : 1)" || npm install`;
   const manifest = {
     name:
@@ -36,8 +55,8 @@ export async function createProject(root: string): Promise<void> {
       pretest: installIfNeeded,
       test: 'rolegate check && vitest run',
     },
-    dependencies: { rolegate: packageSource() },
-    devDependencies: { '@types/node': tools['@types/node'], vitest: tools.vitest },
+    dependencies: { rolegate: packageSource(), ...versionsOf(packages) },
+    devDependencies: versionsOf(['@types/node', ...packages.map((name) => `@types/${name}`), 'vitest']),
   };
   await writeFile(join(root, 'package.json'), `${JSON.stringify(manifest, null, 2)}\n`);
 }

@@ -1,0 +1,72 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeAll, expect, test } from 'vitest';
+import { PACKAGE_ROOT } from '../../scripts/project.ts';
+import { scratchFolder } from '../support/cleanup.ts';
+import { run, startDev } from '../support/cli.ts';
+import { succeed } from './npm.ts';
+
+let app;
+let stack;
+beforeAll(async () => {
+  const parent = scratchFolder();
+  const tarball = (await succeed(`npm pack --silent --pack-destination ${parent}`, PACKAGE_ROOT))
+    .trim()
+    .split('\n')
+    .at(-1);
+  await succeed(`npx --yes --package ./${tarball} rolegate init app --example expenses`, parent);
+  app = join(parent, 'app');
+  stack = await startDev(app, { command: ['npm', 'start'] });
+}, 900_000);
+
+test("the example starts with one command and npm start, and each line of its README's tour gives its status", async () => {
+  const [, tour] = /In a second terminal:\n\n```sh\n(.*?)```/s.exec(
+    readFileSync(join(app, 'README.md'), 'utf8'),
+  );
+  const { stdout } = await run('sh', ['-c', tour], { cwd: app, env: { API: `${stack.url}/api/v1` } });
+  const expected = tour.match(/(?<=# )\d{3}$/gm);
+  expect(expected.length).toBeGreaterThan(10);
+  expect(stdout.match(/(?<= )\d{3}$/gm), stdout).toEqual(expected);
+  expect(stdout).toMatch(/One return ticket.*"status":"approved".*\{"lapsed":1\}/s);
+  expect(await succeed('npm test', app)).toMatch(/Tests.*2 passed/);
+});
+
+test('a validator accepts its OpenAPI description, and a client made from that compiles and calls the stack', {
+  timeout: 900_000,
+}, async () => {
+  const client = scratchFolder();
+  const description = join(app, 'dist/openapi.json');
+  await succeed(
+    'npm init -y && npm pkg set type=module && npm install @seriousme/openapi-schema-validator@2 openapi-typescript@7 openapi-fetch typescript@5',
+    client,
+  );
+  await succeed(
+    `npx validate-api ${description} && npx openapi-typescript ${description} -o api.d.ts`,
+    client,
+  );
+  writeFileSync(
+    join(client, 'broken.json'),
+    readFileSync(description, 'utf8').replace('"in": "path"', '"in": "nowhere"'),
+  );
+  await expect(succeed('npx validate-api broken.json', client)).rejects.toThrow();
+  writeFileSync(
+    join(client, 'main.ts'),
+    `import createClient from 'openapi-fetch';
+     import type { paths } from './api.js';
+     const api = createClient<paths>({ baseUrl: '${stack.url}/api/v1', headers: { authorization: 'Bearer ${await stack.tokenOf('admin@example.com')}' } });
+     const list = await api.GET('/clients/{client}/expenses', { params: { path: { client: 'globex' }, query: { status: 'filed' } } });
+     const cents: number | undefined = list.data?.[0]?.cents;
+     const path = { client: 'globex', id: 'hotel' };
+     const headers = { authorization: 'Bearer ${await stack.tokenOf('lee@globex.example')}' };
+     // @ts-expect-error
+     const refused = await api.PUT('/clients/{client}/expenses/{id}', { headers, params: { path }, body: { title: 1, cents: 1 } });
+     const granted = await api.POST('/access/changes', { body: { changes: [{ action: 'grant', email: 'a@x.com', role: 'manager@/clients/globex' }] } });
+     const people = await api.GET('/users', { params: { query: { scope: '/clients/globex', limit: 1 } } });
+     console.log(JSON.stringify([cents, refused.error?.errors?.[0]?.path, granted.data?.results[0]?.changed, people.data?.[0]?.email]));`,
+  );
+  const output = await succeed(
+    'npx tsc --strict --target es2022 --module nodenext main.ts && node main.js',
+    client,
+  );
+  expect(JSON.parse(output)).toEqual([31_000, 'title', true, 'a@x.com']);
+});
