@@ -121,12 +121,13 @@ test.each([
   expect(readdirSync(join(app, 'functions')).filter((name) => !name.startsWith('ping-'))).toEqual([]);
 
   // The examples of the manual, each under the file name in its first line.
-  const examples = ['functions', 'tenants'].flatMap((page) => [
+  const examples = ['functions', 'tenants', 'handlers'].flatMap((page) => [
     ...readFileSync(join(PACKAGE_ROOT, `docs/${page}.md`), 'utf8').matchAll(
       /```\w+\n(?:\/\/|#) (\S+)\n(.*?)```/gs,
     ),
   ]);
   expect(examples.length).toBeGreaterThan(9);
+  await succeed('npm pkg set dependencies.zod=4', app);
   for (const [, file, text] of examples) writeFileSync(join(app, file), text, { flag: 'a' });
   await expectMainJob(app, {}, async (status) =>
     expect([
