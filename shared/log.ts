@@ -2,16 +2,15 @@ export const LOG_LEVELS = ['debug', 'info', 'warning', 'error'] as const;
 export type LogLevel = (typeof LOG_LEVELS)[number];
 export type Log = (level: LogLevel, message: string, fields?: Record<string, unknown>) => void;
 
-const TOKEN = /eyJ[\w-]{8,}(\.[\w-]*){0,2}/g;
-const PASSWORD_PARAMETER = /([?&]password=)[^\s&"]+/g;
-const URL_PASSWORD = /(:\/\/[^\s:/@"]*:)[^\s/"]*@/g;
-
-/** The last line of defence: a handler's own error may hold a token or a connection string. */
+/**
+ * The last line of defence: a handler's own error may hold a token or a connection string. It uses nothing
+ * outside itself, since the build also pastes it around a bundle, for errors at the top level.
+ */
 export function redact(text: string): string {
   return text
-    .replace(TOKEN, '[token]')
-    .replace(URL_PASSWORD, '$1[password]@')
-    .replace(PASSWORD_PARAMETER, '$1[password]');
+    .replace(/eyJ[\w-]{8,}(\.[\w-]*){0,2}|ya29\.[\w.-]+|(?<=\bBearer )[\w.~+/=-]{8,}/g, '[token]')
+    .replace(/(:\/\/[^\s:/@"]*:)(?!\d+\/)[^\s"]*@/g, '$1[password]@')
+    .replace(/((?:password|pwd) ?= ?)('[^']*'|[^\s&;"]+)/gi, '$1[password]');
 }
 
 /** Writes one JSON object a line, as Cloud Logging reads it. */

@@ -1,4 +1,6 @@
 // The local stack as an application uses it.
+import { mkdirSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { executablePath, startBrowser } from './support/browser.ts';
 import { newProject, startDev } from './support/cli.ts';
@@ -86,6 +88,36 @@ test('a saved file rebuilds only the functions that it is part of', async () => 
   await expect.poll(async () => (await get('/word'))[0]).toBe('second');
   await expect.poll(() => stack.output).toContain('Rebuilt: word\n');
   expect((await get('/env')).pid).toBe(pid);
+});
+
+test('no function goes on as it was: after a build that failed halfway, a file that takes an import over, or a change outside', async () => {
+  const status = async () => (await request(`${stack.url}/api/v1/gate`)).status;
+  const closed = "import { protect } from 'rolegate';\nexport default protect('GET /gate', () => 1);";
+  project.write(
+    'functions/_gate.js',
+    open('GET /gate', '() => text', "import text from '../../beside/text.txt';"),
+  );
+  project.write('../beside/text.txt', 'one');
+  project.write('functions/gate.ts', "export { default } from './_gate';");
+  await expect.poll(() => get('/gate')).toBe('one');
+  await expect
+    .poll(
+      () => {
+        project.write('../beside/text.txt', 'two');
+        return get('/gate');
+      },
+      { interval: 500 },
+    )
+    .toBe('two');
+
+  const description = join(project.root, 'dist/openapi.json');
+  rmSync(description);
+  mkdirSync(description);
+  project.write('functions/_gate.ts', closed);
+  await expect.poll(() => stack.output).toContain('The build failed');
+  rmSync(description, { recursive: true });
+  project.allow('p, viewer, /gate, GET');
+  await expect.poll(status).toBe(401);
 });
 
 test.runIf(executablePath)(

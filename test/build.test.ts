@@ -128,9 +128,11 @@ test('a function that is a folder takes its files along, and no others', async (
   );
   rmSync(join(project.root, 'functions/one.ts'));
   mkdirSync(join(project.root, 'functions/one'));
-  for (const name of ['mail/hello.txt', 'old.txt', '.env', 'index.test.js'])
+  for (const name of ['mail/hello.txt', 'old.txt', '.env', 'prod.env', 'index.test.js'])
     project.write(`functions/one/${name}`, 'hello');
+  project.write('functions/one/key.json', '{"private_key": "-----BEGIN PRIVATE KEY-----"}');
   project.write('functions/one/index.ts', project.source);
+  expect((await project.rolegate(['check'])).stdout).toContain('deployed with it: mail/hello.txt, old.txt.');
   expect((await deployed(project)).answer).toEqual(['hello', 'hello']);
   rmSync(join(project.root, 'functions/one/old.txt'));
   await project.rolegate(['build']);
@@ -142,7 +144,39 @@ test('a function that is a folder takes its files along, and no others', async (
   ]);
 });
 
+test("a worker's packages are installed, a name may change from file to folder, and what is left out fails the build", async () => {
+  const project = await projectWith({ packages: { plain: { code: "module.exports = 'plain';" } } });
+  rmSync(join(project.root, 'functions/one.ts'));
+  const source = (
+    result,
+    top = '',
+  ) => `import { unprotected } from 'rolegate'; import { once } from 'node:events'; import { Worker } from 'node:worker_threads';
+    ${top}; export default unprotected('GET /one', async () => ${result});`;
+  project.write('functions/one/jobs', 'not yet a folder');
+  project.write('functions/one/index.ts', source('1'));
+  await project.rolegate(['build']);
+  expect(existsSync(join(project.root, 'dist/functions/one/jobs'))).toBe(false);
+  project.write(
+    'functions/one/index.ts',
+    source("(await once(new Worker(import.meta.dirname + '/jobs/w.mjs'), 'message'))[0]"),
+  );
+  await project.rolegate(['build']);
+  rmSync(join(project.root, 'functions/one/jobs'));
+  project.write(
+    'functions/one/jobs/w.mjs',
+    "import { parentPort } from 'node:worker_threads'; import plain from 'plain'; parentPort.postMessage(plain);",
+  );
+  expect(await deployed(project)).toEqual({ asked: { plain: '1.2.3' }, answer: 'plain' });
+  project.write('functions/one/.hidden', '');
+  project.write(
+    'functions/one/index.ts',
+    source('1', "require('node:fs').readFileSync(import.meta.dirname + '/.hidden')"),
+  );
+  expect((await project.rolegate(['build'])).stderr).toContain('failed to load: ENOENT');
+});
+
 test.each([
+  ['import.meta.resolve', { result: "import.meta.resolve('x')" }, 'Use createRequire'],
   [
     'a package that the folder would lack',
     {

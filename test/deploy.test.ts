@@ -242,6 +242,7 @@ test("an unprotected function is named, and gets the project's secrets and none 
     expect(flagOf(deployed.hook, 'service-account')).toBe(account('unprotected'));
     expect(pairsOf(deployed.hook, 'set-env-vars')).toEqual({
       GOOGLE_CLOUD_PROJECT: 'demo',
+      GOOGLE_CLIENT_ID: expect.stringContaining('two.example'),
       CORS_ORIGINS: 'https://a.example',
     });
     expect(deployed.hook.args.filter((arg) => /-secrets/.test(arg))).toEqual([
@@ -251,6 +252,18 @@ test("an unprotected function is named, and gets the project's secrets and none 
     expect(bindings.map(({ args }) => args[2])).toEqual(secrets.length ? ['app-url', 'demo'] : []);
     expect(pairsOf(deployed['policy-sync'], 'set-env-vars').ROLEGATE_RELOAD_URLS).not.toContain('hook');
   }
+});
+
+test('functions are loaded with the settings that they will have, and not with .env', async () => {
+  const own = await newProject();
+  own.write('.env', 'HOOK=local');
+  own.addFunction('ping-get', "'GET /ping', () => 1, { summary: process.env.HOOK.trim() }");
+  expect(await standInFor(own)(['--dry-run'])).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/not deployed: HOOK.*failed to load/s),
+  });
+  for (const flag of ['--env=HOOK=1', '--secret=HOOK=hook'])
+    expect((await standInFor(own)(['--dry-run', flag])).code).toBe(0);
 });
 
 test.each([

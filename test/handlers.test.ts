@@ -8,6 +8,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import * as z from 'zod';
 import { callFunction } from '../scripts/testing.ts';
 import { HttpError, protect, unprotected } from '../shared/index.ts';
+import { redact } from '../shared/log.ts';
 import { newProject } from './support/cli.ts';
 import { createWorld, request, startFunction } from './support/functions.ts';
 import { linkTo, startServer } from './support/servers.ts';
@@ -236,6 +237,16 @@ test('an error drops the headers of the answer that was planned, and keeps the o
   ]);
 });
 
+test.each([
+  ['host=db password=hunter2 user=a', 'host=db password=[password] user=a'],
+  ["password='hunter 2';Pwd=hunter2;x", 'password=[password];Pwd=[password];x'],
+  ['Bearer sk_hunter2222 ya29.hunter2', 'Bearer [token] [token]'],
+  ['postgres://app:hun/ter2@db/app', 'postgres://app:[password]@db/app'],
+  ['http://127.0.0.1:80/users/a@b.c', 'http://127.0.0.1:80/users/a@b.c'],
+])('in a log, %s becomes %s', (text, logged) => {
+  expect(redact(text)).toBe(logged);
+});
+
 describe('in a real process', () => {
   const SECRET = 'postgres://app:hunter2@db';
   let project;
@@ -248,18 +259,20 @@ describe('in a real process', () => {
       `import { once } from 'node:events';
        import { createServer } from 'node:http';
        import { Readable } from 'node:stream';
-       import { protect } from 'rolegate';
+       import { HttpError, protect } from 'rolegate';
        const fail = () => { throw new Error('${SECRET}'); };
        const never = new Promise(() => {});
        const echo = () => createServer((req, res) => res.end(req.url + ' ' + req.headers['content-length'])).listen(0, '127.0.0.1');
        const early = echo();
        const ask = async (server) => (await fetch('http://127.0.0.1:' + server.address().port + '/mine', { method: 'POST', body: 'abc' })).text();
+       if (process.env.FAIL_AT_START) fail();
        let doomed = false;
        setInterval(() => doomed && fail(), 10);
        const ways = {
          timer: () => (setTimeout(fail), never),
          rejection: () => (Promise.resolve().then(fail), never),
          pipe: (res) => new Readable({ read() { this.destroy(new Error('${SECRET}')); } }).pipe(res),
+         shared: () => (setTimeout(() => { throw new HttpError(409, 'private', '${SECRET}'); }), never),
          late: () => (setTimeout(fail, 20), 'done'),
          outside: () => ((doomed = true), never),
          async servers() { const own = echo(); await once(own, 'listening'); return [await ask(early), await ask(own)]; },
@@ -278,7 +291,7 @@ describe('in a real process', () => {
     expect(await project.rolegate(['build'])).toMatchObject({ code: 0 });
   });
 
-  test.each(['timer', 'rejection', 'pipe', 'late', 'outside'])(
+  test.each(['timer', 'rejection', 'pipe', 'shared', 'late', 'outside'])(
     'an error that passes the handler by (%s) is answered and logged like any',
     async (way) => {
       const put = await world.start('ping-put', { NODE_ENV: 'development' }, folder('ping-put'));
@@ -293,6 +306,16 @@ describe('in a real process', () => {
       expect(put.output).not.toContain('hunter2');
     },
   );
+
+  test('so is one at the top level', async () => {
+    const failure = await world
+      .start('ping-put', { FAIL_AT_START: '1' }, folder('ping-put'))
+      .catch(({ message }) => message);
+    expect([failure.includes('postgres://app:[password]@db'), failure.includes('hunter2')]).toEqual([
+      true,
+      false,
+    ]);
+  });
 
   test("a project's own servers see their requests as they are", async () => {
     const put = await world.start('ping-put', {}, folder('ping-put'));

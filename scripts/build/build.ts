@@ -1,5 +1,5 @@
-import { mkdir, readdir, readFile, rm, writeFile } from 'node:fs/promises';
-import { dirname, join, relative, sep } from 'node:path';
+import { readdir, rm } from 'node:fs/promises';
+import { join } from 'node:path';
 import pLimit from 'p-limit';
 import { Policy } from '../../shared/access/policy.ts';
 import type { PolicyFile } from '../../shared/access/rules.ts';
@@ -10,8 +10,9 @@ import { PACKAGE_ROOT } from '../project.ts';
 import { apiGatewayConfig } from './api-gateway.ts';
 import { type Bundle, compile, compileFindings, FRAMEWORK } from './compile.ts';
 import { type DescribedFunction, hasRoute } from './describe.ts';
+import { writeFolder, writeIfChanged } from './folder.ts';
 import { openApiDescription } from './openapi.ts';
-import { readOwnFiles } from './own-files.ts';
+import { inFolder, readOwnFiles } from './own-files.ts';
 
 const PLACEHOLDER_ORIGIN = 'https://REGION-PROJECT.cloudfunctions.net';
 /** Stands in a bundle for the policy or the routes, so that a change to those compiles nothing. */
@@ -30,8 +31,8 @@ export function summarize(functions: readonly DescribedFunction[]): EndpointSumm
   }));
 }
 
-/** Writes `dist/functions/` and the API descriptions, for functions at `origin`. Returns the names of those that changed. */
-export async function buildProject(project: CheckedProject, origin = PLACEHOLDER_ORIGIN): Promise<string[]> {
+/** Writes `dist/functions/` and the API descriptions, for functions at `origin`. */
+export async function buildProject(project: CheckedProject, origin = PLACEHOLDER_ORIGIN): Promise<void> {
   const { root, functions, cache } = project;
   const bundles = await pLimit(4).map(
     functions,
@@ -42,19 +43,16 @@ export async function buildProject(project: CheckedProject, origin = PLACEHOLDER
     page: JSON.stringify(summarize(functions)),
   };
   const names = await readdir(functionFolder(root, '')).catch((): string[] => []);
-  const changed: string[] = [];
   for (const [index, one] of functions.entries()) {
     const [bundle, facts] = [bundles[index] as Bundle, factsByKind[one.kind]];
     const known = cache.get(one.path);
     if (known && known.facts === facts && names.includes(one.name)) continue;
-    if (await writeFolder(functionFolder(root, one.name), await filesOf(one, bundle, facts)))
-      changed.push(one.name);
+    await writeFolder(functionFolder(root, one.name), await filesOf(one, bundle, facts));
     cache.keep({ path: one.path, declared: one, bundle, facts });
   }
   cache.keepOnly(functions.map(({ path }) => path));
   for (const name of names.filter((known) => !functions.some((one) => one.name === known))) {
     await rm(functionFolder(root, name), { recursive: true });
-    changed.push(name);
   }
   const title = cache.packages.settings.name ?? 'Rolegate';
   const policy = await Policy.create(project.policy as PolicyFile);
@@ -66,11 +64,15 @@ export async function buildProject(project: CheckedProject, origin = PLACEHOLDER
     join(root, 'dist', 'api-gateway.json'),
     toJson(apiGatewayConfig(title, functions, origin)),
   );
-  return changed;
 }
 
 async function bundleOf(one: DescribedFunction, { root, cache }: CheckedProject): Promise<Bundle> {
-  const options = { lean: one.kind === 'endpoint', sourceMap: !one.builtIn, isProject: !one.builtIn };
+  const options = {
+    lean: one.kind === 'endpoint',
+    sourceMap: !one.builtIn,
+    isProject: !one.builtIn,
+    ownFiles: one.builtIn ? undefined : await readOwnFiles(one.path),
+  };
   return compile(root, cache.packages, entryOf(one), options).catch((failure) => {
     refuseErrors(compileFindings(failure));
     throw failure;
@@ -116,7 +118,7 @@ async function filesOf(
   };
   // The entry's code comes last, after any of the project's.
   const at = code.lastIndexOf(FACTS);
-  const files = new Map<string, string | Buffer>(builtIn ? [] : await readOwnFiles(path));
+  const files = inFolder(path, builtIn ? new Map() : await readOwnFiles(path));
   files.set('package.json', toJson(manifest));
   files.set(
     'index.cjs',
@@ -125,28 +127,6 @@ async function filesOf(
   return sourceMap ? files.set('index.cjs.map', sourceMap) : files;
 }
 
-/** Leaves the folder with just these files. Returns whether that changed any. */
-async function writeFolder(folder: string, files: ReadonlyMap<string, string | Buffer>): Promise<boolean> {
-  let changed = false;
-  for (const [name, content] of files)
-    changed = (await writeIfChanged(join(folder, name), content)) || changed;
-  for (const entry of await readdir(folder, { recursive: true, withFileTypes: true })) {
-    const path = join(entry.parentPath, entry.name);
-    const name = relative(folder, path).replaceAll(sep, '/');
-    if (entry.isDirectory() || files.has(name) || name.startsWith('node_modules/')) continue;
-    await rm(path);
-    changed = true;
-  }
-  return changed;
-}
-
 function toJson(value: unknown): string {
   return `${JSON.stringify(value, null, 2)}\n`;
-}
-
-async function writeIfChanged(path: string, content: string | Buffer): Promise<boolean> {
-  if ((await readFile(path).catch(() => undefined))?.equals(Buffer.from(content))) return false;
-  await mkdir(dirname(path), { recursive: true });
-  await writeFile(path, content);
-  return true;
 }

@@ -1,10 +1,11 @@
 import { sep } from 'node:path';
+import type { Env } from '../../shared/env.ts';
 import type { Bundle } from './compile.ts';
 import type { Declared } from './load.ts';
 import { ownFolderOf } from './own-files.ts';
 import { Packages } from './packages.ts';
 
-interface Built {
+export interface Built {
   readonly path: string;
   readonly declared: Declared;
   readonly bundle: Bundle;
@@ -18,7 +19,11 @@ export class BuildCache {
   readonly #built = new Map<string, Built>();
   #packages: Packages | undefined;
 
-  constructor(root: string) {
+  /** What the functions are loaded with. Default: the shell's variables, and `.env`. */
+  readonly env: Env | undefined;
+
+  constructor(root: string, env?: Env) {
+    this.env = env;
     this.#root = root;
   }
 
@@ -40,13 +45,23 @@ export class BuildCache {
     for (const path of this.#built.keys()) if (!paths.includes(path)) this.#built.delete(path);
   }
 
+  /** The project's files that some bundle was made from, wherever they lie. */
+  sources(): Set<string> {
+    return new Set([...this.#built.values()].flatMap(({ bundle }) => [...bundle.sources.keys()]));
+  }
+
   forget(file: string): void {
     const changesAll = /[\\/](package(-lock)?|[jt]sconfig[\w.]*)\.json$/.test(file);
     if (changesAll) this.#packages = undefined;
     for (const [path, { bundle }] of this.#built) {
+      // By its stem, since a new x.ts takes the place of an x.js or an x/index.ts.
+      const isSource = [...bundle.sources.keys()].some((source) => stemOf(source) === stemOf(file));
       const isOwn = file.startsWith(`${ownFolderOf(path)}${sep}`);
-      if (bundle.sources.has(file) || isOwn || (changesAll && bundle.sources.size > 0))
-        this.#built.delete(path);
+      if (isSource || isOwn || (changesAll && bundle.sources.size > 0)) this.#built.delete(path);
     }
   }
+}
+
+function stemOf(path: string): string {
+  return path.replace(/([\\/]index)?\.\w+$/, '');
 }

@@ -1,6 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { isAbsolute, join, resolve } from 'node:path';
 import { type BuildFailure, type BuildResult, build } from 'esbuild';
+import { redact } from '../../shared/log.ts';
 import { error, type Finding } from '../policy/findings.ts';
 import { PACKAGE_ROOT } from '../project.ts';
 import { type Package, type Packages, packageNameOf } from './packages.ts';
@@ -12,6 +13,12 @@ export const FRAMEWORK = '@google-cloud/functions-framework';
 const PUBSUB = '@google-cloud/pubsub';
 /** Where the bundle takes itself to be. The one that loads all functions at once sets it for each. */
 export const OWN_FILE = '__ownFile';
+
+/** The framework logs such an error as it is. */
+const REDACT_LOAD_ERROR = `} catch (error) {
+  const redact = ${redact};
+  throw Object.assign(new Error(redact(String(error?.message ?? error))), { stack: redact(String(error?.stack ?? error)) });
+}`;
 
 export interface Bundle {
   readonly code: string;
@@ -29,6 +36,8 @@ export interface CompileOptions {
   readonly sourceMap?: boolean;
   /** False for Rolegate's own code, all of whose packages are known to bundle. */
   readonly isProject?: boolean;
+  /** The files that go beside the bundle, by their full path. A script among them, such as a worker's, may import packages. */
+  readonly ownFiles?: ReadonlyMap<string, Buffer>;
 }
 
 /** Bundles generated entry code into one CommonJS file, which Node loads faster than a module. */
@@ -36,7 +45,7 @@ export async function compile(
   root: string,
   packages: Packages,
   entry: string,
-  { lean = false, sourceMap = false, isProject = false }: CompileOptions = {},
+  { lean = false, sourceMap = false, isProject = false, ownFiles = new Map() }: CompileOptions = {},
 ): Promise<Bundle> {
   const imports = new ProjectImports(root, packages);
   const bundle = (): Promise<BuildResult<{ write: false; metafile: true }>> =>
@@ -62,8 +71,9 @@ export async function compile(
         __dirname: `${OWN_FILE}.dirname`,
       },
       banner: {
-        js: `"use strict";const ${OWN_FILE} = { filename: __filename, dirname: __dirname, get url() { return require("node:url").pathToFileURL(this.filename).href; } };`,
+        js: `"use strict";const ${OWN_FILE} = { filename: __filename, dirname: __dirname, get url() { return require("node:url").pathToFileURL(this.filename).href; } };${isProject ? 'try {' : ''}`,
       },
+      footer: { js: isProject ? REDACT_LOAD_ERROR : '' },
       external: [FRAMEWORK, PUBSUB, 'pg-native'],
       plugins: [
         ...(isProject ? [imports.plugin] : []),
@@ -86,6 +96,8 @@ export async function compile(
     imports.bundled,
     [...sources.values()].join('\n'),
   );
+  const scripts = [...ownFiles].filter(([path]) => /\.[cm]?js$/.test(path) && !sources.has(path));
+  companions.push(...packages.namedIn(scripts.map(([, text]) => text).join('\n')));
   for (const one of companions) imports.installed.set(one.name, one);
   // What the first pass has learnt may change the bundle. A companion that stayed in it would be there twice.
   if (

@@ -30,7 +30,7 @@ export async function describeFunctions(
   const findings: Finding[] = [];
   const sources = discoverFunctions(root, findings);
   const unknown = sources.filter(({ path }) => !cache.get(path));
-  const loaded = await loadDeclarations(root, cache.packages, unknown, findings).catch(
+  const loaded = await loadDeclarations(root, cache, unknown, findings).catch(
     (failure) => void findings.push(...compileFindings(failure)),
   );
 

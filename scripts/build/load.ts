@@ -3,15 +3,17 @@ import { mkdir, mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import type { Route } from '../../shared/access/route.ts';
+import type { Env } from '../../shared/env.ts';
 import type { Declaration } from '../../shared/http/declaration.ts';
 import type { FunctionOptions } from '../../shared/http/options.ts';
 import { redact } from '../../shared/log.ts';
 import { withEnvFile } from '../files/env-file.ts';
-import type { Finding } from '../policy/findings.ts';
+import { type Finding, remark } from '../policy/findings.ts';
 import { compile, OWN_FILE } from './compile.ts';
 import type { FunctionSource } from './discover.ts';
 import { bundleEnv, confinedTo, PRELOAD } from './environment.ts';
-import { checkOwnPath, ownFolderOf } from './own-files.ts';
+import { writeFolder } from './folder.ts';
+import { checkOwnPath, checkResolve, inFolder, ownFolderOf, readOwnFiles } from './own-files.ts';
 import type { Packages } from './packages.ts';
 
 const LOAD_TIMEOUT_MS = 30_000;
@@ -33,15 +35,16 @@ export type Declared =
 /** Loads the files in a process of their own, since their top-level code may do anything. A text is a failure. */
 export async function loadDeclarations(
   root: string,
-  packages: Packages,
+  { packages, env: given }: { packages: Packages; env: Env | undefined },
   sources: readonly FunctionSource[],
   findings: Finding[],
 ): Promise<Record<string, Declared | string>> {
   if (sources.length === 0) return {};
   const js = JSON.stringify;
-  const loaders = sources.map(
-    ({ name, path }) => `[${js(name)}, ${js(ownFolderOf(path) ?? null)}, () => require(${js(path)})]`,
+  const ownFiles = await Promise.all(
+    sources.map(({ path, builtIn }) => (builtIn ? new Map<string, Buffer>() : readOwnFiles(path))),
   );
+  const loaders = sources.map(({ name, path }) => `[${js(name)}, () => require(${js(path)})]`);
   const {
     code,
     installed,
@@ -50,7 +53,7 @@ export async function loadDeclarations(
     root,
     packages,
     `const found = {};
-     const empty = process.cwd();
+     const start = process.cwd();
      function toJson(schema, side) {
        try {
          return schema && schema['~standard'].jsonSchema[side]({ target: 'draft-2020-12', libraryOptions: { unrepresentable: 'any' } });
@@ -58,9 +61,9 @@ export async function loadDeclarations(
          return {};
        }
      }
-     for (const [name, folder, load] of [${loaders.join(', ')}]) {
+     for (const [name, load] of [${loaders.join(', ')}]) {
        try {
-         process.chdir(folder ?? empty);
+         process.chdir(require('node:path').join(start, name));
          Object.assign(${OWN_FILE}, { dirname: process.cwd(), filename: require('node:path').resolve('index.cjs') });
          const { kind, route, options: { owner, body, query, response, ...options } = {} } = load().default ?? {};
          const schemas = { body: toJson(body, 'input'), query: toJson(query, 'input'), response: toJson(response, 'output') };
@@ -71,18 +74,32 @@ export async function loadDeclarations(
      }
      require('node:fs').writeFileSync(process.argv[2], JSON.stringify(found));
      process.exit(0);`,
-    { isProject: sources.some(({ builtIn }) => !builtIn) },
+    {
+      isProject: sources.some(({ builtIn }) => !builtIn),
+      ownFiles: new Map(ownFiles.flatMap((files) => [...files])),
+    },
   );
   const folders = sources.map(({ path }) => ownFolderOf(path));
   for (const [file, text] of texts)
     if (!folders.includes(dirname(file))) findings.push(...checkOwnPath(root, file, text));
+  for (const [file, text] of texts) findings.push(...checkResolve(root, file, text));
+  for (const [index, { file, path }] of sources.entries()) {
+    const names = [...inFolder(path, ownFiles[index] ?? new Map()).keys()];
+    if (names.length > 0)
+      findings.push(remark({ file, line: 1 }, `These files are deployed with it: ${names.join(', ')}.`));
+  }
   // Inside the project, where its installed packages can be found.
   await mkdir(join(root, 'dist'), { recursive: true });
   const folder = await mkdtemp(join(root, 'dist', '.describe-'));
   const [script, result] = [join(folder, 'describe.cjs'), join(folder, 'result.json')];
   try {
     await writeFile(script, code);
-    const env = bundleEnv({ ...(await withEnvFile(root, process.env)), ...confinedTo(packages, installed) });
+    for (const [index, { name, path }] of sources.entries())
+      await writeFolder(join(folder, name), inFolder(path, ownFiles[index] ?? new Map()));
+    const env = bundleEnv({
+      ...(given ?? (await withEnvFile(root, process.env))),
+      ...confinedTo(packages, installed),
+    });
     const options = { cwd: folder, env, timeout: LOAD_TIMEOUT_MS };
     const { stderr } = await promisify(execFile)(
       process.execPath,

@@ -75,23 +75,33 @@ export class Packages {
 
   /** The project's packages that may be loaded by name at run time: an installed one's peers, and any that `code` names. */
   companionsOf(installed: readonly Package[], bundled: ReadonlySet<string>, code: string): Package[] {
-    if (installed.length === 0 && !code.includes('createRequire')) return [];
+    if (installed.length === 0 && !/createRequire|\b(import|require)\((?!\s*["'])/.test(code)) return [];
     const peers = installed.flatMap(({ folder }) => {
       const { peerDependencies, peerDependenciesMeta } = readPackageJson(folder);
       return Object.keys({ ...peerDependencies, ...peerDependenciesMeta });
     });
-    const strings = new Set<string>();
-    for (const [, before, text = ''] of code.matchAll(
-      /(?:\b(from|import|require)[ (]*)?["'`]([\w@][\w./@~-]*)["'`]/g,
-    )) {
-      // An import has been dealt with, unless it is through a `require` of the code's own making.
-      if (!before || (before === 'require' && !bundled.has(packageNameOf(text))))
-        strings.add(packageNameOf(text));
-    }
-    return [...new Set([...Object.keys(this.settings.dependencies), ...this.settings.external])]
-      .filter((name) => name !== 'rolegate' && (peers.includes(name) || strings.has(name)))
+    // An import has been dealt with, unless it is through a `require` of the code's own making.
+    const isLoose = (name: string, before?: string): boolean =>
+      !before || (before === 'require' && !bundled.has(name));
+    return [...this.#installable(peers), ...this.namedIn(code, isLoose)];
+  }
+
+  /** The project's packages whose names are strings in the code. */
+  namedIn(code: string, counts: (name: string, keyword?: string) => boolean = () => true): Package[] {
+    const strings = [...code.matchAll(/(?:\b(from|import|require)[ (]*)?["'`]([\w@][\w./@~-]*)["'`]/g)];
+    return this.#installable(
+      strings.flatMap(([, keyword, text = '']) =>
+        counts(packageNameOf(text), keyword) ? packageNameOf(text) : [],
+      ),
+    );
+  }
+
+  #installable(names: readonly string[]): Package[] {
+    const { dependencies, external } = this.settings;
+    return [...new Set(names)]
+      .filter((name) => name !== 'rolegate' && (Object.hasOwn(dependencies, name) || external.includes(name)))
       .flatMap((name) => this.find(name) ?? [])
-      .filter(({ name, isPublic }) => isPublic || this.settings.external.includes(name));
+      .filter(({ name, isPublic, source }) => isPublic || (external.includes(name) && source));
   }
 
   /** The names of all that `npm install` puts in a folder for this package. */

@@ -1,4 +1,6 @@
+import type { Env } from '../../shared/env.ts';
 import { buildProject } from '../build/build.ts';
+import { BuildCache } from '../build/cache.ts';
 import { type CheckedProject, checkProject } from '../policy/check.ts';
 import { formatFindings, problemsIn, refuseErrors } from '../policy/findings.ts';
 import { requireProject } from '../project.ts';
@@ -23,8 +25,9 @@ export async function build(options: JsonOption): Promise<void> {
   );
 }
 
-export async function checkAndBuild(origin?: string): Promise<CheckedProject> {
-  const project = await checkProject(requireProject());
+export async function checkAndBuild(origin?: string, env?: Env): Promise<CheckedProject> {
+  const root = requireProject();
+  const project = await checkProject(root, new BuildCache(root, env));
   refuseErrors(project.findings);
   const problems = problemsIn(project.findings);
   if (problems.length > 0) notice(formatFindings(problems));

@@ -1,4 +1,4 @@
-import { databaseUrl } from '../../shared/env.ts';
+import { databaseUrl, type Env } from '../../shared/env.ts';
 import { type DescribedFunction, hasRoute, isProtected } from '../build/describe.ts';
 import { migrate } from '../database/migrate.ts';
 import { databaseRoleOf } from '../database/users.ts';
@@ -8,6 +8,8 @@ import { createGcloud } from '../deploy/gcloud.ts';
 import { removeOrphans, rollOut } from '../deploy/roll-out.ts';
 import { select, setOf } from '../deploy/selection.ts';
 import { type DeployOptions, readTarget, type Target } from '../deploy/target.ts';
+import { withEnvFile } from '../files/env-file.ts';
+import { requireProject } from '../project.ts';
 import { checkAndBuild } from './build.ts';
 import { notice } from './output.ts';
 
@@ -15,7 +17,7 @@ export async function deploy(names: string[], options: DeployOptions): Promise<v
   const target = readTarget(options);
   const dryRun = options.dryRun === true;
   const ownerUrl = options.migrate && !dryRun ? ownerUrlFor(target) : undefined;
-  const project = await checkAndBuild(target.origin);
+  const project = await checkAndBuild(target.origin, await envAsDeployed(target));
   const set = setOf(project, target, names);
   const gcloud = createGcloud(target.project, dryRun);
   const progress = dryRun ? () => {} : notice;
@@ -48,6 +50,17 @@ export async function deploy(names: string[], options: DeployOptions): Promise<v
   await removeOrphans(gcloud, orphans, project, target);
   // In a dry run, standard output is only commands.
   (dryRun ? notice : console.log)(summary(set, target, options));
+}
+
+/** Of `.env`, only what stands in for a secret: a function that needs the rest would not start once deployed. */
+async function envAsDeployed({ ownEnv, ownSecrets, settings }: Target): Promise<Env> {
+  const local = Object.entries(await withEnvFile(requireProject(), {}));
+  const left = local
+    .map(([name]) => name)
+    .filter((name) => name !== 'PORT' && !(name in { ...ownEnv, ...ownSecrets, ...settings }));
+  if (left.length > 0)
+    notice(`In .env and not deployed: ${left.join(', ')}. --env and --secret pass settings on.`);
+  return { ...Object.fromEntries(local.filter(([name]) => name in ownSecrets)), ...process.env, ...ownEnv };
 }
 
 /** Never the local stack's: this run gives the database the deployed set's passwords. */

@@ -123,7 +123,12 @@ function settingsOf(
         ...(given && { [GIVEN]: given }),
       };
     case 'unprotected':
-      return { ...base, ...(CORS_ORIGINS && { CORS_ORIGINS }), ...target.ownEnv };
+      return {
+        ...base,
+        GOOGLE_CLIENT_ID: target.clientIds,
+        ...(CORS_ORIGINS && { CORS_ORIGINS }),
+        ...target.ownEnv,
+      };
     case 'page':
       return { ...base, GOOGLE_CLIENT_ID: target.clientIds };
     case 'subscriber':

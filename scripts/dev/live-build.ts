@@ -1,9 +1,9 @@
 import { relative } from 'node:path';
-import { watch } from 'chokidar';
+import { type FSWatcher, watch } from 'chokidar';
 import type { Env } from '../../shared/env.ts';
 import { messageOf } from '../../shared/errors.ts';
 import { buildProject } from '../build/build.ts';
-import { BuildCache } from '../build/cache.ts';
+import { BuildCache, type Built } from '../build/cache.ts';
 import type { DescribedFunction } from '../build/describe.ts';
 import { confinedTo } from '../build/environment.ts';
 import { checkProject } from '../policy/check.ts';
@@ -23,6 +23,10 @@ export class LiveBuild {
   /** Since the last build began. */
   readonly #saved = new Set<string>();
   readonly #confinements = new Map<string, Env>();
+  /** What each function's folder held when its processes were last told. A build that fails halfway changes none of it. */
+  #announced = new Map<string, Built | undefined>();
+  #sources = new Set<string>();
+  #watcher: FSWatcher | undefined;
   #queue: Promise<void> = Promise.resolve();
   #timer: NodeJS.Timeout | undefined;
 
@@ -33,11 +37,13 @@ export class LiveBuild {
 
   /** Resolves after the first build, with the way to stop. */
   async start(): Promise<() => Promise<void>> {
-    const ignored = (path: string): boolean => UNWATCHED.test(relative(this.#root, path));
+    const ignored = (path: string): boolean =>
+      !this.#sources.has(path) && UNWATCHED.test(relative(this.#root, path));
     const watcher = watch(this.#root, { ignored, ignoreInitial: true });
+    this.#watcher = watcher;
     watcher.on('error', (error) => console.error(`Cannot watch for changes: ${messageOf(error)}`));
     watcher.on('all', (_event, path) => {
-      if (!SOURCE.test(relative(this.#root, path))) return;
+      if (!this.#sources.has(path) && !SOURCE.test(relative(this.#root, path))) return;
       this.#saved.add(path);
       clearTimeout(this.#timer);
       this.#timer = setTimeout(() => this.#enqueue(true), SETTLE_MS);
@@ -77,7 +83,18 @@ export class LiveBuild {
     if (hasErrors(project.findings)) throw new Error(formatFindings(project.findings));
     const problems = problemsIn(project.findings);
     if (problems.length > 0) console.error(formatFindings(problems));
-    const changed = await buildProject(project);
+    await buildProject(project);
+    const built = new Map(project.functions.map(({ name, path }) => [name, this.#cache.get(path)]));
+    const changed = [...new Set([...built.keys(), ...this.#announced.keys()])].filter(
+      (name) => built.get(name) !== this.#announced.get(name),
+    );
+    this.#announced = built;
+    const watched = this.#sources;
+    this.#sources = this.#cache.sources();
+    // Such as a file of a workspace beside the project.
+    this.#watcher?.add(
+      [...this.#sources].filter((path) => !watched.has(path) && UNWATCHED.test(relative(this.#root, path))),
+    );
     for (const { name, path } of project.functions)
       this.#confinements.set(
         name,

@@ -20,19 +20,21 @@ export function serveSteps(
 ): HttpFunction {
   return (req, res) => {
     const trail: Trail = { req, services };
-    const fail = (error: unknown): void => {
-      const problem = toHttpError(error);
+    const fail = (error: unknown, problem = toHttpError(error)): void => {
       logFailure(trail, error, problem);
       sendProblem(res, problem);
     };
     // The framework gives each request a domain, which hears of errors in the handler's timers, streams and
-    // stray promises. Its own listener would log them as they are, passwords included.
-    (process as { domain?: NodeJS.EventEmitter }).domain?.removeAllListeners('error').on('error', fail);
+    // stray promises. Its own listener would log them as they are, passwords included. A timer or a socket
+    // that requests share stays in the first one's domain, so no such error's message goes to a caller.
+    (process as { domain?: NodeJS.EventEmitter }).domain
+      ?.removeAllListeners('error')
+      .on('error', (error) => fail(error, toHttpError(undefined)));
     latest = res;
     unshield(req);
     res.setHeader('Cache-Control', 'no-store');
     res.setHeader('X-Server', services.instanceName);
-    steps(req, res, trail).catch(fail);
+    steps(req, res, trail).catch((error) => fail(error));
   };
 }
 

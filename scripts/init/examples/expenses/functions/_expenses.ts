@@ -7,16 +7,14 @@ const pool = new pg.Pool({ connectionString: process.env.APP_DATABASE_URL, max: 
 pool.on('error', () => {});
 
 export async function sql<Row extends object>(text: string, ...values: unknown[]): Promise<Row[]> {
+  if (values.some((value) => typeof value === 'string' && value.includes('\0'))) {
+    throw new HttpError(400, 'invalid_text', 'Text may not hold a NUL character.');
+  }
   return (await pool.query<Row>(text, values)).rows;
 }
 
 export const Details = z.object({
-  title: z
-    .string()
-    .trim()
-    .min(1)
-    .max(200)
-    .regex(/^\P{Cc}*$/u, 'Use no control characters'),
+  title: z.string().trim().min(1).max(200),
   cents: z.coerce.number().int().min(1).max(100_000_000),
 });
 
