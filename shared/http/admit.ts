@@ -6,6 +6,9 @@ import { subjectOf } from '../identity/address.ts';
 import type { Identity } from '../identity/tokens.ts';
 import type { Freshness } from '../storage/freshness.ts';
 import { type Caller, callerOf } from './context.ts';
+import { after, type Maybe } from './maybe.ts';
+
+const OWNERSHIP_HOLDS_MS = 1000;
 
 /** One request, as far as the access decision needs it. */
 export interface Visit {
@@ -20,20 +23,37 @@ export interface Visit {
 export interface Admitted {
   readonly standing: Standing;
   readonly caller: Caller;
+  readonly body?: unknown;
 }
 
 /** Throws a 403 unless the policy, as it is now, allows the request. */
-export async function admit(visit: Visit, freshness: Freshness): Promise<Admitted> {
+export function admit(visit: Visit, freshness: Freshness): Maybe<Admitted> {
   const { identity, question } = visit;
-  const standing = freshness.recall(identity.subjects) ?? (await freshness.lookUp(identity.subjects));
-  const decision = decide(standing, question);
-  const caller = callerOf(identity, standing, decision.roles);
-  if (decision.permit || (decision.ifOwner && visit.isOwner)) return { standing, caller };
+  return after(freshness.recall(identity.subjects) ?? freshness.lookUp(identity.subjects), (standing) => {
+    const decision = decide(standing, question);
+    const caller = callerOf(identity, standing, decision.roles);
+    if (decision.permit || (decision.ifOwner && visit.isOwner)) return { standing, caller };
 
-  visit.isOwner = decision.ifOwner !== undefined && (await isOwner(visit, caller));
-  if (!visit.isOwner) throw refusal(decision, question);
-  // Finding the owner took time, in which the caller may have been revoked.
-  return admit(visit, freshness);
+    return after(decision.ifOwner !== undefined && isOwner(visit, caller), (owns) => {
+      if (!owns) throw refusal(decision, question);
+      visit.isOwner = true;
+      // Finding the owner took time, in which the caller may have been revoked.
+      return admit(visit, freshness);
+    });
+  });
+}
+
+/** The body is read only for a caller who is allowed. They choose how long that takes, so they are then judged again. */
+export async function admitWithBody(
+  visit: Visit,
+  freshness: Freshness,
+  readBody: () => Promise<unknown>,
+): Promise<Admitted> {
+  await admit(visit, freshness);
+  const start = performance.now();
+  const body = await readBody();
+  if (performance.now() - start > OWNERSHIP_HOLDS_MS) visit.isOwner = false;
+  return { ...(await admit(visit, freshness)), body };
 }
 
 async function isOwner({ identity, ownerOf }: Visit, caller: Caller): Promise<boolean> {

@@ -3,6 +3,7 @@ import type { HttpFunction, Request, Response } from '@google-cloud/functions-fr
 import { type Match, matchRoute, type Route } from '../access/route.ts';
 import { messageOf } from '../errors.ts';
 import type { Log } from '../log.ts';
+import type { Maybe } from './maybe.ts';
 import { logFailure, type Trail } from './request-log.ts';
 import { notFound, requireMethod, sendProblem, toHttpError } from './respond.ts';
 import type { Basics } from './settings.ts';
@@ -16,7 +17,7 @@ let latest: Response | undefined;
 /** Runs `steps` for each request, and turns whatever goes wrong into a problem document and a log line. */
 export function serveSteps(
   services: Basics,
-  steps: (req: Request, res: Response, trail: Trail) => Promise<void>,
+  steps: (req: Request, res: Response, trail: Trail) => Maybe<void>,
 ): HttpFunction {
   return (req, res) => {
     const trail: Trail = { req, services };
@@ -34,7 +35,11 @@ export function serveSteps(
     unshield(req);
     res.setHeader('Cache-Control', 'no-store');
     res.setHeader('X-Server', services.instanceName);
-    steps(req, res, trail).catch((error) => fail(error));
+    try {
+      steps(req, res, trail)?.catch((error) => fail(error));
+    } catch (error) {
+      fail(error);
+    }
   };
 }
 

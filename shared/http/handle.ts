@@ -1,11 +1,14 @@
 import type { Request, Response } from '@google-cloud/functions-framework';
-import type { OpenContext } from './context.ts';
+import type { Caller, OpenContext } from './context.ts';
 import { fieldsFrom, formDataOf, isMultipart } from './forms.ts';
+import { after, type Maybe } from './maybe.ts';
 import type { FunctionOptions } from './options.ts';
 import { sendResult } from './results.ts';
 import { checked } from './schema.ts';
 
 const NO_BYTES = Buffer.alloc(0);
+
+type AnyContext = OpenContext<string, unknown, unknown>;
 
 /** A request that has been let in, and whose body has been read. */
 export interface Received {
@@ -17,32 +20,35 @@ export interface Received {
 }
 
 /** Checks the input against the function's schemas, runs the handler, and sends what it returns. */
-export async function handle(
+export function handle(
   { params, query, body, req, res }: Received,
+  caller: Caller | undefined,
   options: FunctionOptions<unknown, unknown>,
-  handler: (context: OpenContext<string, unknown, unknown>) => unknown,
-): Promise<void> {
+  handler: (context: AnyContext) => unknown,
+): Maybe<void> {
   let form: Promise<FormData> | undefined;
   const formData = (): Promise<FormData> => (form ??= formDataOf(req, body));
-  const context = {
-    params,
-    query: query as unknown,
-    body,
-    rawBody: req.rawBody ?? NO_BYTES,
-    formData,
-    req,
-    res,
-  };
-  if (options.query) context.query = await checked(options.query, fieldsFrom(query), 'query');
-  if (options.body) {
-    const given = isMultipart(req.headers['content-type']) ? fieldsFrom(await formData()) : body;
-    context.body = await checked(options.body, given, 'body');
-  }
-  if (options.status) res.statusCode = options.status;
-  const result = handler(context);
-  return sendResult(res, isThenable(result) ? await result : result);
+  const rawBody = req.rawBody ?? NO_BYTES;
+  const context = caller
+    ? { params, query, body, rawBody, formData, req, res, caller }
+    : { params, query, body, rawBody, formData, req, res };
+  return after(options.query || options.body ? withCheckedInput(context, options) : context, (ready) => {
+    if (options.status) res.statusCode = options.status;
+    return after(handler(ready), (result) => sendResult(res, result));
+  });
 }
 
-function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
+async function withCheckedInput(
+  context: OpenContext,
+  schemas: FunctionOptions<unknown, unknown>,
+): Promise<AnyContext> {
+  let { query, body }: Pick<AnyContext, 'query' | 'body'> = context;
+  if (schemas.query) query = await checked(schemas.query, fieldsFrom(context.query), 'query');
+  if (schemas.body) {
+    const given = isMultipart(context.req.headers['content-type'])
+      ? fieldsFrom(await context.formData())
+      : body;
+    body = await checked(schemas.body, given, 'body');
+  }
+  return { ...context, query, body };
 }

@@ -43,6 +43,7 @@ export function unprotected<Text extends RouteText, Body = unknown, Query = URLS
       const body = hasBody(req) ? await readBody(req, options) : undefined;
       await handle(
         { params, query: queryOf(req.url), body, req, res },
+        undefined,
         options,
         handler as (context: unknown) => unknown,
       );

@@ -11,18 +11,17 @@ import {
 import type { Standing } from '../access/standing.ts';
 import { HttpError } from '../errors.ts';
 import type { Identity } from '../identity/tokens.ts';
-import { admit } from './admit.ts';
+import { admit, admitWithBody } from './admit.ts';
 import { hasBody, readBody } from './body.ts';
 import type { Caller, Context } from './context.ts';
 import { applyCors } from './cors.ts';
 import { locate, serveSteps } from './exchange.ts';
 import { handle } from './handle.ts';
+import { after } from './maybe.ts';
 import type { ProtectOptions } from './options.ts';
 import { logAllowed } from './request-log.ts';
 import { serveReserved } from './reserved.ts';
 import type { Services } from './services.ts';
-
-const OWNERSHIP_HOLDS_MS = 1000;
 
 export interface Endpoint {
   readonly kind: 'endpoint';
@@ -48,9 +47,9 @@ export function declareEndpoint<Text extends RouteText, Body = unknown, Query = 
   const route = parseRoute(routeText);
   const { owner } = options;
 
-  // A warm request does no I/O here, and takes not even a turn of the event loop.
+  // A warm request runs through this at once, with no I/O.
   const serve = (services: Services): HttpFunction =>
-    serveSteps(services, async (req, res, trail) => {
+    serveSteps(services, (req, res, trail) => {
       const { settings, tokens, freshness } = services;
       if (applyCors(req, res, settings.corsOrigins)) return;
       const segments = decodeSegments(req.url);
@@ -60,33 +59,25 @@ export function declareEndpoint<Text extends RouteText, Body = unknown, Query = 
       trail.path = path;
 
       const { authorization } = req.headers;
-      const identity = tokens.recall(authorization) ?? (await tokens.verify(authorization));
-      trail.email = identity.email;
-      refuseSyncAccount(identity, services);
+      return after(tokens.recall(authorization) ?? tokens.verify(authorization), (identity) => {
+        trail.email = identity.email;
+        refuseSyncAccount(identity, services);
 
-      const query = queryOf(req.url);
-      const ownerOf = owner && ((caller: Caller) => owner({ params: params as Params<Text>, query, caller }));
-      const visit = { identity, question: { method: route.method, path, query }, ownerOf, isOwner: false };
-      let admitted = await admit(visit, freshness);
+        const query = queryOf(req.url);
+        const ownerOf =
+          owner && ((caller: Caller) => owner({ params: params as Params<Text>, query, caller }));
+        const visit = { identity, question: { method: route.method, path, query }, ownerOf, isOwner: false };
+        const admitted = hasBody(req)
+          ? admitWithBody(visit, freshness, () => readBody(req, options))
+          : admit(visit, freshness);
 
-      let body: unknown;
-      if (hasBody(req)) {
-        const start = performance.now();
-        body = await readBody(req, options);
-        // The caller chooses how long that takes, and may have been revoked meanwhile, or have lost the thing.
-        if (performance.now() - start > OWNERSHIP_HOLDS_MS) visit.isOwner = false;
-        admitted = await admit(visit, freshness);
-      }
-
-      const { caller, standing } = admitted;
-      await handle({ params, query, body, req, res }, options, (context) =>
-        handler(Object.assign(context, { caller }) as Context<Text, Body, Query>, {
-          services,
-          identity,
-          standing,
-        }),
-      );
-      logAllowed(trail, res.statusCode);
+        return after(admitted, ({ caller, standing, body }) => {
+          const handled = handle({ params, query, body, req, res }, caller, options, (context) =>
+            handler(context as Context<Text, Body, Query>, { services, identity, standing }),
+          );
+          return after(handled, () => logAllowed(trail, res.statusCode));
+        });
+      });
     });
 
   return { kind: 'endpoint', route, options, serve };
