@@ -22,13 +22,21 @@ const BYTES_FOR_EACH = 200;
 
 export function holdingsOf(subject: string, rows: readonly GrantRow[]): Holdings {
   const global: GrantRow[] = [];
-  const scoped = new Map<string, GrantRow[]>();
+  const scoped = new Map<string, readonly GrantRow[]>();
+  // Most scopes have one lasting grant, of one of a few roles, so they can share its list.
+  const lasting = new Map<string, readonly GrantRow[]>();
   let bytes = BYTES_FOR_EACH;
   for (const row of rows) {
     const { role, scope } = splitRole(row[0]);
     if (role === '') continue;
     if (scope === undefined) global.push(row);
-    else scoped.set(scope, (scoped.get(scope) ?? []).concat([[role, row[1]]]));
+    else if (row[1] !== null || scoped.has(scope))
+      scoped.set(scope, (scoped.get(scope) ?? []).concat([[role, row[1]]]));
+    else {
+      const list = lasting.get(role) ?? [[role, null]];
+      lasting.set(role, list);
+      scoped.set(scope, list);
+    }
     bytes += BYTES_FOR_EACH + row[0].length;
   }
   return { subject, global: global.slice(), scoped: scoped.size > 0 ? scoped : NO_SCOPES, bytes };

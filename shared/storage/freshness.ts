@@ -10,8 +10,8 @@ import type { Log } from '../log.ts';
 import type { Position, SnapshotReader } from './snapshot.ts';
 
 const CACHED_SUBJECTS = 20_000;
-/** About 100,000 scoped grants. */
-const CACHED_BYTES = 24_000_000;
+/** About 70,000 scoped grants. */
+const CACHED_BYTES = 16_000_000;
 /** Nothing is used for longer without being read again, so that a change which the log missed heals. */
 const MAX_AGE_MS = 60_000;
 /** From this age on it is read again with the next check. With the longest lease on top, that is below the maximum. */
