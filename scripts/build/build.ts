@@ -8,6 +8,7 @@ import type { CheckedProject } from '../policy/check.ts';
 import { refuseErrors } from '../policy/findings.ts';
 import { PACKAGE_ROOT } from '../project.ts';
 import { apiGatewayConfig } from './api-gateway.ts';
+import type { BuildCache } from './cache.ts';
 import { type Bundle, compile, compileFindings, FRAMEWORK } from './compile.ts';
 import { type DescribedFunction, hasRoute } from './describe.ts';
 import { writeFolder, writeIfChanged } from './folder.ts';
@@ -31,13 +32,29 @@ export function summarize(functions: readonly DescribedFunction[]): EndpointSumm
   }));
 }
 
+/** A bundle that is begun while its function is still being loaded, in the hope that the kind is as before. */
+export interface HeadStart {
+  readonly of: DescribedFunction;
+  readonly bundle: Promise<Bundle | undefined>;
+}
+
+export function headStart(of: DescribedFunction, root: string, cache: BuildCache): HeadStart {
+  return { of, bundle: bundleOf(of, { root, cache }).catch(() => undefined) };
+}
+
 /** Writes `dist/functions/` and the API descriptions, for functions at `origin`. */
-export async function buildProject(project: CheckedProject, origin = PLACEHOLDER_ORIGIN): Promise<void> {
+export async function buildProject(
+  project: CheckedProject,
+  origin = PLACEHOLDER_ORIGIN,
+  ahead?: HeadStart,
+): Promise<void> {
   const { root, functions, cache } = project;
-  const bundles = await pLimit(4).map(
-    functions,
-    async (one) => cache.get(one.path)?.bundle ?? bundleOf(one, project),
-  );
+  const bundles = await pLimit(4).map(functions, async (one) => {
+    const isBegun = ahead?.of.path === one.path && ahead.of.kind === one.kind;
+    return (
+      cache.get(one.path)?.bundle ?? (isBegun ? await ahead.bundle : undefined) ?? bundleOf(one, project)
+    );
+  });
   const factsByKind: Partial<Record<string, string>> = {
     endpoint: JSON.stringify(project.policy),
     page: JSON.stringify(summarize(functions)),
@@ -66,7 +83,10 @@ export async function buildProject(project: CheckedProject, origin = PLACEHOLDER
   );
 }
 
-async function bundleOf(one: DescribedFunction, { root, cache }: CheckedProject): Promise<Bundle> {
+async function bundleOf(
+  one: DescribedFunction,
+  { root, cache }: Pick<CheckedProject, 'root' | 'cache'>,
+): Promise<Bundle> {
   const options = {
     lean: one.kind === 'endpoint',
     sourceMap: !one.builtIn,

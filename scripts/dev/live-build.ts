@@ -2,14 +2,14 @@ import { relative } from 'node:path';
 import { type FSWatcher, watch } from 'chokidar';
 import type { Env } from '../../shared/env.ts';
 import { messageOf } from '../../shared/errors.ts';
-import { buildProject } from '../build/build.ts';
+import { buildProject, headStart } from '../build/build.ts';
 import { BuildCache, type Built } from '../build/cache.ts';
 import type { DescribedFunction } from '../build/describe.ts';
 import { confinedTo } from '../build/environment.ts';
 import { checkProject } from '../policy/check.ts';
 import { formatFindings, hasErrors, problemsIn } from '../policy/findings.ts';
 
-const SETTLE_MS = 40;
+const SETTLE_MS = 25;
 const UNWATCHED = /^(dist|docs|test)([\\/]|$)|(^|[\\/])(node_modules|\.[^\\/]+)([\\/]|$)/;
 const SOURCE = /\.([cm]?[jt]sx?|json|css)$|^(policy|functions)[\\/]/;
 
@@ -79,11 +79,13 @@ export class LiveBuild {
     if (announce) console.log('Rebuilding…');
     for (const path of this.#saved) this.#cache.forget(path);
     this.#saved.clear();
+    const stale = this.functions.find(({ path }) => !this.#cache.get(path));
+    const ahead = stale && headStart(stale, this.#root, this.#cache);
     const project = await checkProject(this.#root, this.#cache);
     if (hasErrors(project.findings)) throw new Error(formatFindings(project.findings));
     const problems = problemsIn(project.findings);
     if (problems.length > 0) console.error(formatFindings(problems));
-    await buildProject(project);
+    await buildProject(project, undefined, ahead);
     const built = new Map(project.functions.map(({ name, path }) => [name, this.#cache.get(path)]));
     const changed = [...new Set([...built.keys(), ...this.#announced.keys()])].filter(
       (name) => built.get(name) !== this.#announced.get(name),
