@@ -4,8 +4,9 @@ import { PACKAGE_ROOT, packageFolder } from '../project.ts';
 import { FRAMEWORK } from './compile.ts';
 import type { Package, Packages } from './packages.ts';
 
+export const TETHER = join(PACKAGE_ROOT, 'dist', 'tether.cjs');
 /** Node's arguments for running a bundle on this machine. */
-export const PRELOAD = ['--require', join(PACKAGE_ROOT, 'dist', 'tether.cjs')];
+export const PRELOAD = ['--require', TETHER];
 
 /** The environment for running a bundle on this machine, where nothing is installed in its folder. */
 export function bundleEnv(env: Env): NodeJS.ProcessEnv {

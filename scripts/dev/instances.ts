@@ -2,15 +2,19 @@ import type { ChildProcess } from 'node:child_process';
 import type { Env } from '../../shared/env.ts';
 import { functionFolder } from '../build/build.ts';
 import type { DescribedFunction } from '../build/describe.ts';
-import { launchFunction, launchWorker, portOf, stopProcess } from './launch.ts';
+import { launchFunction, launchSpare, launchWorker, portOf, stopProcess } from './launch.ts';
 
 const WORKER_RESTART_MS = 1000;
+/** Lets the first request go first. */
+const SPARE_DELAY_MS = 200;
 
 /** The local processes: one for each function, started on first use as in the cloud. */
 export class Instances {
   readonly #root: string;
   readonly #envOf: (one: DescribedFunction) => Env;
   readonly #running = new Map<string, { child: ChildProcess; port?: Promise<number> }>();
+  /** For the project's function that started last, which is likely being edited. It has the framework loaded. */
+  #spare: { child: ChildProcess; startedAs: string } | undefined;
   #closed = false;
 
   constructor(root: string, envOf: (one: DescribedFunction) => Env) {
@@ -27,9 +31,12 @@ export class Instances {
     if (this.#closed) throw new Error('The local stack is stopping.');
     const known = this.#running.get(one.name)?.port;
     if (known) return known;
-    const child = launchFunction(one.name, functionFolder(this.#root, one.name), this.#envOf(one));
+    const child =
+      this.#useSpare(one) ?? launchFunction(one.name, functionFolder(this.#root, one.name), this.#envOf(one));
     const port = portOf(child);
     this.#track(one.name, child, port);
+    if (!one.builtIn)
+      child.once('message', () => setTimeout(() => this.#keepSpare(one), SPARE_DELAY_MS).unref());
     return port;
   }
 
@@ -49,7 +56,29 @@ export class Instances {
 
   close(): Promise<void> {
     this.#closed = true;
+    this.#spare?.child.kill('SIGKILL');
     return this.stop([...this.#running.keys()]);
+  }
+
+  #startOf(one: DescribedFunction): string {
+    return JSON.stringify([one.name, this.#envOf(one)]);
+  }
+
+  #keepSpare(one: DescribedFunction): void {
+    if (this.#closed) return;
+    this.#spare?.child.kill('SIGKILL');
+    const child = launchSpare(one.name, functionFolder(this.#root, one.name), this.#envOf(one));
+    // One that fails is passed over.
+    this.#spare = { child: child.on('error', () => {}), startedAs: this.#startOf(one) };
+  }
+
+  #useSpare(one: DescribedFunction): ChildProcess | undefined {
+    if (this.#spare?.startedAs !== this.#startOf(one)) return undefined;
+    const { child } = this.#spare;
+    this.#spare = undefined;
+    if (!child.connected) return undefined;
+    child.send(functionFolder(this.#root, one.name));
+    return child;
   }
 
   #track(name: string, child: ChildProcess, port?: Promise<number>): void {

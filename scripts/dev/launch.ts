@@ -3,7 +3,7 @@ import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import type { Env } from '../../shared/env.ts';
 import { FRAMEWORK } from '../build/compile.ts';
-import { bundleEnv, PRELOAD } from '../build/environment.ts';
+import { bundleEnv, PRELOAD, TETHER } from '../build/environment.ts';
 import { packageFolder } from '../project.ts';
 
 const STOP_TIMEOUT_MS = 4000;
@@ -17,8 +17,18 @@ export function launchFunction(
   env: Env,
   output: Output = 'inherit',
 ): ChildProcess {
+  const [launcher, ...args] = commandFor(name, folder);
+  return tethered(launcher, args, folder, env, output);
+}
+
+/** The same, but it stops short of loading the function until it is sent the folder. */
+export function launchSpare(name: string, folder: string, env: Env): ChildProcess {
+  return tethered(TETHER, ['--spare', ...commandFor(name, folder)], folder, env, 'inherit');
+}
+
+function commandFor(name: string, folder: string): [string, ...string[]] {
   const launcher = join(packageFolder(FRAMEWORK), 'build', 'src', 'main.js');
-  return tethered(launcher, [`--target=${name}`, `--source=${folder}`, '--port=0'], folder, env, output);
+  return [launcher, `--target=${name}`, `--source=${folder}`, '--port=0'];
 }
 
 export function launchWorker(folder: string, env: Env, output: Output = 'inherit'): ChildProcess {

@@ -1,6 +1,7 @@
 // Preloaded into each local process. It moves the framework's server, which would listen on every
 // interface, to loopback, reports the port, and ends the process when its parent is gone.
 import { Server } from 'node:http';
+import { createRequire } from 'node:module';
 import { isLikeFrameworks } from '../../shared/http/shield.ts';
 import { confine } from './confine.ts';
 
@@ -18,3 +19,16 @@ if (process.send) process.on('disconnect', () => process.exit(0));
 
 const { ROLEGATE_INSTALLED } = process.env;
 if (ROLEGATE_INSTALLED !== undefined) confine(new Set(ROLEGATE_INSTALLED.split(',')));
+
+// A spare process: it loads the framework now, and runs its launcher, which loads the function, when told.
+const [, , flag, launcher] = process.argv;
+if (flag === '--spare' && launcher) {
+  const load = createRequire(launcher);
+  load('./server.js');
+  process.once('message', (folder: string) => {
+    process.argv.splice(1, 2);
+    // The folder may have been made anew meanwhile.
+    process.chdir(folder);
+    load(launcher);
+  });
+}
