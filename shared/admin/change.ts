@@ -32,6 +32,7 @@ export async function changeGrants<T>(
   file: PolicyFile,
   actor: Actor,
   write: (standing: Standing) => Promise<T>,
+  mayEndAnAdmin: (standing: Standing) => boolean = () => true,
 ): Promise<Committed<T>> {
   const waitMs = await takeTurn(query, actor);
   // The wrapper decided from memory, which may be a lease behind a revoke of this very actor.
@@ -43,7 +44,7 @@ export async function changeGrants<T>(
 
   await sweepExpired(query);
   await setActor(query, actor.name);
-  const hadAdmin = await hasLastingAdmin(query, standing.policy);
+  const hadAdmin = mayEndAnAdmin(standing) && (await hasLastingAdmin(query, standing.policy));
   const result = await write(standing);
   if (hadAdmin && !(await hasLastingAdmin(query, standing.policy))) throw lastAdmin();
   return { result, waitMs };

@@ -34,23 +34,29 @@ export async function commitChanges(
 
   let lastAdminAt = 0;
   const commit = database.transaction(CHANGE_LIMITS, (query) =>
-    changeGrants(query, policyFile, actor, async (standing) => {
-      const results: RoleChange[] = [];
-      const writer: Writer = {
-        query,
-        policy: standing.policy,
-        actor: actor.name,
-        counts: new Map(),
-        // Always by the standing from before the first change, so that one change cannot pave the way for the next.
-        judge: (change, found) => remembered && judge(standing, change, found),
-      };
-      for (const [index, change] of changes.entries()) {
-        const result = await atIndex(index, () => write(writer, change));
-        if (mayEndAnAdmin(change, result, standing)) lastAdminAt = index;
-        results.push(result);
-      }
-      return results;
-    }),
+    changeGrants(
+      query,
+      policyFile,
+      actor,
+      async (standing) => {
+        const results: RoleChange[] = [];
+        const writer: Writer = {
+          query,
+          policy: standing.policy,
+          actor: actor.name,
+          counts: new Map(),
+          // Always by the standing from before the first change, so that one change cannot pave the way for the next.
+          judge: (change, found) => remembered && judge(standing, change, found),
+        };
+        for (const [index, change] of changes.entries()) {
+          const result = await atIndex(index, () => write(writer, change));
+          if (result.changed && mayEndAnAdmin(change, standing, result.revoked)) lastAdminAt = index;
+          results.push(result);
+        }
+        return results;
+      },
+      (standing) => changes.some((change) => mayEndAnAdmin(change, standing)),
+    ),
   );
   return commit.catch((error) => {
     throw error instanceof HttpError && error.code === 'last_admin'
@@ -77,11 +83,9 @@ async function write(writer: Writer, change: Change): Promise<RoleChange> {
   return { email, role: null, changed: revoked.length > 0, revoked };
 }
 
-function mayEndAnAdmin(
-  change: Change,
-  { role, changed, revoked }: RoleChange,
-  { policy }: Standing,
-): boolean {
-  if (!changed || (change.action === 'grant' && change.expiresAt === null)) return false;
-  return (revoked ?? [role ?? '']).some((one) => policy.decide([one], 'POST', ANY_GRANT));
+/** `revoked` is what a `revoke-all` has removed. Until that is known, it may be anything. */
+function mayEndAnAdmin(change: Change, { policy }: Standing, revoked?: readonly string[]): boolean {
+  const mayGrant = (role: string): boolean => policy.decide([role], 'POST', ANY_GRANT) !== undefined;
+  if (change.action === 'revoke-all') return revoked?.some(mayGrant) ?? true;
+  return !(change.action === 'grant' && change.expiresAt === null) && mayGrant(change.role);
 }
