@@ -1,11 +1,11 @@
 import { type RouteSummary, RouteTable } from '../../shared/access/route-table.ts';
 import { joinRole, parseGrantedRole } from '../../shared/access/scope.ts';
+import { addressIn, fromCell } from '../../shared/admin/cells.ts';
 import { parseReason, type Terms } from '../../shared/admin/terms.ts';
 import { unknownRole } from '../../shared/admin/writes.ts';
 import { messageOf, quote } from '../../shared/errors.ts';
 import { type Grantee, parseNewGrantee } from '../../shared/identity/address.ts';
 import { detectEncoding, looksMisread } from '../files/text.ts';
-import { addressIn, fromCell } from './cells.ts';
 import { type DateOptions, isDate, mayBeAhead, readExpiry } from './dates.ts';
 import { detectLayout, type Layout, looksLikeGrant } from './layout.ts';
 import { firstLines, readRecords } from './records.ts';

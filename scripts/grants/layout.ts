@@ -1,6 +1,6 @@
 import { parse } from 'csv-parse/sync';
+import { addressIn, fromCell } from '../../shared/admin/cells.ts';
 import { quote } from '../../shared/errors.ts';
-import { addressIn, fromCell } from './cells.ts';
 
 const DELIMITERS = [',', ';', '\t'];
 const DUMP_HEADER = /^COPY \S+ \((.*)\) FROM stdin;$/;
