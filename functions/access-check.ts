@@ -1,19 +1,18 @@
 import { decide } from '../shared/access/decide.ts';
 import { parseQuestion } from '../shared/access/question.ts';
 import { fieldsOf, jsonBody, requiredText } from '../shared/admin/fields.ts';
-import { HttpError } from '../shared/errors.ts';
+import { survey } from '../shared/admin/survey.ts';
+import { badRequest } from '../shared/errors.ts';
 import { declareEndpoint } from '../shared/http/wrapper.ts';
 
 const MAX_CHECKS = 100;
 
 export default declareEndpoint('POST /access/check', (context, { standing }) => {
+  if ('routes' in Object(context.body))
+    return survey(standing, jsonBody(context, ['routes', 'roles', 'scope']));
   const { checks } = jsonBody(context, ['checks']);
   if (!Array.isArray(checks) || checks.length > MAX_CHECKS) {
-    throw new HttpError(
-      400,
-      'invalid_body',
-      `"checks" must be a list of at most ${MAX_CHECKS} {method, path}.`,
-    );
+    throw badRequest('invalid_body', `"checks" must be a list of at most ${MAX_CHECKS} {method, path}.`);
   }
   const results = checks.map((check) => {
     const fields = fieldsOf(check, ['method', 'path']);

@@ -8,6 +8,6 @@ export default declareEndpoint('POST /users/:userid/:role', (context, internals)
   return serveChange(
     context,
     internals,
-    toGrant(userid, role, termsIn(jsonBody(context, ['expiresAt', 'reason']))),
+    toGrant(userid, role, termsIn(jsonBody(context, ['expiresAt', 'keepExpiry', 'onlyIfHeld', 'reason']))),
   );
 });

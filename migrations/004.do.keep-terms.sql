@@ -184,10 +184,10 @@ DECLARE
   END;
 BEGIN
   IF TG_OP = 'TRUNCATE' THEN
-    -- Nothing can be put back after a TRUNCATE, so expiring grants go with their terms.
+    -- Nothing can be put back after a TRUNCATE, so expiring grants go with their terms. Blocks stay, and last.
     DELETE FROM @schema@.casbin WHERE id IN (
       SELECT id FROM @schema@.rolegate_grant_rows JOIN @schema@.rolegate_terms USING (subject, role)
-      WHERE expires_at IS NOT NULL);
+      WHERE expires_at IS NOT NULL AND role <> '@blocked');
     UPDATE @schema@.rolegate_integrity SET has_terms = false,
       lost_expiries = EXISTS (SELECT FROM @schema@.rolegate_terms WHERE expires_at IS NOT NULL);
   ELSIF TG_OP = 'INSERT' THEN

@@ -48,26 +48,53 @@ dataCommand(
   async () => (await import('./commands/database.ts')).lease,
 );
 
-dataCommand(
-  'grant <email> <role>',
-  'give an address or @domain a role, or ROLE@/PATH for one scope, and wait until that is in force',
-  async () => (await import('./commands/roles.ts')).grant,
-)
-  .addOption(new Option('--for <duration>', 'end the grant after 30m, 8h, 7d, …').conflicts('until'))
-  .option('--until <time>', 'end the grant at a time such as 2030-01-31T17:00:00Z')
-  .option('--reason <text>', 'why, for the audit trail');
+function changeCommand(
+  usage: string,
+  description: string,
+  name: 'grant' | 'revoke' | 'block' | 'unblock' | 'offboard',
+): Command {
+  const load = async (): Promise<(...args: never[]) => Promise<void>> =>
+    (await import('./commands/roles.ts'))[name];
+  return dataCommand(usage, `${description}, and wait until that is in force`, load).option(
+    '--reason <text>',
+    'why, for the audit trail',
+  );
+}
 
-dataCommand(
-  'revoke <email> <role>',
-  'take a role away, and wait until that is in force',
-  async () => (await import('./commands/roles.ts')).revoke,
-).option('--reason <text>', 'why, for the audit trail');
+function withExpiry(change: Command): Command {
+  return change
+    .addOption(new Option('--for <duration>', 'end it after 30m, 8h, 7d, …').conflicts('until'))
+    .option('--until <time>', 'end it at a time such as 2030-01-31T17:00:00Z');
+}
+
+withExpiry(
+  changeCommand(
+    'grant <email> <role>',
+    'give an address or @domain a role, or ROLE@/PATH for one scope',
+    'grant',
+  ),
+);
+changeCommand('revoke <email> [role]', 'take a role away', 'revoke')
+  .option('--all', "every grant of theirs, which leaves their domain's")
+  .option('--scope <path>', 'with --all, only those at or below this scope');
+withExpiry(
+  changeCommand(
+    'block <email>',
+    'refuse an address on every protected function, whatever its grants',
+    'block',
+  ),
+);
+changeCommand('unblock <email>', 'lift a block', 'unblock');
+changeCommand('offboard <email>', 'revoke all of their grants and block them', 'offboard');
 
 dataCommand('list', 'list the grants in force', async () => (await import('./commands/lists.ts')).list)
   .option('--email <address>', 'of this address or @domain')
   .option('--role <role>', 'of this role')
   .option('--prefix <text>', 'of addresses that start so')
   .option('--scope <path>', 'at or below this scope, such as /clients/acme')
+  .option('--domain <domain>', 'of addresses that end so, and of the domain itself')
+  .option('--expiring <duration>', 'that end within 8h, 7d, …, the soonest first')
+  .addOption(new Option('--blocked', 'the blocks').conflicts('role'))
   .option('--limit <count>', 'at most so many', 'all');
 
 dataCommand(

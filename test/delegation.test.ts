@@ -154,6 +154,7 @@ describe("a tenant's admin", () => {
     expect(await statusOf('max', revokeAll('nobody', ACME))).toBe(403);
     expect((await world.change('ana', revokeAll('pat', ACME))).body.results).toEqual([
       {
+        remaining: [],
         action: 'revoke-all',
         email: 'pat@example.com',
         role: null,
@@ -191,7 +192,7 @@ describe('access-change', () => {
       revoke('new', 'editor'),
       grant('pat', 'viewer', { expiresAt: END, reason: 'back' }),
     ];
-    expect((await world.change('admin', ...changes)).body).toEqual({
+    expect((await world.change('admin', ...changes)).body).toMatchObject({
       results: changes.map(({ action, email, role }, index) => ({
         action,
         email: email.toLowerCase(),

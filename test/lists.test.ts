@@ -59,6 +59,20 @@ describe('the grants', () => {
     expect(await emails('prefix=firstl')).toHaveLength(2);
   });
 
+  test('are found by domain, and by what ends soon, the soonest first', async () => {
+    await world.database.sql(
+      `INSERT INTO rolegate_terms (subject, role, expires_at)
+       SELECT 'user' || n || '@example.com', 'viewer', now() + (9 - n / 2) * interval '1 day' FROM generate_series(2, 6) n`,
+    );
+    const soon = new Date(Date.now() + 7.5 * 86_400_000).toISOString();
+    expect(
+      (await follow(`${list.url}/?expiresBefore=${soon}&limit=2`)).flat().map(({ email }) => email),
+    ).toEqual([6, 4, 5].map((n) => `user${n}@example.com`));
+    expect(await emails('domain=GoogleMail.com')).toHaveLength(1);
+    expect(await emails('domain=@example.com&role=editor')).toHaveLength(4);
+    expect(await emails('domain=ample.com')).toEqual([]);
+  });
+
   test.each(['limit=0', 'limit=1001', 'limit=1e2', 'after=%27', 'role=%00'])('refuse %s', async (query) => {
     expect(await list.as('admin', 'GET', `/?${query}`)).toMatchObject({
       status: 400,
@@ -124,6 +138,11 @@ test('any page under any filter reads about as many rows as it returns', async (
        ELSE 'viewer@/clients/big/projects/p' || n % 1000 END) FROM generate_series(1, ${count / 2}) n;
      ANALYZE`,
   );
+  await database.sql(
+    `UPDATE rolegate_terms SET expires_at = now() + (1 + abs(hashtext(subject)) % 9000) * interval '1 hour';
+     INSERT INTO casbin (ptype, rule) SELECT 'g', jsonb_build_array('zzz' || n || '@small.example', 'viewer') FROM generate_series(1, 150) n;
+     ANALYZE`,
+  );
   const client = await connect(database.url);
   const touched = (node) =>
     (node['Relation Name']
@@ -146,6 +165,23 @@ test('any page under any filter reads about as many rows as it returns', async (
   const scope = ['/', '/clients', '/clients/big', '/clients/c7', '/clients/big/projects/p8', '/clients/none'];
   const inScope = (filters) => filters.filter((filter) => filter.scope);
   const cases = [
+    [
+      listGrants,
+      [
+        ...combinations({
+          domain: ['example.com', 'small.example', 'none.example'],
+          scope: ['/'],
+          prefix: ['z1'],
+          after: [key('z9@example.com\0editor')],
+        }),
+        ...combinations({
+          expiresBefore: [new Date(), new Date('2999-01-01T00:00:00Z')],
+          scope: ['/'],
+          email: ['z77@example.com'],
+        }),
+        { role: '@blocked', scope: '/' },
+      ],
+    ],
     [
       listGrants,
       inScope(

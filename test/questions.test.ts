@@ -104,6 +104,7 @@ test('policy-get returns the file and the table together', async () => {
   expect(body.access).toEqual([
     {
       route: 'PUT /ping/:id',
+      limited: [{ role: 'viewer', reach: [{ only: ['open'], own: false, through: 'viewer' }] }],
       anyone: false,
       roles: [
         { role: 'admin', through: 'editor' },

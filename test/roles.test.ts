@@ -39,8 +39,16 @@ describe('role calls', () => {
     expect((await grant('New@Example.com', 'editor')).body).toEqual({ ...answer, changed: true });
     expect((await grant('new@example.com', 'editor')).body).toEqual({ ...answer, changed: false });
     expect(await extraRows()).toEqual([['new@example.com', 'editor']]);
-    expect((await revoke('new@example.com', 'editor')).body).toEqual({ ...answer, changed: true });
-    expect((await revoke('new@example.com', 'editor')).body).toEqual({ ...answer, changed: false });
+    expect((await revoke('new@example.com', 'editor')).body).toEqual({
+      remaining: [],
+      ...answer,
+      changed: true,
+    });
+    expect((await revoke('new@example.com', 'editor')).body).toEqual({
+      remaining: [],
+      ...answer,
+      changed: false,
+    });
     expect(granter.logs()).toMatchObject([
       { severity: 'INFO', event: 'grant', actor: 'admin@example.com', ...answer },
     ]);

@@ -278,7 +278,7 @@ describe('a wait for a lock names the session that holds it', () => {
       rolegateOn(database.url)('revoke', 'editor@example.com', 'editor'),
     ]);
     const message = expect.stringContaining(named);
-    expect([status, code, stderr.trim().split('\n')]).toEqual([503, 1, [message, message]]);
+    expect([status, code, stderr.trim().split('\n').slice(1)]).toEqual([503, 1, [message, message]]);
     await expect.poll(revoke.logs).toMatchObject([
       { severity: 'WARNING', message },
       { severity: 'ERROR', message },

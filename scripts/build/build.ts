@@ -24,11 +24,12 @@ export function functionFolder(root: string, name: string): string {
 }
 
 export function summarize(functions: readonly DescribedFunction[]): EndpointSummary[] {
-  return functions.filter(hasRoute).map(({ name, kind, route: { method, path } }) => ({
+  return functions.filter(hasRoute).map(({ name, kind, builtIn, route: { method, path } }) => ({
     name,
     method,
     path,
     ...(kind === 'unprotected' && { unprotected: true }),
+    ...(builtIn && { builtIn }),
   }));
 }
 

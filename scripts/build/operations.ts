@@ -31,8 +31,23 @@ const rule = record({ role: text, ...question, source: text }, { own: flag });
 const remark = record({ id: whole, ptype: text, rule: {}, why: text });
 const listed = { scope: text, limit: { ...whole, minimum: 1, maximum: 1000 }, after: text };
 const terms = { expiresAt: orNull(time), reason: orNull(text) };
-const action = { type: 'string', enum: ['grant', 'revoke', 'revoke-all'] };
-const roleChange = record({ email: text, role: text, changed: flag });
+const action = { type: 'string', enum: ['grant', 'revoke', 'revoke-all', 'block', 'unblock'] };
+const outcome = {
+  was: record({ expiresAt: orNull(time) }),
+  blocked: flag,
+  remaining: listOf(record({ email: text, role: text })),
+};
+const roleChange = record({ email: text, role: text, changed: flag }, outcome);
+const reach = listOf(record({ only: listOf(text), own: flag, through: text }, { pattern: text }));
+const rights = record({
+  scope: text,
+  grant: listOf(text),
+  revoke: listOf(text),
+  list: flag,
+  audit: flag,
+  block: flag,
+  unblock: flag,
+});
 
 export const PROBLEM = record(
   { type: text, title: text, status: whole, code: text, detail: text },
@@ -51,7 +66,10 @@ export const OPERATIONS: Record<string, Operation> = {
   },
   'users-list': {
     summary: 'The grants in force',
-    query: record({}, { email: text, role: text, prefix: text, ...listed }),
+    query: record(
+      {},
+      { email: text, role: text, prefix: text, domain: text, expiresBefore: time, ...listed },
+    ),
     pages: true,
     response: listOf(
       record({ email: text, role: text, ...terms, grantedBy: orNull(text), grantedAt: orNull(time) }),
@@ -59,7 +77,7 @@ export const OPERATIONS: Record<string, Operation> = {
   },
   'role-grant': {
     summary: 'Grant a role',
-    body: record({}, terms),
+    body: record({}, { ...terms, keepExpiry: flag, onlyIfHeld: flag }),
     mayLackBody: true,
     response: roleChange,
     waits: true,
@@ -73,18 +91,39 @@ export const OPERATIONS: Record<string, Operation> = {
   },
   'access-change': {
     summary: 'Make many role changes, all or none',
-    body: record({ changes: listOf(record({ action, email: text }, { role: text, scope: text, ...terms })) }),
+    body: record({
+      changes: listOf(
+        record(
+          { action, email: text },
+          { role: text, scope: text, ...terms, keepExpiry: flag, onlyIfHeld: flag },
+        ),
+      ),
+    }),
     response: record({
       results: listOf(
-        record({ action, email: text, role: orNull(text), changed: flag }, { revoked: listOf(text) }),
+        record(
+          { action, email: text, role: orNull(text), changed: flag },
+          { revoked: listOf(text), ...outcome },
+        ),
       ),
     }),
     waits: true,
   },
   'access-check': {
     summary: 'Which of some requests the caller may make',
-    body: record({ checks: listOf(record(question)) }),
-    response: record({ results: listOf(record({ ...question, allowed: flag }, { ifOwner: flag })) }),
+    body: record(
+      {},
+      { checks: listOf(record(question)), routes: listOf(text), roles: listOf(text), scope: text },
+    ),
+    response: record(
+      {},
+      {
+        results: listOf(record({ ...question, allowed: flag }, { ifOwner: flag })),
+        routes: listOf(record({ route: text, reach })),
+        rights: listOf(rights),
+        more: flag,
+      },
+    ),
   },
   'access-explain': {
     summary: 'Why someone may or may not make a request',
@@ -100,7 +139,7 @@ export const OPERATIONS: Record<string, Operation> = {
         rule: orNull(rule),
         rolesThatAllow: listOf(text),
       },
-      { refusal: text, ifOwner: flag },
+      { refusal: text, ifOwner: flag, ifInDomain: flag, ifOwnerInDomain: flag },
     ),
   },
   'audit-list': {
@@ -134,7 +173,12 @@ export const OPERATIONS: Record<string, Operation> = {
       revision: whole,
       leaseMs: whole,
       access: listOf(
-        record({ route: text, roles: listOf(record({ role: text, through: text })), anyone: flag }),
+        record({
+          route: text,
+          roles: listOf(record({ role: text, through: text })),
+          anyone: flag,
+          limited: listOf(record({ role: text, reach })),
+        }),
       ),
     }),
   },

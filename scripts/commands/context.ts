@@ -4,22 +4,45 @@ import type { PolicyFile } from '../../shared/access/rules.ts';
 import type { Actor } from '../../shared/admin/change.ts';
 import { databaseUrl } from '../../shared/env.ts';
 import { Database } from '../../shared/storage/database.ts';
+import { Client } from '../../shared/storage/driver.ts';
 import { runningStack } from '../dev/state.ts';
 import { requirePolicy } from '../policy/read-policy.ts';
 import { findProject, PACKAGE_ROOT } from '../project.ts';
 import { notice } from './output.ts';
 
 /** DATABASE_URL, else the running local stack's, else undefined for the PG* variables where they are set. */
-export async function findDatabaseUrl(): Promise<string | undefined> {
-  const url = databaseUrl(process.env) ?? (await runningStack(findProject() ?? PACKAGE_ROOT))?.databaseUrl;
-  if (url === undefined && !process.env.PGHOST && !process.env.PGDATABASE) {
-    throw new Error('There is no database to use. Set DATABASE_URL, or run "npm start" in another terminal.');
-  }
+async function findDatabase(): Promise<{ url: string | undefined; source: string }> {
+  const hasVariables = process.env.PGHOST || process.env.PGDATABASE;
+  const given = databaseUrl(process.env);
+  if (given !== undefined) return { url: given, source: 'DATABASE_URL' };
+  const stack = await runningStack(findProject() ?? PACKAGE_ROOT);
+  if (stack)
+    return {
+      url: stack.databaseUrl,
+      source: `the running local stack${hasVariables ? ', and not the PG* variables' : ''}`,
+    };
+  if (hasVariables) return { url: undefined, source: 'the PG* variables' };
+  throw new Error('There is no database to use. Set DATABASE_URL, or run "npm start" in another terminal.');
+}
+
+/** Says which database a command is about to change, and returns its URL. */
+export async function announceDatabase(): Promise<string | undefined> {
+  const { url, source } = await findDatabase();
+  const { user, host, port, database } = new Client({ connectionString: url });
+  notice(`Database: ${database} on ${host}:${port}, as ${user}, from ${source}.`);
   return url;
 }
 
 export async function withDatabase<T>(work: (database: Database) => Promise<T>): Promise<T> {
-  const database = new Database(await findDatabaseUrl(), 1);
+  return onDatabase((await findDatabase()).url, work);
+}
+
+export async function changeDatabase<T>(work: (database: Database) => Promise<T>): Promise<T> {
+  return onDatabase(await announceDatabase(), work);
+}
+
+async function onDatabase<T>(url: string | undefined, work: (database: Database) => Promise<T>): Promise<T> {
+  const database = new Database(url, 1);
   try {
     return await work(database);
   } finally {

@@ -11,6 +11,7 @@ import { type DeployOptions, readTarget, type Target } from '../deploy/target.ts
 import { withEnvFile } from '../files/env-file.ts';
 import { requireProject } from '../project.ts';
 import { checkAndBuild } from './build.ts';
+import { announceDatabase } from './context.ts';
 import { notice } from './output.ts';
 
 export async function deploy(names: string[], options: DeployOptions): Promise<void> {
@@ -44,6 +45,7 @@ export async function deploy(names: string[], options: DeployOptions): Promise<v
   if (options.migrate) {
     progress('Migrating…');
     const passwords = await readPasswords(gcloud);
+    if (!dryRun) await announceDatabase();
     if (!dryRun) await migrate(ownerUrl, passwords, notice);
   }
   await rollOut(gcloud, chosen, project, target, progress);

@@ -3,6 +3,7 @@ import { type Explanation, explain as explainAccess } from '../../shared/access/
 import { parseQuestion } from '../../shared/access/question.ts';
 import { hasScopedGrants } from '../../shared/access/standing.ts';
 import { readVouchedOnly } from '../../shared/http/settings.ts';
+import { domainOf } from '../../shared/identity/address.ts';
 import { readStanding } from '../../shared/storage/snapshot.ts';
 import { currentPolicy, currentRoutes, withDatabase } from './context.ts';
 import { type JsonOption, report } from './output.ts';
@@ -47,16 +48,28 @@ function describe({
   rule,
   rolesThatAllow,
   refusal,
+  ifInDomain,
+  ifOwnerInDomain,
 }: Explanation): string[] {
   const verdict = ifOwner
     ? `Only as its owner: ${email} may ${method} ${path}`
     : `${allowed ? 'Allowed' : 'Denied'}: ${email} may${allowed ? '' : ' not'} ${method} ${path}`;
-  if (refusal) return [verdict, 'Google does not vouch for this address, and ROLEGATE_VOUCHED_ONLY is set.'];
+  if (refusal === 'blocked')
+    return [verdict, 'They are blocked, whatever their grants. "rolegate unblock" lifts that.'];
+  const unless =
+    ifInDomain || ifOwnerInDomain
+      ? [
+          `but a grant to @${domainOf(email)} lets them in${ifInDomain ? '' : ', as its owner,'} if the account is in that Workspace; --hd shows it`,
+        ]
+      : [];
+  if (refusal)
+    return [verdict, 'Google does not vouch for this address, and ROLEGATE_VOUCHED_ONLY is set.', ...unless];
   if (!rule) {
     return [
       verdict,
       `has: ${roles.join(', ') || 'no role'}`,
       `would need: ${rolesThatAllow.join(' or ') || 'a rule; none allows it'}`,
+      ...unless,
     ];
   }
   const held = grant && [
@@ -68,5 +81,6 @@ function describe({
     ...(held ?? []),
     ...inherited,
     `rule:  p, ${rule.role}, ${rule.path}, ${rule.method}${rule.own ? ', own' : ''} (${rule.source})`,
+    ...unless,
   ];
 }

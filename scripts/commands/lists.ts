@@ -1,3 +1,4 @@
+import { BLOCK } from '../../shared/access/block.ts';
 import { type AuditFilter, listAudit } from '../../shared/admin/audit.ts';
 import { type GrantFilter, listGrants } from '../../shared/admin/grant-list.ts';
 import { parseTime } from '../../shared/admin/terms.ts';
@@ -11,9 +12,16 @@ interface ListOptions extends JsonOption {
   readonly limit?: string;
 }
 
-export function list(options: GrantFilter & ListOptions): Promise<void> {
+export function list(
+  options: Omit<GrantFilter, 'expiresBefore'> & ListOptions & { blocked?: boolean; expiring?: string },
+): Promise<void> {
+  const within = options.expiring === undefined ? undefined : (parseDuration(options.expiring) ?? Number.NaN);
+  const expiresBefore = within === undefined ? undefined : new Date(Date.now() + within);
+  if (expiresBefore && !(expiresBefore.getUTCFullYear() <= 9999))
+    throw new Error(`--expiring is ${quote(String(options.expiring))}. Write it like 8h or 7d.`);
+  const filter = { ...options, expiresBefore, ...(options.blocked && { role: BLOCK }) };
   return withDatabase(({ query }) => {
-    const pages = pagesOf((page) => listGrants(query, options, page), limitOf(options));
+    const pages = pagesOf((page) => listGrants(query, filter, page), limitOf(options));
     return printList(options, pages, ['email', 'role', 'expiresAt', 'reason']);
   });
 }

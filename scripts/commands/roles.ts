@@ -1,10 +1,18 @@
 import { waitOutLease } from '../../shared/admin/change.ts';
-import { listGrants } from '../../shared/admin/grant-list.ts';
-import { type Change, toGrant, toRevoke } from '../../shared/admin/requests.ts';
-import { alone, commitChanges, type RoleChange } from '../../shared/admin/roles.ts';
-import { parseReason, parseTime } from '../../shared/admin/terms.ts';
+import { MAX_REMAINING } from '../../shared/admin/remaining.ts';
+import {
+  type Change,
+  toBlock,
+  toGrant,
+  toRevoke,
+  toRevokeAll,
+  toUnblock,
+} from '../../shared/admin/requests.ts';
+import type { RoleChange } from '../../shared/admin/results.ts';
+import { commitChanges } from '../../shared/admin/roles.ts';
+import { parseReason, parseTime, type Terms } from '../../shared/admin/terms.ts';
 import { quote } from '../../shared/errors.ts';
-import { commandActor, currentPolicy, currentRoutes, withDatabase } from './context.ts';
+import { changeDatabase, commandActor, currentPolicy, currentRoutes } from './context.ts';
 import { parseDuration } from './duration.ts';
 import { type JsonOption, notice, report } from './output.ts';
 
@@ -15,36 +23,99 @@ interface ChangeOptions extends JsonOption {
 }
 
 export async function grant(address: string, role: string, options: ChangeOptions): Promise<void> {
-  const terms = { expiresAt: expiryOf(options), reason: parseReason(options.reason) };
-  const result = await inForce(toGrant(address, role, terms));
-  const until = terms.expiresAt ? ` until ${terms.expiresAt.toISOString()}` : ', with no expiry';
+  const terms = termsOf(options);
+  const [result] = await inForce(toGrant(address, role, terms));
   await report(
     options,
     result,
-    `${result.email} ${result.changed ? 'now' : 'already'} has the role ${result.role}${until}.`,
+    `${result.email} ${result.changed ? 'now' : 'already'} has the role ${result.role}${endOf(terms, result)}`,
   );
 }
 
-export async function revoke(address: string, role: string, options: ChangeOptions): Promise<void> {
-  const result = await inForce(toRevoke(address, role, parseReason(options.reason)));
+export async function revoke(
+  address: string,
+  role: string | undefined,
+  options: ChangeOptions & { all?: boolean; scope?: string },
+): Promise<void> {
+  if ((role === undefined) !== (options.all === true)) throw new Error('Name either a role or --all.');
+  if (role !== undefined && options.scope !== undefined)
+    throw new Error('--scope goes with --all. Write one scoped role as ROLE@/PATH.');
+  const reason = parseReason(options.reason);
+  const [result] = await inForce(
+    role === undefined ? toRevokeAll(address, options.scope, reason) : toRevoke(address, role, reason),
+  );
+  await report(options, result, lossOf(result));
+  noticeRemaining(result);
+}
+
+export async function block(address: string, options: ChangeOptions): Promise<void> {
+  const terms = termsOf(options);
+  const [result] = await inForce(toBlock(address, terms));
   await report(
     options,
     result,
-    `${result.email} ${result.changed ? 'no longer has' : 'did not have'} the role ${result.role}.`,
+    `${result.email} is ${result.changed ? 'now' : 'already'} blocked${endOf(terms, result)}`,
   );
-  if (result.changed) return;
-  // A misspelt role must not pass for a revoke.
-  const { items } = await withDatabase(({ query }) => listGrants(query, { email: address }, { limit: 100 }));
-  if (items.length > 0) notice(`${result.email} still has: ${items.map((held) => held.role).join(', ')}.`);
 }
 
-async function inForce(change: Change): Promise<RoleChange> {
-  const isScoped = change.action === 'grant' && change.role.includes('@/');
+export async function unblock(address: string, options: ChangeOptions): Promise<void> {
+  const [result] = await inForce(toUnblock(address, parseReason(options.reason)));
+  await report(options, result, `${result.email} ${result.changed ? 'is no longer' : 'was not'} blocked.`);
+}
+
+export async function offboard(address: string, options: ChangeOptions): Promise<void> {
+  const reason = parseReason(options.reason);
+  const changes = [
+    toRevokeAll(address, undefined, reason),
+    toBlock(address, { expiresAt: null, reason }),
+  ] as const;
+  const results = await inForce(...changes);
+  await report(
+    options,
+    { results: results.map((result, index) => ({ action: changes[index]?.action, ...result })) },
+    `${lossOf(results[0])}\nThey are blocked, with no expiry, so no grant to their domain lets them in either.`,
+  );
+}
+
+async function inForce(...changes: readonly Change[]): Promise<[RoleChange, ...RoleChange[]]> {
+  const isScoped = changes.some((change) => change.action === 'grant' && change.role.includes('@/'));
   const policyFile = { ...(await currentPolicy()), routes: isScoped ? await currentRoutes() : [] };
-  const committed = withDatabase((database) =>
-    commitChanges({ database, policyFile }, commandActor(), [change]),
+  const { result, waitMs } = await changeDatabase((database) =>
+    commitChanges({ database, policyFile }, commandActor(), changes),
   );
-  return alone(committed.then(({ result, waitMs }) => waitOutLease(waitMs).then(() => result)));
+  await waitOutLease(waitMs);
+  return result as [RoleChange, ...RoleChange[]];
+}
+
+function endOf({ expiresAt }: Terms, { was }: RoleChange): string {
+  const now = expiresAt?.toISOString();
+  if (was) return `. Its expiry: ${was.expiresAt?.toISOString() ?? 'never'} → ${now ?? 'never'}.`;
+  return now ? ` until ${now}.` : ', with no expiry.';
+}
+
+function lossOf({ email, role, changed, revoked }: RoleChange): string {
+  if (!revoked) return `${email} ${changed ? 'no longer has' : 'did not have'} the role ${role}.`;
+  return changed ? `${email} no longer has: ${revoked.join(', ')}.` : `${email} had no such grant.`;
+}
+
+function noticeRemaining({ email, remaining = [], blocked }: RoleChange): void {
+  const listed = (ofDomain: boolean): string => {
+    const roles = remaining
+      .filter((one) => (one.email.startsWith('@') && !email.startsWith('@')) === ofDomain)
+      .map(({ role }) => role);
+    return roles.join(', ') + (roles.length === MAX_REMAINING ? ', and perhaps more' : '');
+  };
+  const [own, shared] = [listed(false), listed(true)];
+  if (own) notice(`${email} still has: ${own}.`);
+  if (blocked) notice('They are blocked, so no grant lets them in.');
+  else if (shared)
+    notice(
+      `Their domain's grants still give them: ${shared}. "rolegate block" or "offboard" keeps them out.`,
+    );
+}
+
+function termsOf(options: ChangeOptions): Terms {
+  return { expiresAt: expiryOf(options), reason: parseReason(options.reason) };
 }
 
 function expiryOf(options: ChangeOptions): Date | null {

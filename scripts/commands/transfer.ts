@@ -13,7 +13,7 @@ import { pagesOf } from '../database/pages.ts';
 import { readOffset } from '../grants/dates.ts';
 import type { FileOptions } from '../grants/grant-file.ts';
 import { importGrants } from '../grants/import.ts';
-import { commandActor, currentPolicy, currentRoutes, withDatabase } from './context.ts';
+import { changeDatabase, commandActor, currentPolicy, currentRoutes, withDatabase } from './context.ts';
 import { type JsonOption, notice, printList, report, write } from './output.ts';
 
 export async function importFile(
@@ -25,7 +25,7 @@ export async function importFile(
   }
   const policyFile = await currentPolicy();
   const { result, waitMs } = await asRegularFile(file, (path) =>
-    withDatabase((database) =>
+    changeDatabase((database) =>
       importGrants(
         { database, policyFile },
         commandActor(),

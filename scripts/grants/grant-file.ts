@@ -1,10 +1,11 @@
+import { BLOCK } from '../../shared/access/block.ts';
 import { type RouteSummary, RouteTable } from '../../shared/access/route-table.ts';
 import { joinRole, parseGrantedRole } from '../../shared/access/scope.ts';
 import { addressIn, fromCell } from '../../shared/admin/cells.ts';
 import { parseReason, type Terms } from '../../shared/admin/terms.ts';
 import { unknownRole } from '../../shared/admin/writes.ts';
 import { messageOf, quote } from '../../shared/errors.ts';
-import { type Grantee, parseNewGrantee } from '../../shared/identity/address.ts';
+import { checkAccount, type Grantee, parseNewGrantee } from '../../shared/identity/address.ts';
 import { detectEncoding, looksMisread } from '../files/text.ts';
 import { type DateOptions, isDate, mayBeAhead, readExpiry } from './dates.ts';
 import { detectLayout, type Layout, looksLikeGrant } from './layout.ts';
@@ -37,9 +38,11 @@ export async function* readGrantFile(
   notice: (text: string) => void,
 ): AsyncGenerator<FileRow> {
   const roleOf = roleMatcher(roles);
-  const isRole = (text: string): boolean => roleOf(text.replace(/@\/.*/s, '')) !== undefined;
+  const isRole = (text: string): boolean =>
+    text === BLOCK || roleOf(text.replace(/@\/.*/s, '')) !== undefined;
   let routes: RouteTable | undefined;
   const grantedRoleOf = (text: string): string => {
+    if (text === BLOCK) return text;
     const { role, scope } = parseGrantedRole(text);
     if (scope !== undefined) routes?.requireFit(scope);
     return joinRole({ role: roleOf(role) ?? refuseRole(role, roles), scope });
@@ -159,6 +162,7 @@ function readGrant(
       'This looks like a header. Name its columns email, role, and if you like expires_at and reason.',
     );
   }
+  if (cell(at.role) === BLOCK) checkAccount(addressIn(cell(at.email)), undefined);
   return {
     ...parseNewGrantee(addressIn(cell(at.email))),
     role: roleOf(cell(at.role)),

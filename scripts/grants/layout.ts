@@ -1,4 +1,5 @@
 import { parse } from 'csv-parse/sync';
+import { BLOCK } from '../../shared/access/block.ts';
 import { addressIn, fromCell } from '../../shared/admin/cells.ts';
 import { quote } from '../../shared/errors.ts';
 
@@ -100,7 +101,7 @@ export function looksLikeGrant(text: string, isRole: (text: string) => boolean):
 }
 
 function isAddressLike(cell: string): boolean {
-  return !cell.includes('@/') && /^[^\s,;]*@[^\s,;]+$/.test(addressIn(cell));
+  return cell !== BLOCK && !cell.includes('@/') && /^[^\s,;]*@[^\s,;]+$/.test(addressIn(cell));
 }
 
 function cellsOf(line: string, delimiter: string): string[] {

@@ -7,7 +7,15 @@ import type { Permit, Policy } from './policy.ts';
 import type { Question } from './question.ts';
 import { ANY } from './rules.ts';
 import { type GrantedRole, parseGrantedRole, parseScopeFilter } from './scope.ts';
-import { allGrants, grantsAt, hasScopedGrants, rolesOf, type Standing, standingWith } from './standing.ts';
+import {
+  allGrants,
+  grantsAt,
+  hasScopedGrants,
+  isBlocked,
+  rolesOf,
+  type Standing,
+  standingWith,
+} from './standing.ts';
 
 const ROLE_CALL = /^\/users\/([^/]+)\/([^/]+)$/;
 export const BATCH_PATH = '/access/changes';
@@ -30,6 +38,8 @@ export interface Decision {
 export function decide(standing: Standing, question: Question): Decision {
   const { method, path } = question;
   const { routes } = standing.policy;
+  if (isBlocked(standing) && !routes.find(method, path)?.unprotected)
+    return { grants: [], roles: [], permit: undefined, problem: blocked() };
   try {
     if (method === 'GET' && (path === '/users' || path === '/audit')) {
       const scope = question.query?.get('scope');
@@ -50,6 +60,19 @@ export function decide(standing: Standing, question: Question): Decision {
 /** The question that a grant (POST) or a revoke (DELETE) raises, by whichever route it comes. */
 export function changeQuestion(method: 'POST' | 'DELETE', address: string, role: string): Question {
   return { method, path: `/users/${encodeURIComponent(address)}/${encodeURIComponent(role)}` };
+}
+
+/** Whether a global rule leaves the role open. No role is named by this character. */
+export function mayChangeAnyRole(standing: Standing, method: 'POST' | 'DELETE', address: string): boolean {
+  return decide(standing, changeQuestion(method, address, '\0')).permit !== undefined;
+}
+
+export function refuseBlocked(standing: Standing): void {
+  if (isBlocked(standing)) throw blocked();
+}
+
+function blocked(): HttpError {
+  return new HttpError(403, 'blocked', 'This account is blocked.');
 }
 
 /** What to tell someone who is refused. It is the same where they are not the owner, and so shows nothing that exists. */

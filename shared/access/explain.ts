@@ -1,9 +1,9 @@
-import { checkAccount, isVouchedFor, lowerAscii, subjectsOf } from '../identity/address.ts';
+import { checkAccount, domainOf, isVouchedFor, lowerAscii, subjectsOf } from '../identity/address.ts';
 import { decide, rolesThatAllow } from './decide.ts';
 import type { Question } from './question.ts';
 import type { Rule } from './rules.ts';
 import { joinRole } from './scope.ts';
-import type { Standing } from './standing.ts';
+import { isBlocked, type Standing } from './standing.ts';
 
 export interface Explanation extends Omit<Question, 'query'> {
   readonly allowed: boolean;
@@ -18,8 +18,12 @@ export interface Explanation extends Omit<Question, 'query'> {
   readonly chain: readonly string[];
   readonly rule: Rule | null;
   readonly rolesThatAllow: readonly string[];
-  /** Set where the token would be refused before any role is looked at. */
-  readonly refusal?: 'account_not_vouched';
+  /** Set where they would be refused before any role is looked at. */
+  readonly refusal?: 'account_not_vouched' | 'blocked';
+  /** Set where no domain was given, and they would be allowed if the account is in the Workspace that its address ends in. */
+  readonly ifInDomain?: true;
+  /** Likewise, where they would also have to own the thing. */
+  readonly ifOwnerInDomain?: true;
 }
 
 export interface Person {
@@ -34,14 +38,20 @@ export async function explain(
   vouchedOnly: boolean,
 ): Promise<Explanation> {
   checkAccount(email, hd);
-  const standing = await lookUp(subjectsOf(email, hd));
+  const inDomain = await lookUp(subjectsOf(email, hd ?? domainOf(email)));
+  const standing = hd === undefined ? { ...inDomain, holdings: inDomain.holdings.slice(0, 1) } : inDomain;
   const { policy } = standing;
   const decision = decide(standing, question);
   const refused = vouchedOnly && !isVouchedFor(email, hd);
   const permit = refused ? undefined : (decision.permit ?? decision.ifOwner);
   const grant = decision.grants.find(({ role }) => role === permit?.role);
+  const allowed = permit !== undefined && !permit.rule.own;
+  const byDomain =
+    !allowed && inDomain.holdings.length > standing.holdings.length ? decide(inDomain, question) : undefined;
+  const refusal = isBlocked(standing) && !allowed ? 'blocked' : refused && 'account_not_vouched';
   return {
-    allowed: permit !== undefined && !permit.rule.own,
+    allowed,
+    ...(byDomain?.permit ? { ifInDomain: true } : byDomain?.ifOwner && !permit && { ifOwnerInDomain: true }),
     ...(permit?.rule.own && { ifOwner: true }),
     email: lowerAscii(email),
     method: question.method,
@@ -57,6 +67,6 @@ export async function explain(
     chain: (grant && permit && policy.hierarchy.chain(grant.role, permit.rule.role)) ?? [],
     rule: permit?.rule ?? null,
     rolesThatAllow: rolesThatAllow(policy, question),
-    ...(refused && { refusal: 'account_not_vouched' }),
+    ...(refusal && { refusal }),
   };
 }

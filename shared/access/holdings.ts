@@ -1,3 +1,4 @@
+import { BLOCK } from './block.ts';
 import { type GrantedRole, splitRole } from './scope.ts';
 
 /** A grant as Postgres sends it. The expiry is in whole milliseconds since 1970, by the database's clock. */
@@ -13,6 +14,8 @@ export interface Holdings {
   readonly subject: string;
   readonly global: readonly GrantRow[];
   readonly scoped: ReadonlyMap<string, readonly GrantRow[]>;
+  /** When a block ends. Infinity for never, and minus that where there is none. */
+  readonly blockedUntil: number;
   /** About what it takes in memory. */
   readonly bytes: number;
 }
@@ -25,9 +28,11 @@ export function holdingsOf(subject: string, rows: readonly GrantRow[]): Holdings
   const scoped = new Map<string, readonly GrantRow[]>();
   // Most scopes have one lasting grant, of one of a few roles, so they can share its list.
   const lasting = new Map<string, readonly GrantRow[]>();
+  let blockedUntil = -Infinity;
   let bytes = BYTES_FOR_EACH;
   for (const row of rows) {
     const { role, scope } = splitRole(row[0]);
+    if (row[0] === BLOCK) blockedUntil = row[1] ?? Infinity;
     if (role === '') continue;
     if (scope === undefined) global.push(row);
     else if (row[1] !== null || scoped.has(scope))
@@ -39,5 +44,11 @@ export function holdingsOf(subject: string, rows: readonly GrantRow[]): Holdings
     }
     bytes += BYTES_FOR_EACH + row[0].length;
   }
-  return { subject, global: global.slice(), scoped: scoped.size > 0 ? scoped : NO_SCOPES, bytes };
+  return {
+    subject,
+    global: global.slice(),
+    scoped: scoped.size > 0 ? scoped : NO_SCOPES,
+    blockedUntil,
+    bytes,
+  };
 }

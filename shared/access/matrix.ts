@@ -1,32 +1,36 @@
-import { badRequest } from '../errors.ts';
-import { decide } from './decide.ts';
-import type { Permit, Policy } from './policy.ts';
-import { parseQuestion } from './question.ts';
+import type { Policy } from './policy.ts';
+import { parseRoutes, type Reach, reachOf } from './reach.ts';
+import { ANY } from './rules.ts';
 import { standingWith } from './standing.ts';
-
-const MAX_ROUTES = 100;
 
 export interface RouteAccess {
   readonly route: string;
   /** Each role that may call the route, with the subject of the rule that lets it: itself, another role, or `any`. */
   readonly roles: readonly { readonly role: string; readonly through: string }[];
   readonly anyone: boolean;
+  /** Each role, or `any`, that may call it only for some values, or only as the owner. */
+  readonly limited: readonly { readonly role: string; readonly reach: readonly Reach[] }[];
 }
 
-/** Asks Casbin about each role on routes such as `PUT /ping/:id`. Only a rule for every `:id` matches that text. */
+/** Asks Casbin about each role on routes such as `PUT /ping/:id`. */
 export function accessMatrix(policy: Policy, routes: readonly string[]): RouteAccess[] {
-  if (routes.length > MAX_ROUTES)
-    throw badRequest('invalid_query', `Ask about at most ${MAX_ROUTES} routes.`);
-  return routes.map((route) => {
-    const [verb = '', ...target] = route.split(' ');
-    if (target.length === 0) throw badRequest('invalid_query', 'Write a route like "PUT /ping/:id".');
-    const question = parseQuestion(verb, target.join(' '));
-    const permitOf = (...roles: string[]): Permit | undefined =>
-      decide(standingWith(policy, roles), question).permit;
-    const roles = policy.roles.flatMap((role) => {
-      const permit = permitOf(role);
-      return permit ? [{ role, through: permit.rule.role }] : [];
+  return parseRoutes(routes, 'invalid_query').map((asked) => {
+    const all = [ANY, ...policy.roles].map((role) => {
+      const reach = reachOf(standingWith(policy, role === ANY ? [] : [role]), asked, [], []);
+      return {
+        role,
+        reach,
+        through: reach.find(({ only, own, pattern }) => only.length === 0 && !own && !pattern)?.through,
+      };
     });
-    return { route, roles, anyone: permitOf() !== undefined };
+    const whole = all.flatMap(({ role, through }) => (through === undefined ? [] : [{ role, through }]));
+    return {
+      route: asked.route,
+      roles: whole.filter(({ role }) => role !== ANY),
+      anyone: whole.some(({ role }) => role === ANY),
+      limited: all
+        .filter(({ through, reach }) => through === undefined && reach.length > 0)
+        .map(({ role, reach }) => ({ role, reach })),
+    };
   });
 }

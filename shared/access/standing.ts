@@ -34,6 +34,10 @@ export function standingWith(policy: Policy, roles: readonly string[]): Standing
   return standingOf({ policy, revision: 0, leaseMs: 0 }, [holdings], 0);
 }
 
+export function isBlocked({ holdings, now }: Standing): boolean {
+  return holdings.some(({ blockedUntil }) => blockedUntil > now);
+}
+
 export function hasScopedGrants({ holdings }: Standing): boolean {
   return holdings.some(({ scoped }) => scoped.size > 0);
 }

@@ -1,3 +1,4 @@
+import { BLOCK } from '../access/block.ts';
 import { EVERYWHERE, parseScopeFilter } from '../access/scope.ts';
 import { subjectOf } from '../identity/address.ts';
 import type { Query } from '../storage/driver.ts';
@@ -17,7 +18,16 @@ export interface AuditEntry {
   readonly at: Date;
   readonly actor: string;
   readonly databaseUser: string;
-  readonly action: 'grant' | 'update' | 'revoke' | 'expire' | 'add-rule' | 'remove-rule' | 'lease';
+  readonly action:
+    | 'grant'
+    | 'update'
+    | 'revoke'
+    | 'expire'
+    | 'block'
+    | 'unblock'
+    | 'add-rule'
+    | 'remove-rule'
+    | 'lease';
   readonly email: string | null;
   readonly role: string | null;
   readonly expiresAt: Date | null;
@@ -27,7 +37,8 @@ export interface AuditEntry {
 }
 
 /** Selects an `AuditEntry` from `rolegate_changes`. The driver would return a bigint as text. */
-export const ENTRY_COLUMNS = `id::float8, revision::float8, at, actor, database_user AS "databaseUser", action,
+export const ENTRY_COLUMNS = `id::float8, revision::float8, at, actor, database_user AS "databaseUser",
+  CASE WHEN role = '${BLOCK}' AND action = 'grant' THEN 'block' WHEN role = '${BLOCK}' AND action = 'revoke' THEN 'unblock' ELSE action END AS action,
   email, role, expires_at AS "expiresAt", reason, detail`;
 
 const ACTOR = '(rolegate_subject(actor) COLLATE "C")';

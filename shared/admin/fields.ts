@@ -38,3 +38,9 @@ export function requiredText(fields: Fields, name: string): string {
 export function optionalText(fields: Fields, name: string): string | undefined {
   return fields[name] === undefined || fields[name] === null ? undefined : requiredText(fields, name);
 }
+
+export function optionalFlag(fields: Fields, name: string): boolean {
+  const value = fields[name] ?? false;
+  if (typeof value !== 'boolean') throw badRequest('invalid_body', `"${name}" must be true or false.`);
+  return value;
+}

@@ -1,15 +1,22 @@
 import { EVERYWHERE, normalizeRole, parseScopeFilter } from '../access/scope.ts';
-import { lowerAscii, subjectOf } from '../identity/address.ts';
+import { domainOf, lowerAscii, subjectOf } from '../identity/address.ts';
 import type { Query } from '../storage/driver.ts';
 import { escapeLike } from './like.ts';
 import { Conditions, type Page, type PageRequest, parseKey, scopeColumn, toPage } from './paging.ts';
 
+const DOMAIN = "split_part(subject, '@', 2)";
+const COLUMNS =
+  'subject, email, role, expires_at AS "expiresAt", reason, granted_by AS "grantedBy", granted_at AS "grantedAt"';
 const BARE_ROLE = "split_part(role, '@', 1)";
 
 export interface GrantFilter {
   readonly email?: string | undefined;
   readonly role?: string | undefined;
   readonly prefix?: string | undefined;
+  /** Only grants to addresses that end in it, and to the domain itself. */
+  readonly domain?: string | undefined;
+  /** Only grants that end by then, the soonest first. */
+  readonly expiresBefore?: Date | undefined;
   /** Only grants at or below it. With it, a bare role also finds the scoped grants of that role. */
   readonly scope?: string | undefined;
 }
@@ -28,14 +35,20 @@ export interface Grant {
 export async function listGrants(query: Query, filter: GrantFilter, page: PageRequest): Promise<Page<Grant>> {
   const where = new Conditions();
   if (filter.email !== undefined) where.add(`subject = ${where.bind(subjectOf(filter.email))}`);
+  if (filter.domain !== undefined) where.pin(DOMAIN, domainOf(subjectOf(`@${domainOf(filter.domain)}`)));
+  const ranges = filter.prefix === undefined ? ['true'] : prefixRanges(filter.prefix, where);
+  const branches = branchesOf(filter, where);
+  if (filter.expiresBefore !== undefined) {
+    where.add(`(${ranges.join(' OR ')}) AND (${branches.map(({ condition }) => condition).join(' OR ')})`);
+    return listExpiring(query, where, filter.expiresBefore, page);
+  }
   if (page.after !== undefined) {
     const [subject, role] = parseKey(page.after, /^[^\0]+\0[^\0]*$/).map((part) => where.bind(part));
     // The first condition is the one that both indexes can start from.
     where.add(`subject >= ${subject} AND (subject > ${subject} OR role > ${role})`);
   }
 
-  const ranges = filter.prefix === undefined ? ['true'] : prefixRanges(filter.prefix, where);
-  const selects = branchesOf(filter, where).flatMap(({ condition, order }) =>
+  const selects = branches.flatMap(({ condition, order }) =>
     ranges.map(
       (
         range,
@@ -44,8 +57,7 @@ export async function listGrants(query: Query, filter: GrantFilter, page: PageRe
     ),
   );
   const rows = await query<Grant & { subject: string }>(
-    `SELECT DISTINCT ON (subject, role) subject, email, role, expires_at AS "expiresAt", reason,
-       granted_by AS "grantedBy", granted_at AS "grantedAt"
+    `SELECT DISTINCT ON (subject, role) ${COLUMNS}
      FROM (${selects.join(' UNION ALL ')}) found WHERE rolegate_require_whole()
      ORDER BY subject, role LIMIT ${page.limit + 1}`,
     where.values,
@@ -58,9 +70,39 @@ export async function listGrants(query: Query, filter: GrantFilter, page: PageRe
   );
 }
 
+/** From the terms' side, which has the index on the expiry. */
+async function listExpiring(
+  query: Query,
+  where: Conditions,
+  before: Date,
+  page: PageRequest,
+): Promise<Page<Grant>> {
+  where.add(`expires_at > now() AND expires_at <= ${where.bind(before)}`);
+  if (page.after !== undefined) {
+    const [micros, subject, role] = parseKey(page.after, /^\d{1,18}\0[^\0]+\0[^\0]*$/).map((part) =>
+      where.bind(part),
+    );
+    where.add(
+      `(expires_at, subject, role) > ('epoch'::timestamptz + (${micros}::text || ' microseconds')::interval, ${subject}, ${role})`,
+    );
+  }
+  const rows = await query<Grant & { subject: string; micros: string }>(
+    `SELECT ${COLUMNS}, (extract(epoch FROM expires_at) * 1000000)::bigint AS micros FROM rolegate_terms t,
+     LATERAL (SELECT lower(spelling COLLATE "C") AS email FROM rolegate_grant_rows g WHERE g.subject = t.subject AND g.role = t.role LIMIT 1) held
+     WHERE ${where} ORDER BY expires_at, subject, role LIMIT ${page.limit + 1}`,
+    where.values,
+  );
+  return toPage(
+    rows,
+    page.limit,
+    ({ micros, subject, role }) => [micros, subject, role],
+    ({ subject: _, micros: __, ...grant }) => grant,
+  );
+}
+
 /** The sets of rows that the role and the scope select, each in the order of the index that has it. */
 function branchesOf(
-  { email, role, scope: given }: GrantFilter,
+  { email, role, domain, scope: given }: GrantFilter,
   where: Conditions,
 ): { condition: string; order: string }[] {
   const scope = given === undefined ? undefined : parseScopeFilter(given);
@@ -71,8 +113,20 @@ function branchesOf(
     return [{ condition, order: `${scopeColumn(scope)}, subject, role` }];
   }
   if (isScoped) where.pin(scopeColumn(scope), scope);
+  const inDomain = domain !== undefined && email === undefined && !isScoped;
   if (role === undefined)
-    return [{ condition: 'true', order: `${isScoped ? `${scopeColumn(scope)}, ` : ''}subject, role` }];
+    return [
+      {
+        condition: 'true',
+        order: `${isScoped ? `${scopeColumn(scope)}, ` : inDomain ? `${DOMAIN}, ` : ''}subject, role`,
+      },
+    ];
+  if (inDomain) {
+    const condition = isBare
+      ? `${BARE_ROLE} = ${where.bind(role)}`
+      : `role = ${where.bind(normalizeRole(role))}`;
+    return [{ condition, order: `${DOMAIN}, subject, role` }];
+  }
 
   const exact = {
     condition: where.pinning('role', normalizeRole(role)),

@@ -1,8 +1,9 @@
 // A role change as it is asked for, checked as far as can be without the policy.
+import { BLOCK } from '../access/block.ts';
 import { EVERYWHERE, joinRole, parseGrantedRole, parseScopeFilter } from '../access/scope.ts';
 import { badRequest, quote } from '../errors.ts';
-import { type Grantee, parseGrantee, parseNewGrantee } from '../identity/address.ts';
-import { type Fields, fieldsOf, optionalText, requiredText } from './fields.ts';
+import { checkAccount, type Grantee, parseGrantee, parseNewGrantee } from '../identity/address.ts';
+import { type Fields, fieldsOf, optionalFlag, optionalText, requiredText } from './fields.ts';
 import { parseReason, parseTime, type Terms } from './terms.ts';
 
 interface Common extends Grantee {
@@ -11,19 +12,29 @@ interface Common extends Grantee {
   readonly reason: string | null;
 }
 
-export type GrantChange = Common & Terms & { readonly action: 'grant'; readonly role: string };
+export interface AskedTerms extends Terms {
+  /** Leaves the expiry of one that is in force as it is. */
+  readonly keepExpiry?: boolean;
+  /** Changes the terms of one that is in force, and makes no new one. */
+  readonly onlyIfHeld?: boolean;
+}
+
+/** A block is written as a grant is, and lifted as one is revoked. */
+export type GrantChange = Common & AskedTerms & { readonly action: 'grant' | 'block'; readonly role: string };
 /** Its role is as written: SQL may have stored one that is malformed. */
-export type RevokeChange = Common & { readonly action: 'revoke'; readonly role: string };
+export type RevokeChange = Common & { readonly action: 'revoke' | 'unblock'; readonly role: string };
 export type RevokeAllChange = Common & { readonly action: 'revoke-all'; readonly scope: string };
 export type Change = GrantChange | RevokeChange | RevokeAllChange;
 
 const FIELDS = new Map([
-  ['grant', ['role', 'expiresAt']],
+  ['grant', ['role', 'expiresAt', 'keepExpiry', 'onlyIfHeld']],
   ['revoke', ['role']],
   ['revoke-all', ['scope']],
+  ['block', ['expiresAt']],
+  ['unblock', []],
 ]);
 
-export function toGrant(address: string, role: string, terms: Terms): GrantChange {
+export function toGrant(address: string, role: string, terms: AskedTerms): GrantChange {
   const grantee = parseNewGrantee(address);
   if (!role.isWellFormed()) throw invalidRole(role);
   return { action: 'grant', address, ...grantee, role: joinRole(parseGrantedRole(role)), ...terms };
@@ -31,15 +42,41 @@ export function toGrant(address: string, role: string, terms: Terms): GrantChang
 
 export function toRevoke(address: string, role: string, reason: string | null): RevokeChange {
   const grantee = parseGrantee(address);
+  if (role === BLOCK) throw badRequest('invalid_role', 'A block is not revoked. Lift it with "unblock".');
   if (!/^[^\p{Cc}\p{Cs}]+$/u.test(role)) throw invalidRole(role);
   return { action: 'revoke', address, ...grantee, role, reason };
 }
 
-export function termsIn(fields: Fields): Terms {
+export function toRevokeAll(
+  address: string,
+  scope: string | undefined,
+  reason: string | null,
+): RevokeAllChange {
+  return {
+    action: 'revoke-all',
+    address,
+    ...parseGrantee(address),
+    scope: parseScopeFilter(scope ?? EVERYWHERE),
+    reason,
+  };
+}
+
+export function toBlock(address: string, terms: Terms): GrantChange {
+  checkAccount(address, undefined);
+  return { action: 'block', address, ...parseGrantee(address), role: BLOCK, ...terms };
+}
+
+export function toUnblock(address: string, reason: string | null): RevokeChange {
+  return { action: 'unblock', address, ...parseGrantee(address), role: BLOCK, reason };
+}
+
+export function termsIn(fields: Fields): AskedTerms {
   const expiresAt = optionalText(fields, 'expiresAt');
   return {
     expiresAt: expiresAt === undefined ? null : parseTime(expiresAt, '"expiresAt"'),
     reason: parseReason(optionalText(fields, 'reason')),
+    keepExpiry: optionalFlag(fields, 'keepExpiry'),
+    onlyIfHeld: optionalFlag(fields, 'onlyIfHeld'),
   };
 }
 
@@ -53,8 +90,13 @@ export function readChange(item: unknown): Change {
   const terms = termsIn(fields);
   if (action === 'grant') return toGrant(address, requiredText(fields, 'role'), terms);
   if (action === 'revoke') return toRevoke(address, requiredText(fields, 'role'), terms.reason);
-  const scope = fields.scope === undefined ? EVERYWHERE : parseScopeFilter(requiredText(fields, 'scope'));
-  return { action, address, ...parseGrantee(address), scope, reason: terms.reason };
+  if (action === 'block') return toBlock(address, terms);
+  if (action === 'unblock') return toUnblock(address, terms.reason);
+  return toRevokeAll(
+    address,
+    fields.scope === undefined ? undefined : requiredText(fields, 'scope'),
+    terms.reason,
+  );
 }
 
 function invalidRole(role: string): Error {

@@ -1,9 +1,19 @@
+import { ItemError } from '../errors.ts';
 import type { Context } from '../http/context.ts';
 import { requestFields } from '../http/request-log.ts';
 import type { Internals } from '../http/wrapper.ts';
 import { waitOutLease } from './change.ts';
 import type { Change } from './requests.ts';
-import { alone, commitChanges, type RoleChange } from './roles.ts';
+import type { RoleChange } from './results.ts';
+import { commitChanges } from './roles.ts';
+
+const EVENTS = {
+  grant: ['grant', 'Role granted'],
+  revoke: ['revoke', 'Role revoked'],
+  'revoke-all': ['revoke', 'Role revoked'],
+  block: ['block', 'Address blocked'],
+  unblock: ['unblock', 'Block lifted'],
+} as const;
 
 type Exchange = Pick<Context, 'req' | 'res'>;
 
@@ -21,8 +31,7 @@ export async function serveChanges(
     changes,
   );
   for (const [index, one] of result.entries()) {
-    const event = changes[index]?.action === 'grant' ? 'grant' : 'revoke';
-    const message = event === 'grant' ? 'Role granted' : 'Role revoked';
+    const [event, message] = EVENTS[(changes[index] as Change).action];
     for (const role of one.changed ? (one.revoked ?? [one.role]) : [])
       services.log('info', message, {
         ...fields,
@@ -42,6 +51,14 @@ export async function serveChanges(
   return result;
 }
 
-export function serveChange(exchange: Exchange, internals: Internals, change: Change): Promise<RoleChange> {
-  return alone(serveChanges(exchange, internals, [change]));
+/** For a change that comes alone, whose error needs no index. */
+export async function serveChange(
+  exchange: Exchange,
+  internals: Internals,
+  change: Change,
+): Promise<RoleChange> {
+  const [result] = await serveChanges(exchange, internals, [change]).catch((error) => {
+    throw error instanceof ItemError ? error.cause : error;
+  });
+  return result as RoleChange;
 }

@@ -5,21 +5,14 @@ import { atIndex, HttpError, ItemError } from '../errors.ts';
 import type { Database } from '../storage/database.ts';
 import { type Actor, CHANGE_LIMITS, type Committed, changeGrants } from './change.ts';
 import { judge } from './judge.ts';
+import { remainingFor } from './remaining.ts';
 import type { Change } from './requests.ts';
+import type { RoleChange } from './results.ts';
 import { type Writer, writeGrant, writeRevoke, writeRevokeAll } from './writes.ts';
 
 export interface RoleStore {
   readonly database: Database;
   readonly policyFile: PolicyFile;
-}
-
-export interface RoleChange {
-  readonly email: string;
-  /** Null for `revoke-all`. */
-  readonly role: string | null;
-  readonly changed: boolean;
-  /** For `revoke-all`: the granted roles that it removed. */
-  readonly revoked?: readonly string[];
 }
 
 /** Commits the changes in their order, all or none. An error names its change. The caller then waits out the lease. */
@@ -53,7 +46,16 @@ export async function commitChanges(
           if (result.changed && mayEndAnAdmin(change, standing, result.revoked)) lastAdminAt = index;
           results.push(result);
         }
-        return results;
+        const revokes = changes.filter(({ action }) => action.startsWith('revoke'));
+        const remaining = await remainingFor(
+          query,
+          revokes.map(({ subject }) => subject),
+          remembered && standing,
+        );
+        return results.map((result, index) => {
+          const change = changes[index] as Change;
+          return revokes.includes(change) ? { ...result, ...remaining.get(change.subject) } : result;
+        });
       },
       (standing) => changes.some((change) => mayEndAnAdmin(change, standing)),
     ),
@@ -65,20 +67,10 @@ export async function commitChanges(
   });
 }
 
-/** The result of a change that comes alone, whose error needs no index. */
-export async function alone(results: Promise<readonly RoleChange[]>): Promise<RoleChange> {
-  try {
-    return (await results)[0] as RoleChange;
-  } catch (error) {
-    throw error instanceof ItemError ? error.cause : error;
-  }
-}
-
 async function write(writer: Writer, change: Change): Promise<RoleChange> {
   const { email } = change;
-  if (change.action === 'grant')
-    return { email, role: change.role, changed: await writeGrant(writer, change) };
-  if (change.action === 'revoke') return { email, ...(await writeRevoke(writer, change)) };
+  if ('expiresAt' in change) return { email, role: change.role, ...(await writeGrant(writer, change)) };
+  if (change.action !== 'revoke-all') return { email, ...(await writeRevoke(writer, change)) };
   const revoked = await writeRevokeAll(writer, change);
   return { email, role: null, changed: revoked.length > 0, revoked };
 }
@@ -86,6 +78,7 @@ async function write(writer: Writer, change: Change): Promise<RoleChange> {
 /** `revoked` is what a `revoke-all` has removed. Until that is known, it may be anything. */
 function mayEndAnAdmin(change: Change, { policy }: Standing, revoked?: readonly string[]): boolean {
   const mayGrant = (role: string): boolean => policy.decide([role], 'POST', ANY_GRANT) !== undefined;
+  if (change.action === 'block') return true;
   if (change.action === 'revoke-all') return revoked?.some(mayGrant) ?? true;
   return !(change.action === 'grant' && change.expiresAt === null) && mayGrant(change.role);
 }

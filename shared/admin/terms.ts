@@ -24,6 +24,11 @@ export function parseTime(text: string, what: string): Date {
   return time;
 }
 
+/** For a query string, from which an unescaped "+" arrives as a space. */
+export function parseQueryTime(text: string | undefined, name: string): Date | undefined {
+  return text === undefined ? undefined : parseTime(text.replace(/ (?=\d\d:\d\d$)/, '+'), `"${name}"`);
+}
+
 export function parseReason(text: string | undefined): string | null {
   const reason = text?.replace(/\r\n?/g, '\n').trim() ?? '';
   if (reason.length > MAX_REASON_LENGTH) {

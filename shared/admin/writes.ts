@@ -1,12 +1,16 @@
 // The statements of each kind of role change. They run under the lock, and each is judged before it writes.
 import { PostgresAdapter } from 'casbin-pg-adapter/lib/adapter.js';
+import { BLOCK } from '../access/block.ts';
 import type { Policy } from '../access/policy.ts';
 import { depthOf, EVERYWHERE, normalizeRole, parseGrantedRole, splitRole } from '../access/scope.ts';
 import { badRequest, HttpError, quote } from '../errors.ts';
+import { domainOf } from '../identity/address.ts';
 import { type Query, sqlStateOf } from '../storage/driver.ts';
 import type { Found } from './judge.ts';
 import { escapeLike } from './like.ts';
+import { refuseNearMiss } from './near-miss.ts';
 import type { Change, GrantChange, RevokeAllChange, RevokeChange } from './requests.ts';
+import type { RoleChange } from './results.ts';
 
 /** For one address or domain. It bounds what an instance reads for one caller. */
 export const MAX_GRANTS = 10_000;
@@ -23,13 +27,17 @@ export interface Writer {
 export const REPLACE_TERMS = `ON CONFLICT (subject, role) DO UPDATE SET expires_at = excluded.expires_at,
   reason = excluded.reason, granted_by = excluded.granted_by, granted_at = now(), swept = false`;
 
-/** Adds a grant, or replaces the terms of one that exists. Returns whether anything changed. */
-export async function writeGrant(writer: Writer, change: GrantChange): Promise<boolean> {
+/** Adds a grant or a block, or replaces the terms of one that exists. Without a new reason, the old one stays. */
+export async function writeGrant(
+  writer: Writer,
+  asked: GrantChange,
+): Promise<Pick<RoleChange, 'changed' | 'was'>> {
   const { query, policy } = writer;
-  const { subject, email, role, expiresAt, reason } = change;
-  const { role: bare, scope } = parseGrantedRole(role);
-  if (!policy.roles.includes(bare)) {
-    writer.judge(change, {});
+  const { subject, email, role } = asked;
+  const isBlock = asked.action === 'block';
+  const { role: bare, scope } = isBlock ? { role, scope: undefined } : parseGrantedRole(role);
+  if (!isBlock && !policy.roles.includes(bare)) {
+    writer.judge(asked, {});
     throw unknownRole(bare, policy.roles);
   }
   const [{ past, held, current }] = (await query(
@@ -37,16 +45,21 @@ export async function writeGrant(writer: Writer, change: GrantChange): Promise<b
        EXISTS (SELECT FROM rolegate_grant_rows WHERE subject = $1 AND role = $2) AS held,
        (SELECT json_build_object('end', floor(extract(epoch FROM expires_at) * 1000), 'reason', reason)
         FROM rolegate_grants WHERE subject = $1 AND role = $2 LIMIT 1) AS current`,
-    [subject, role, expiresAt],
+    [subject, role, asked.expiresAt],
   )) as [
     { past: boolean | null; held: boolean; current: { end: number | null; reason: string | null } | null },
   ];
   const end = current ? (current.end ?? Infinity) : undefined;
-  writer.judge(change, { end });
-  if (past) throw badRequest('expiry_in_past', `The expiry, ${expiresAt?.toISOString()}, has passed.`);
-  if (end === (expiresAt?.getTime() ?? Infinity) && (reason === null || reason === current?.reason))
-    return false;
-  if (!current) {
+  const was = current && { expiresAt: current.end === null ? null : new Date(current.end) };
+  const change = { ...asked, ...(asked.keepExpiry && was), reason: asked.reason ?? current?.reason ?? null };
+  const { expiresAt, reason } = change;
+  writer.judge(change, { end, roles: isBlock ? await rolesBehindBlock(query, subject) : [] });
+  if (asked.onlyIfHeld && !current)
+    throw new HttpError(409, 'not_held', `${email} no longer has the role ${role}.`);
+  if (past) throw badRequest('expiry_in_past', `The expiry, ${asked.expiresAt?.toISOString()}, has passed.`);
+  const sameEnd = end === (expiresAt?.getTime() ?? Infinity);
+  if (sameEnd && reason === current?.reason) return { changed: false };
+  if (!current && !isBlock) {
     if (scope !== undefined) policy.routes.requireFit(scope);
     await countOneMore(writer, change);
   }
@@ -57,23 +70,30 @@ export async function writeGrant(writer: Writer, change: GrantChange): Promise<b
     [subject, role, expiresAt, reason, writer.actor],
   );
   if (!held) await (await adapterOn(query)).addPolicy('g', 'g', [email, role]).catch(explainConflict);
-  return true;
+  return { changed: true, ...(was && !sameEnd && { was }) };
 }
 
-/** Removes every spelling of a grant. */
+/** Removes every spelling of a grant or a block. */
 export async function writeRevoke(
   writer: Writer,
   change: RevokeChange,
 ): Promise<{ role: string; changed: boolean }> {
-  writer.judge(change, {});
   const role = normalizeRole(change.role);
+  const isBlock = change.action === 'unblock';
   const rows = await writer.query<{ spelling: string; role: string }>(
     'SELECT spelling, role FROM rolegate_grant_rows WHERE subject = $1 AND role IN ($2, $3)',
     [change.subject, role, change.role],
   );
+  writer.judge(
+    change,
+    isBlock && rows.length > 0
+      ? { end: Infinity, roles: await rolesBehindBlock(writer.query, change.subject) }
+      : {},
+  );
   if (rows.length === 0) {
-    // Throws for a malformed scope, which must not pass for a revoke.
-    parseGrantedRole(role);
+    // Neither a malformed scope nor a misspelt role may pass for a revoke.
+    if (!isBlock && !writer.policy.roles.includes(parseGrantedRole(role).role))
+      await refuseNearMiss(writer.query, change.subject, role);
     return { role, changed: false };
   }
   await remove(writer, change, [role, change.role], async () => {
@@ -86,12 +106,7 @@ export async function writeRevoke(
 /** Removes a subject's grants at and below a scope, and returns their roles. */
 export async function writeRevokeAll(writer: Writer, change: RevokeAllChange): Promise<string[]> {
   const { subject, scope } = change;
-  const rows = await writer.query<{ role: string }>(
-    `SELECT DISTINCT role FROM rolegate_grants
-     WHERE subject = $1 AND ($2 = '${EVERYWHERE}' OR rolegate_scope(role, $3::integer) = $2) ORDER BY role`,
-    [subject, scope, depthOf(scope)],
-  );
-  const roles = rows.map(({ role }) => role);
+  const roles = await rolesHeld(writer.query, subject, scope);
   // A row whose scope SQL has misspelt gives nothing, and lies in the scope all the same.
   const within = (role: string): string =>
     scope === EVERYWHERE || isSound(role) ? role : `${splitRole(role).role}@${scope}`;
@@ -104,6 +119,23 @@ export async function writeRevokeAll(writer: Writer, change: RevokeAllChange): P
     ),
   );
   return roles;
+}
+
+/** At and below the scope. A block is no role. */
+async function rolesHeld(query: Query, subject: string, scope: string): Promise<string[]> {
+  const rows = await query<{ role: string }>(
+    `SELECT DISTINCT role FROM rolegate_grants
+     WHERE subject = $1 AND role <> $4 AND ($2 = '${EVERYWHERE}' OR rolegate_scope(role, $3::integer) = $2) ORDER BY role`,
+    [subject, scope, depthOf(scope), BLOCK],
+  );
+  return rows.map(({ role }) => role);
+}
+
+async function rolesBehindBlock(query: Query, subject: string): Promise<string[]> {
+  return [
+    ...(await rolesHeld(query, subject, EVERYWHERE)),
+    ...(await rolesHeld(query, `@${domainOf(subject)}`, EVERYWHERE)),
+  ];
 }
 
 function isSound(role: string): boolean {
@@ -135,8 +167,9 @@ async function remove(
 
 async function countOneMore({ query, counts }: Writer, { subject, email }: GrantChange): Promise<void> {
   const count = async (): Promise<number> => {
-    const sql = 'SELECT count(DISTINCT role)::int AS count FROM rolegate_grants WHERE subject = $1';
-    return ((await query(sql, [subject])) as [{ count: number }])[0].count;
+    const sql =
+      'SELECT count(DISTINCT role)::int AS count FROM rolegate_grants WHERE subject = $1 AND role <> $2';
+    return ((await query(sql, [subject, BLOCK])) as [{ count: number }])[0].count;
   };
   const held = counts.get(subject) ?? (await count());
   if (held >= MAX_GRANTS) throw tooManyGrants(email);

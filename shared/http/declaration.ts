@@ -11,6 +11,7 @@ export interface EndpointSummary {
   /** Without the prefix, such as `/ping/:id`. */
   readonly path: string;
   readonly unprotected?: true;
+  readonly builtIn?: true;
 }
 
 /** A public HTTP function that holds no data and asks for no token. */

@@ -71,6 +71,11 @@ export function parseNewGrantee(text: string): Grantee {
   return grantee;
 }
 
+/** What an address ends in. Only a token can say whether the account is in that Workspace. */
+export function domainOf(address: string): string {
+  return address.slice(address.lastIndexOf('@') + 1);
+}
+
 /** Whose grants count for someone: their own, and those of the Workspace domain in their token. */
 export function subjectsOf(email: string, hd: string | undefined): string[] {
   const domain = hd === undefined ? undefined : subjectOf(`@${hd}`);

@@ -92,6 +92,10 @@ export async function million(rig) {
       'role=admin',
       'prefix=user99',
       'prefix=user.9&role=viewer',
+      'domain=example.com',
+      'domain=other.example',
+      'expiresBefore=3000-01-01T00:00:00Z',
+      'role=@blocked',
       'email=user5@example.com',
     ],
     'audit-list': [

@@ -13,6 +13,8 @@ const ACTIONS: Record<Entry['action'], readonly [label: string, tone: string]> =
   update: ['Updated', ''],
   revoke: ['Revoked', 'bad'],
   expire: ['Expired', 'warn'],
+  block: ['Blocked', 'bad'],
+  unblock: ['Unblocked', 'good'],
   'add-rule': ['Rule added', 'good'],
   'remove-rule': ['Rule removed', 'bad'],
   lease: ['Lease set', ''],

@@ -1,0 +1,180 @@
+// What someone may call, and where. It decides nothing: it thinks of paths, and asks about each.
+import { badRequest } from '../errors.ts';
+import { changeQuestion, decide, mayChangeAnyRole } from './decide.ts';
+import { patternMeetsRoute, patternProblem } from './patterns.ts';
+import { parseQuestion } from './question.ts';
+import { isEncoded, isParameter, type Method } from './route.ts';
+import { ANY } from './rules.ts';
+import { EVERYWHERE, joinRole } from './scope.ts';
+import { allGrants, isBlocked, rolesOf, type Standing } from './standing.ts';
+
+const MAX_ROUTES = 100;
+export const MAX_SCOPES = 50;
+
+/** One way in which a route is open. */
+export interface Reach {
+  /** The values that its parameters must have, or the scope that it must name. Empty for any. */
+  readonly only: readonly string[];
+  readonly own: boolean;
+  /** The subject of the rule that allows it. */
+  readonly through: string;
+  /** Set for a rule that is a regular expression, and so may allow more than can be listed. */
+  readonly pattern?: string;
+}
+
+/** What someone may do to the grants at one scope. */
+export interface Rights {
+  readonly scope: string;
+  readonly grant: readonly string[];
+  readonly revoke: readonly string[];
+  readonly list: boolean;
+  readonly audit: boolean;
+  readonly block: boolean;
+  readonly unblock: boolean;
+}
+
+export interface AskedRoute {
+  readonly route: string;
+  readonly method: string;
+  readonly segments: readonly string[];
+}
+
+/** From texts such as `PUT /ping/:id`. */
+export function parseRoutes(routes: readonly unknown[], code: string): AskedRoute[] {
+  if (routes.length > MAX_ROUTES) throw badRequest(code, `Ask about at most ${MAX_ROUTES} routes.`);
+  return routes.map((route) => {
+    const [verb = '', ...target] = typeof route === 'string' ? route.split(' ') : [];
+    if (target.length === 0) throw badRequest(code, 'Write a route like "PUT /ping/:id".');
+    const { method, path } = parseQuestion(verb, target.join(' '));
+    return { route: String(route), method, segments: path.replaceAll('/%3A', '/:').split('/').slice(1) };
+  });
+}
+
+/** The scopes at which someone has a grant that counts. One for each role comes first, so that a cut list hides no right. */
+export function scopesHeld(standing: Standing): string[] {
+  const grants = allGrants(standing).filter(({ scope }) => scope !== undefined);
+  const firsts = new Map(grants.toReversed().map((grant) => [grant.role, grant]));
+  return [...new Set([...firsts.values(), ...grants].flatMap(({ scope }) => scope ?? []))];
+}
+
+/** Empty where the route is closed to them. `scopes` are theirs, and `rights` what they may do at each. */
+export function reachOf(
+  standing: Standing,
+  route: AskedRoute,
+  scopes: readonly string[],
+  rights: readonly Rights[],
+): Reach[] {
+  const { method, segments } = route;
+  const found: (Reach & { values: readonly string[] })[] = [];
+  for (const values of candidatesFor(standing, route, scopes)) {
+    // A parameter that stays open is asked about as ":name", which only a rule for every value matches.
+    const path = `/${values.map((value) => (isParameter(value) ? encodeURIComponent(value) : value)).join('/')}`;
+    const { permit, ifOwner } = decide(standing, { method, path });
+    const rule = (permit ?? ifOwner)?.rule;
+    const isCovered = found.some(
+      (wider) =>
+        (!wider.own || !permit) &&
+        wider.values.every((value, index) => isParameter(value) || value === values[index]),
+    );
+    const only = values.filter((value, index) => value !== segments[index]).map(decodeURIComponent);
+    if (rule && !isCovered) found.push({ values, only, own: !permit, through: rule.role });
+  }
+  const reach: Reach[] = found.map(({ values: _, ...one }) => one);
+  if (reach.some(({ only, own }) => only.length === 0 && !own)) return reach;
+  return [...reach, ...managedAt(route, rights), ...patternsFor(standing, route)];
+}
+
+export function rightsAt(standing: Standing, scope: string): Rights {
+  const isGlobal = scope === EVERYWHERE;
+  const { policy } = standing;
+  // Any address, and each that a rule names.
+  const named = policy.rules.flatMap(
+    ({ path }) => /^\/users\/([^/:*]+)\//.exec(path.replaceAll('\\.', '.'))?.[1] ?? [],
+  );
+  const addresses = ['\0', ...new Set(named.map((text) => text.replaceAll('%40', '@')))];
+  const rolesFor = (method: 'POST' | 'DELETE'): string[] =>
+    policy.roles.filter((role) =>
+      addresses.some(
+        (address) =>
+          decide(
+            standing,
+            changeQuestion(method, address, joinRole({ role, scope: isGlobal ? undefined : scope })),
+          ).permit,
+      ),
+    );
+  return {
+    scope,
+    grant: rolesFor('POST'),
+    revoke: rolesFor('DELETE'),
+    list: mayRead(standing, '/users', scope),
+    audit: mayRead(standing, '/audit', scope),
+    block: mayChangeAnyRole(standing, 'DELETE', '\0'),
+    unblock: mayChangeAnyRole(standing, 'POST', '\0'),
+  };
+}
+
+export function mayRead(standing: Standing, path: '/users' | '/audit', scope: string): boolean {
+  return (
+    decide(standing, { method: 'GET', path, query: new URLSearchParams({ scope }) }).permit !== undefined
+  );
+}
+
+/** The route as it is, and with the values that rules and scopes name, alone and together. The widest come first. */
+function candidatesFor(
+  { policy }: Standing,
+  { method, segments }: AskedRoute,
+  scopes: readonly string[],
+): string[][] {
+  const narrow = (values: readonly string[], given: readonly string[]): string[][] => {
+    const isOpen = (part: string | undefined): boolean =>
+      part === undefined || part === '*' || isParameter(part);
+    const fits =
+      given.length <= values.length &&
+      values.every((value, at) => isOpen(given[at]) || isParameter(value) || value === given[at]);
+    return fits ? [values.map((value, at) => (isOpen(given[at]) ? value : (given[at] as string)))] : [];
+  };
+  const route = { method: method as Method, path: '', segments };
+  const ruled = policy.rules
+    .filter(
+      (rule) => rule.method === method && !patternProblem(rule.path) && patternMeetsRoute(rule.path, route),
+    )
+    .flatMap(({ path }) => narrow(segments, path.replaceAll('\\.', '.').split('/').slice(1)))
+    .filter((values) => values.every((value) => isParameter(value) || isEncoded(value)));
+  const bases = [...new Map([segments, ...ruled].map((values) => [values.join('/'), [...values]])).values()];
+  const scoped = scopes.flatMap((scope) =>
+    bases.flatMap((values) => narrow(values, scope.split('/').slice(1))),
+  );
+  const fixed = (values: readonly string[]): number => values.filter((value) => !isParameter(value)).length;
+  return [...bases, ...scoped].sort((a, b) => fixed(a) - fixed(b));
+}
+
+/** Rolegate's own routes take their scope from the query or the role, and not from the path. */
+function managedAt({ method, segments }: AskedRoute, rights: readonly Rights[]): Reach[] {
+  const tests: Record<string, (one: Rights) => boolean> = {
+    'GET users': ({ list }) => list,
+    'GET audit': ({ audit }) => audit,
+    'POST users/:/:': ({ grant }) => grant.length > 0,
+    'DELETE users/:/:': ({ revoke }) => revoke.length > 0,
+  };
+  const test = tests[`${method} ${segments.map((one) => (isParameter(one) ? ':' : one)).join('/')}`];
+  return rights
+    .filter((one) => one.scope !== EVERYWHERE && test?.(one))
+    .map(({ scope }) => ({ only: [scope], own: false, through: '' }));
+}
+
+function patternsFor(standing: Standing, { method, segments }: AskedRoute): Reach[] {
+  const { policy } = standing;
+  if (policy.warnings.length === 0 || isBlocked(standing) || !segments.some(isParameter)) return [];
+  const held = [ANY, ...policy.hierarchy.expand(rolesOf(allGrants(standing)))];
+  const start = `/${segments.join('/')}`.replace(/:.*/, '');
+  const mayMeet = (path: string): boolean => {
+    const literal = path.includes('|') ? '' : path.replace(/.?[^\w/~%-].*/, '');
+    return literal.startsWith(start) || start.startsWith(literal);
+  };
+  return policy.rules
+    .filter(
+      (rule) =>
+        rule.method === method && held.includes(rule.role) && patternProblem(rule.path) && mayMeet(rule.path),
+    )
+    .map(({ path, role, own = false }) => ({ only: [], own, through: role, pattern: path }));
+}

@@ -1,0 +1,13 @@
+import type { Rest } from './remaining.ts';
+
+/** A revoke's has the rest: what still gives the person access, once all the changes are made. */
+export interface RoleChange extends Partial<Rest> {
+  readonly email: string;
+  /** Null for `revoke-all`. */
+  readonly role: string | null;
+  readonly changed: boolean;
+  /** Where an expiry has changed: the old one. */
+  readonly was?: { readonly expiresAt: Date | null };
+  /** For `revoke-all`: the granted roles that it removed. */
+  readonly revoked?: readonly string[];
+}

@@ -1,0 +1,58 @@
+import { forbidden } from '../access/decide.ts';
+import {
+  MAX_SCOPES,
+  mayRead,
+  parseRoutes,
+  type Reach,
+  type Rights,
+  reachOf,
+  rightsAt,
+  scopesHeld,
+} from '../access/reach.ts';
+import { EVERYWHERE, parseScopeFilter, splitRole } from '../access/scope.ts';
+import { type Standing, standingWith } from '../access/standing.ts';
+import { badRequest } from '../errors.ts';
+import { type Fields, optionalText } from './fields.ts';
+
+const MAX_ROLES = 400;
+
+/** What someone may call and manage, as a front end needs it to show only what will work. */
+export interface Survey {
+  readonly routes: readonly { readonly route: string; readonly reach: readonly Reach[] }[];
+  /** At `/` first, or just at the scope that was asked for. A scope where they may do nothing more is left out. */
+  readonly rights: readonly Rights[];
+  /** Whether they have grants at more scopes than were looked at. */
+  readonly more: boolean;
+}
+
+/** Of the caller, or with `roles` of someone who has those. That takes the right to list such grants. */
+export function survey(caller: Standing, fields: Fields): Survey {
+  const { routes, roles } = fields;
+  if (!Array.isArray(routes))
+    throw badRequest('invalid_body', '"routes" must be a list like ["PUT /ping/:id"].');
+  const asked = parseRoutes(routes, 'invalid_body');
+  const standing = roles === undefined ? caller : standingWith(caller.policy, listable(caller, roles));
+  const given = optionalText(fields, 'scope');
+  const held = scopesHeld(standing);
+  const scopes = held.slice(0, MAX_SCOPES).sort();
+  const global = rightsAt(standing, given === undefined ? EVERYWHERE : parseScopeFilter(given));
+  const addsToGlobal = (one: Rights): boolean =>
+    JSON.stringify({ ...one, scope: EVERYWHERE }) !== JSON.stringify(global);
+  const rights = [
+    global,
+    ...(given === undefined ? scopes.map((scope) => rightsAt(standing, scope)).filter(addsToGlobal) : []),
+  ];
+  return {
+    routes: asked.map((one) => ({ route: one.route, reach: reachOf(standing, one, scopes, rights) })),
+    rights,
+    more: held.length > scopes.length,
+  };
+}
+
+function listable(caller: Standing, roles: unknown): string[] {
+  if (!Array.isArray(roles) || roles.length > MAX_ROLES || !roles.every((role) => typeof role === 'string')) {
+    throw badRequest('invalid_body', `"roles" must be a list of at most ${MAX_ROLES} granted roles.`);
+  }
+  if (roles.every((role) => mayRead(caller, '/users', splitRole(role).scope ?? EVERYWHERE))) return roles;
+  throw forbidden('You may ask only about roles whose grants you may list.');
+}
