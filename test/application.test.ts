@@ -149,9 +149,9 @@ test.runIf(executablePath)(
     await page.goto(stack.url);
     await page.getByLabel(/address/i).fill('boss@example.com');
     await page.keyboard.press('Enter');
-    await page.getByRole('button', { name: /\/word Unprotected$/ }).waitFor();
+    await page.getByRole('button', { name: /\/word public$/ }).waitFor();
     await page.getByRole('link', { name: 'Roles' }).click();
-    await page.getByRole('rowheader', { name: /\/word Unprotected$/ }).waitFor();
+    await page.getByRole('row', { name: /\/word public$/ }).waitFor();
   },
 );
 

@@ -49,7 +49,8 @@ describe.runIf(executablePath)('in Chromium', () => {
     await page.press('Send');
     return page.locator('.facts .pill').textContent();
   }
-  const go = (page, name) => page.getByRole('link', { name }).click();
+  const go = (page, name) =>
+    page.getByRole('navigation', { name: 'Views' }).getByRole('link', { name }).click();
 
   test('an admin grants a role and the user gets in; the admin revokes it and the user is refused', async () => {
     const [admin, user] = [await signIn('admin@example.com'), await signIn('new@example.com')];
@@ -59,7 +60,7 @@ describe.runIf(executablePath)('in Chromium', () => {
     await expectAccessible(user, 'no-role');
 
     await go(admin, 'Grants');
-    await admin.field('Address').fill('new@example.com');
+    await admin.field('Addresses').fill('new@example.com');
     await admin.field('Role').selectOption('viewer');
     await admin.field('Expires').selectOption('In 8 hours');
     await admin.field('Reason').fill('On call this week');
@@ -89,7 +90,7 @@ describe.runIf(executablePath)('in Chromium', () => {
     await admin.keyboard.press('Enter');
     await admin.press('Revoke');
     await admin.see('Applying…');
-    await admin.see('In force everywhere');
+    await admin.see('The revoke of viewer from new@example.com.');
     expect(await send(user)).toBe('403');
 
     await admin.press('Revoke admin from admin@example.com');
@@ -114,13 +115,15 @@ describe.runIf(executablePath)('in Chromium', () => {
 
     const stored = await page.evaluate(async () => [
       localStorage.length,
-      sessionStorage.length,
+      Object.values(sessionStorage),
       document.cookie,
       (await indexedDB.databases()).length,
     ]);
-    expect(stored).toEqual([0, 0, '', 0]);
+    expect(stored).toEqual([0, ['{"email":"viewer@example.com"}'], '', 0]);
     await page.press('Sign out');
+    await page.reload();
     await page.see('Local sign-in.');
+    expect(await page.evaluate(() => sessionStorage.length)).toBe(0);
     await expectAccessible(page, 'sign-in');
   });
 
@@ -191,14 +194,14 @@ describe.runIf(executablePath)('in Chromium', () => {
     await page.clock.install();
     await page.goto(`${stack.url}/#grants`);
     await page.press('admin@example.com');
-    await page.field('Address').fill('half-typed@exa');
+    await page.field('Addresses').fill('half-typed@exa');
     await page.clock.fastForward('01:00:05');
     await page.getByRole('dialog', { name: 'Sign in again' }).waitFor();
     await page.clock.setSystemTime(new Date());
     await expectAccessible(page, 'again');
     await page.press('admin@example.com');
     await page.getByRole('dialog').waitFor({ state: 'detached' });
-    expect(await page.field('Address').inputValue()).toBe('half-typed@exa');
+    expect(await page.field('Addresses').inputValue()).toBe('half-typed@exa');
   });
 
   test("deployed, it signs in with Google's button under the real CSP, and again after a 401", async () => {
@@ -234,6 +237,8 @@ describe.runIf(executablePath)('in Chromium', () => {
           let options;
           window.google = { accounts: { id: {
             initialize: (given) => { options = given; },
+            prompt: () => options.auto_select && document.cookie === 'auto=1' && options.callback({ credential: tokens.at(-1) }),
+            disableAutoSelect: () => { document.cookie = 'auto=0'; },
             renderButton: (parent) => parent.append(
               Object.assign(document.createElement('iframe'), { src: 'https://accounts.google.com/gsi/button' }),
               Object.assign(document.createElement('button'), { textContent: 'Google for ' + options.client_id, onclick: () => options.callback({ credential: tokens.shift() }) })),
@@ -248,6 +253,17 @@ describe.runIf(executablePath)('in Chromium', () => {
     await page.press('Google for web-client');
     await page.getByRole('heading', { name: 'Try the API' }).waitFor();
     expect([await send(page), page.faults]).toEqual(['200', []]);
+
+    // The cookie stands for Google's memory of the account.
+    await page.context().addCookies([{ name: 'auto', value: '1', url: origin }]);
+    await page.reload();
+    await page.getByRole('heading', { name: 'Try the API' }).waitFor();
+    await page.press('Sign out');
+    expect(await page.evaluate(() => [document.cookie, sessionStorage.length, localStorage.length])).toEqual([
+      'auto=0',
+      0,
+      0,
+    ]);
 
     // The policy is in force: it stops a script from anywhere else.
     await page.addScriptTag({ content: 'window.injected = true' }).catch(() => {});

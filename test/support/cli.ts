@@ -35,9 +35,9 @@ export function rolegateOn(url) {
 }
 
 /** A new project, as `rolegate init` makes it. */
-export async function newProject(parent = scratchFolder()) {
+export async function newProject(parent = scratchFolder(), example = undefined) {
   const root = join(parent, 'my project');
-  await createProject(root);
+  await createProject(root, example);
   const project = {
     root,
     write(file, content) {

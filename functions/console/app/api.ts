@@ -1,3 +1,5 @@
+import type { Grant } from '../../../shared/admin/grant-list.ts';
+import type { Page } from '../../../shared/admin/paging.ts';
 import type { EndpointSummary } from '../../../shared/http/declaration.ts';
 
 /** The most that access-check and policy-get take at once. */
@@ -9,6 +11,9 @@ export type Values = Readonly<Record<string, string>>;
 export type Json<T> = {
   [Key in keyof T]: T[Key] extends Date ? string : T[Key] extends Date | null ? string | null : T[Key];
 };
+
+/** A grant or a block in a list. */
+export type Row = Json<Grant>;
 
 export interface Call {
   readonly params?: Values;
@@ -22,6 +27,21 @@ export interface Answer {
   readonly text: string;
   readonly headers: Headers;
   readonly milliseconds: number;
+}
+
+/** An answer other than 200. */
+export class Refusal extends Error {
+  readonly code: string | undefined;
+
+  constructor(answer: Pick<Answer, 'status' | 'text'>) {
+    const { code, detail = `The service answered with status ${answer.status}.` } = problemIn(answer.text);
+    super(detail);
+    this.code = code;
+  }
+}
+
+export function routeOf({ method, path }: EndpointSummary): string {
+  return `${method} ${path}`;
 }
 
 export function parametersOf({ path }: EndpointSummary): string[] {
@@ -96,7 +116,7 @@ export class Api {
       milliseconds: performance.now() - start,
     };
     if (answer.status === 401 && response.headers.has('WWW-Authenticate'))
-      this.#onRefusedToken(detailOf(answer));
+      this.#onRefusedToken(new Refusal(answer).message);
     return answer;
   }
 
@@ -105,8 +125,12 @@ export class Api {
     return JSON.parse((await this.#expect(name, call)).text);
   }
 
+  post<T>(name: string, body: object): Promise<T> {
+    return this.json(name, { body: JSON.stringify(body) });
+  }
+
   /** One page of a list, and the key of the next. */
-  async page<Item>(name: string, query: Values): Promise<{ items: Item[]; next: string | undefined }> {
+  async page<Item>(name: string, query: Values): Promise<Page<Item>> {
     const { text, headers } = await this.#expect(name, { query });
     const link = /<([^>]*)>/.exec(headers.get('Link') ?? '')?.[1];
     return { items: JSON.parse(text), next: new URLSearchParams(link).get('after') ?? undefined };
@@ -114,16 +138,15 @@ export class Api {
 
   async #expect(name: string, call: Call): Promise<Answer> {
     const answer = await this.send(this.endpoints.find((one) => one.name === name) as EndpointSummary, call);
-    if (answer.status !== 200) throw new Error(detailOf(answer));
+    if (answer.status !== 200) throw new Refusal(answer);
     return answer;
   }
 }
 
-export function detailOf({ status, text }: Pick<Answer, 'status' | 'text'>): string {
-  const fallback = `The service answered with status ${status}.`;
+function problemIn(text: string): { code?: string; detail?: string } {
   try {
-    return JSON.parse(text).detail ?? fallback;
+    return Object(JSON.parse(text));
   } catch {
-    return fallback;
+    return {};
   }
 }

@@ -2,7 +2,7 @@ import type { VNode } from 'preact';
 import { useEffect, useMemo, useState } from 'preact/hooks';
 import type { ConsoleConfig } from '../config.ts';
 import { Api } from './api.ts';
-import { SignIn } from './sign-in.tsx';
+import { forgetAccount, SignIn } from './sign-in.tsx';
 import { Dialog } from './widgets.tsx';
 import { Workspace } from './workspace.tsx';
 
@@ -35,9 +35,19 @@ export function App({ config, nonce }: { config: ConsoleConfig; nonce: string })
     return () => clearTimeout(timer);
   }, [session?.token]);
 
-  const signIn = <SignIn config={config} nonce={nonce} onToken={(token) => setSession(sessionOf(token))} />;
+  // Only once for each load of the page, or a token that the functions refuse would be fetched without end.
+  const [automatic, setAutomatic] = useState(true);
+  const begin = (token: string): void => {
+    setAutomatic(false);
+    setSession(sessionOf(token));
+  };
+  const end = (): void => {
+    forgetAccount();
+    setSession(undefined);
+  };
+  const signIn = <SignIn config={config} nonce={nonce} automatic={automatic} onToken={begin} />;
   const signOut = (
-    <button type="button" onClick={() => setSession(undefined)}>
+    <button type="button" onClick={end}>
       Sign out
     </button>
   );

@@ -1,86 +1,102 @@
 import type { VNode } from 'preact';
-import { useRef, useState } from 'preact/hooks';
-import { messageOf } from '../../../shared/errors.ts';
+import { useEffect, useRef, useState } from 'preact/hooks';
+import type { RoleChange } from '../../../shared/admin/results.ts';
 import type { Api } from './api.ts';
+import { besides, type Failure, failureOf } from './failure.ts';
+import { Problem, some } from './widgets.tsx';
 
-const SHOWN_FOR_MS = 10_000;
+export const MAX_CHANGES = 200;
 
-export interface RoleCall {
-  readonly action: 'grant' | 'revoke';
+/** As `access-change` takes it. */
+export interface Change {
+  readonly action: 'grant' | 'revoke' | 'revoke-all' | 'block' | 'unblock';
   readonly email: string;
-  readonly role: string;
-  readonly terms: { readonly expiresAt?: string | undefined; readonly reason?: string | undefined };
+  readonly role?: string;
+  readonly scope?: string | undefined;
+  readonly expiresAt?: string | undefined;
+  readonly keepExpiry?: boolean;
+  readonly onlyIfHeld?: boolean;
+  readonly reason?: string;
 }
 
-interface Change extends RoleCall {
-  readonly id: number;
-  readonly state: 'applying' | 'in-force' | 'failed';
-  readonly note?: string | undefined;
-  readonly dismiss: () => void;
+export interface Changing {
+  readonly busy?: boolean;
+  readonly failure?: Failure;
+  readonly done?: string;
+  /** Resolves to whether it worked. `what` tells of it afterwards. */
+  readonly apply: (changes: readonly Change[], what: string) => Promise<boolean>;
+  readonly clear: () => void;
 }
 
-/** Follows role calls from sent to in force. `apply` resolves to whether the call worked. */
-export function useChanges(
-  api: Api,
-  onApplied: () => void,
-): { changes: Change[]; apply: (call: RoleCall) => Promise<boolean> } {
-  const [changes, setChanges] = useState<Change[]>([]);
-  const count = useRef(0);
-
-  async function apply(call: RoleCall): Promise<boolean> {
-    const id = ++count.current;
-    const dismiss = (): void => setChanges((all) => all.filter((change) => change.id !== id));
-    const end = (state: Change['state'], note?: string): void =>
-      setChanges((all) => all.map((change) => (change.id === id ? { ...change, state, note } : change)));
-    setChanges((all) => [
-      ...all.filter(({ state }) => state !== 'in-force'),
-      { ...call, id, state: 'applying', dismiss },
-    ]);
+/** Follows a call from sent to in force. */
+export function useChanging(api: Api, onApplied: () => void): Changing {
+  const [state, setState] = useState<Omit<Changing, 'apply' | 'clear'>>({});
+  const apply: Changing['apply'] = async (changes, what) => {
+    if (state.busy) return false;
+    setState({ busy: true });
     try {
       // The call answers only once the lease has run out, which is what makes the claim below true.
-      const params = { userid: call.email, role: call.role };
-      const { changed } = await api.json<{ changed: boolean }>(`role-${call.action}`, {
-        params,
-        body: JSON.stringify(call.terms),
-      });
-      end('in-force', changed ? undefined : 'It was so already.');
-      setTimeout(dismiss, SHOWN_FOR_MS);
+      setState({ done: `${what} ${notesOn(await send(api, changes))}` });
       onApplied();
       return true;
     } catch (error) {
-      end('failed', messageOf(error));
+      setState({ failure: failureOf(error) });
       return false;
     }
-  }
-  return { changes, apply };
+  };
+  return { ...state, apply, clear: () => setState((now) => (now.busy ? now : {})) };
 }
 
-const STATES = {
-  applying: { label: 'Applying…', tone: 'busy' },
-  'in-force': { label: 'In force everywhere', tone: 'good' },
-  failed: { label: 'Failed', tone: 'bad' },
-};
+async function send(api: Api, changes: readonly Change[]): Promise<RoleChange[]> {
+  if (api.endpoints.some(({ name, builtIn }) => builtIn && name === 'access-change')) {
+    return (await api.post<{ results: RoleChange[] }>('access-change', { changes })).results;
+  }
+  const [{ action, email, role, ...terms }] = changes as [Change];
+  if (changes.length > 1 || role === undefined)
+    throw new Error('This takes access-change, whose place a function of this project has taken.');
+  return [await api.json(`role-${action}`, { params: { userid: email, role }, body: JSON.stringify(terms) })];
+}
 
-export function ChangeList({ changes }: { changes: readonly Change[] }): VNode {
+function notesOn(results: readonly RoleChange[]): string {
+  const same = results.filter(({ changed, role }) => !changed && role !== null).length;
+  const redated = results.filter(({ was }) => was).map(({ email }) => email);
+  const left = results
+    .filter(({ blocked }) => !blocked)
+    .flatMap(({ remaining = [] }) => remaining.map(({ email, role }) => `${role} for ${email}`));
+  return [
+    same > 0 && (results.length === 1 ? 'It was so already.' : `${same} of them were so already.`),
+    redated.length > 0 && `The expiry has changed for ${some(redated)}.`,
+    left.length > 0 && `Still in force: ${some([...new Set(left)], 6)}.`,
+  ]
+    .filter(Boolean)
+    .join(' ');
+}
+
+/** In the page's flow, so that it covers nothing. It leaves out what stands beside one of the `fields`. */
+export function Outcome({
+  of: { busy, done, failure },
+  fields = [],
+}: {
+  of: Partial<Changing>;
+  fields?: readonly string[];
+}): VNode {
+  const box = useRef<HTMLDivElement>(null);
+  useEffect(() => {
+    if (done) box.current?.scrollIntoView({ block: 'nearest' });
+  }, [done]);
   return (
-    <div class="changes" role="status">
-      {changes.map(({ id, state, action, email, role, note, dismiss }) => (
-        <div key={id} class={`notice ${STATES[state].tone}`}>
-          <span>
-            <strong>{STATES[state].label}</strong>
-            <br />
-            {action === 'grant'
-              ? `The grant of ${role} to ${email}.`
-              : `The revoke of ${role} from ${email}.`}{' '}
-            {note}
-          </span>
-          {state !== 'applying' && (
-            <button type="button" onClick={dismiss}>
-              Dismiss
-            </button>
-          )}
-        </div>
-      ))}
-    </div>
+    <>
+      <div class="outcome" role="status" ref={box}>
+        {busy && <p class="notice busy">Applying…</p>}
+        {done && (
+          <p class="notice good">
+            <span>
+              <strong>In force everywhere.</strong> {done}
+            </span>
+          </p>
+        )}
+      </div>
+      <Problem text={besides(failure, fields)} />
+    </>
   );
 }

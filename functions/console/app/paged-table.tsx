@@ -1,39 +1,62 @@
 import type { ComponentChildren, VNode } from 'preact';
-import { useState } from 'preact/hooks';
+import { useRef } from 'preact/hooks';
+import type { Page } from '../../../shared/admin/paging.ts';
 import type { Api, Values } from './api.ts';
-import { useLoad, useSettled } from './hooks.ts';
+import { type Load, useLoad, useSettled } from './hooks.ts';
 import { Loaded } from './widgets.tsx';
 
 const PAGE_SIZE = '25';
 
 export type Column<Item> = readonly [heading: string, cell: (item: Item) => ComponentChildren];
 
+export interface Pages<Item> {
+  readonly load: Load<Page<Item>>;
+  /** The key of this page. Empty for the first. */
+  readonly after: string;
+  readonly turnTo: (after: string) => void;
+}
+
 interface Props<Item> {
-  readonly api: Api;
-  /** The list function. */
-  readonly name: string;
-  readonly filter: Values;
-  /** Changes when the list may have. */
-  readonly version: number;
+  readonly pages: Pages<Item>;
   readonly columns: readonly Column<Item>[];
   readonly keyOf: (item: Item) => string | number;
   readonly empty: string;
+  /** The filters that show their own errors. */
+  readonly fields?: readonly string[] | undefined;
 }
 
-/** One page of a list at a time. It never asks for a count, so it is as quick at any size. */
-export function PagedTable<Item>({ api, name, filter, version, columns, keyOf, empty }: Props<Item>): VNode {
-  const filterText = useSettled(JSON.stringify(filter));
-  const [paging, setPaging] = useState({ filterText, keys: [] as string[] });
-  const keys = paging.filterText === filterText ? paging.keys : [];
-  const after = keys.at(-1) ?? '';
+/** One page of a list function at a time. It never asks for a count, so it is as quick at any size. */
+export function usePages<Item>(
+  api: Api,
+  name: string,
+  filter: Values,
+  version: number,
+  { after, turnTo }: Omit<Pages<Item>, 'load'>,
+): Pages<Item> {
+  const asked = JSON.stringify({ ...filter, after });
+  const query = useSettled(asked);
   const load = useLoad(
-    () => api.page<Item>(name, { ...JSON.parse(filterText), limit: PAGE_SIZE, after }),
-    [api, filterText, after, version],
+    () => api.page<Item>(name, { ...JSON.parse(query), limit: PAGE_SIZE }),
+    [api, query, version],
   );
-  const turnTo = (next: string[]): void => void (load.loading || setPaging({ filterText, keys: next }));
+  return { load: { ...load, loading: load.loading || query !== asked }, after, turnTo };
+}
 
+export function PagedTable<Item>({
+  pages: { load, after, turnTo },
+  columns,
+  keyOf,
+  empty,
+  fields,
+}: Props<Item>): VNode {
+  // A key leads only forwards, so a page that was reached by a link has no known one before it.
+  const before = useRef(new Map<string, string>()).current;
+  const forward = (next: string): void => {
+    before.set(next, after);
+    turnTo(next);
+  };
   return (
-    <Loaded load={load}>
+    <Loaded load={load} fields={fields}>
       {({ items, next }) => (
         <>
           {items.length === 0 ? (
@@ -41,22 +64,15 @@ export function PagedTable<Item>({ api, name, filter, version, columns, keyOf, e
           ) : (
             <Table items={items} columns={columns} keyOf={keyOf} />
           )}
-          {(keys.length > 0 || next) && (
-            <nav class="pager" aria-label="Pages">
-              <button type="button" disabled={keys.length === 0} onClick={() => turnTo(keys.slice(0, -1))}>
-                Previous
+          {(after || next) && (
+            <div class="pager">
+              <button type="button" disabled={!after} onClick={() => turnTo(before.get(after) ?? '')}>
+                {after && !before.has(after) ? 'First page' : 'Previous'}
               </button>
-              <span class="muted" aria-live="polite">
-                Page {keys.length + 1}
-              </span>
-              <button
-                type="button"
-                disabled={!next || !!load.error}
-                onClick={() => next && turnTo([...keys, next])}
-              >
+              <button type="button" disabled={!next} onClick={() => next && !load.loading && forward(next)}>
                 Next
               </button>
-            </nav>
+            </div>
           )}
         </>
       )}

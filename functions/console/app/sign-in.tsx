@@ -1,41 +1,68 @@
 import type { VNode } from 'preact';
-import { useRef, useState } from 'preact/hooks';
+import { useEffect, useRef, useState } from 'preact/hooks';
 import { messageOf } from '../../../shared/errors.ts';
 import { type ConsoleConfig, GOOGLE_SIGN_IN } from '../config.ts';
-import { detailOf } from './api.ts';
+import { Refusal } from './api.ts';
+import { Field, Form } from './fields.tsx';
 import { useLoad } from './hooks.ts';
-import { Field, Form, Loaded, Problem } from './widgets.tsx';
+import { Loaded } from './widgets.tsx';
 
+/** Holds the address, and never a token. */
+const LOCAL_ACCOUNT = 'rolegate-local-account';
 const SAMPLE_ACCOUNTS = ['admin@example.com', 'editor@example.com', 'viewer@example.com'];
 
 /** The part of Google Identity Services that the page uses. */
 interface GoogleSignIn {
-  initialize(options: { client_id: string; callback: (response: { credential: string }) => void }): void;
+  initialize(options: {
+    client_id: string;
+    auto_select: boolean;
+    callback: (response: { credential: string }) => void;
+  }): void;
   renderButton(parent: HTMLElement, options: Record<string, string>): void;
+  prompt(): void;
+  disableAutoSelect(): void;
 }
 
 interface Props {
   readonly config: ConsoleConfig;
   readonly nonce: string;
   readonly onToken: (token: string) => void;
+  /** Signs the last account in again without a click, where that can be done. */
+  readonly automatic: boolean;
+}
+
+/** Ends automatic sign-in. */
+export function forgetAccount(): void {
+  googleSignIn()?.disableAutoSelect();
+  tabStorage()?.removeItem(LOCAL_ACCOUNT);
+}
+
+/** A browser may forbid it. */
+function tabStorage(): Storage | undefined {
+  try {
+    return sessionStorage;
+  } catch {
+    return undefined;
+  }
 }
 
 export function SignIn(props: Props): VNode {
   const path = props.config.localTokenPath;
-  return path === undefined ? (
-    <GoogleButton {...props} />
-  ) : (
-    <LocalAccounts path={path} onToken={props.onToken} />
-  );
+  return path === undefined ? <GoogleButton {...props} /> : <LocalAccounts path={path} {...props} />;
 }
 
-function GoogleButton({ config, nonce, onToken }: Props): VNode {
+function GoogleButton({ config, nonce, onToken, automatic }: Props): VNode {
   const parent = useRef<HTMLDivElement>(null);
   const load = useLoad(async () => {
     const google = googleSignIn() ?? (await loadGoogle(nonce));
-    google.initialize({ client_id: config.clientId, callback: ({ credential }) => onToken(credential) });
+    google.initialize({
+      client_id: config.clientId,
+      auto_select: automatic,
+      callback: ({ credential }) => onToken(credential),
+    });
     if (parent.current)
       google.renderButton(parent.current, { type: 'standard', theme: 'outline', size: 'large' });
+    if (automatic) google.prompt();
     return true;
   }, []);
   return (
@@ -66,14 +93,15 @@ async function loadGoogle(nonce: string): Promise<GoogleSignIn> {
   return google;
 }
 
-function LocalAccounts({ path, onToken }: { path: string } & Pick<Props, 'onToken'>): VNode {
+function LocalAccounts({ path, onToken, automatic }: { path: string } & Props): VNode {
   const [typed, setTyped] = useState('');
   const [hd, setHd] = useState('');
   const [error, setError] = useState<string>();
   const signIn = async (account: { email: string; hd?: string }): Promise<void> => {
     try {
       const response = await fetch(path, { method: 'POST', body: JSON.stringify(account) });
-      if (!response.ok) throw new Error(detailOf({ status: response.status, text: await response.text() }));
+      if (!response.ok) throw new Refusal({ status: response.status, text: await response.text() });
+      tabStorage()?.setItem(LOCAL_ACCOUNT, JSON.stringify(account));
       onToken((await response.json()).token);
     } catch (cause) {
       setError(
@@ -83,6 +111,10 @@ function LocalAccounts({ path, onToken }: { path: string } & Pick<Props, 'onToke
       );
     }
   };
+  useEffect(() => {
+    const last = tabStorage()?.getItem(LOCAL_ACCOUNT);
+    if (automatic && last) void signIn(JSON.parse(last));
+  }, []);
   return (
     <>
       <p class="notice warn">
@@ -105,6 +137,7 @@ function LocalAccounts({ path, onToken }: { path: string } & Pick<Props, 'onToke
           value={typed}
           onInput={setTyped}
           placeholder="name@example.com"
+          error={error}
           required
         />
         <Field label="Workspace domain" value={hd} onInput={setHd} placeholder="optional" />
@@ -112,7 +145,6 @@ function LocalAccounts({ path, onToken }: { path: string } & Pick<Props, 'onToke
           Sign in
         </button>
       </Form>
-      <Problem text={error} />
     </>
   );
 }

@@ -1,60 +1,12 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { useEffect, useId, useRef, useState } from 'preact/hooks';
+import { besides } from './failure.ts';
 import type { Load } from './hooks.ts';
+import { hrefOf } from './place.ts';
 
-interface FieldProps {
-  readonly label: string;
-  readonly value: string;
-  readonly onInput: (value: string) => void;
-  readonly placeholder?: string;
-  readonly required?: boolean;
-  readonly type?: 'search' | 'datetime-local' | 'multiline';
-  /** Makes it a picker. Each is a value and its label. */
-  readonly options?: readonly (readonly [string, string])[];
-}
-
-export function Field({ label, value, onInput, placeholder, required, type, options }: FieldProps): VNode {
-  const id = useId();
-  const update = (event: Event): void => onInput((event.currentTarget as HTMLInputElement).value);
-  const common = { id, value, required, onInput: update };
-  const typed = {
-    ...common,
-    placeholder,
-    spellcheck: false,
-    autocapitalize: 'off',
-    autocomplete: 'off',
-  } as const;
-  let control = <input type={(type ?? 'text') as 'text'} {...typed} />;
-  if (type === 'multiline') control = <textarea rows={4} {...typed} />;
-  if (options) {
-    control = (
-      <select {...common} onChange={update}>
-        {options.map(([key, text]) => (
-          <option key={key} value={key}>
-            {text}
-          </option>
-        ))}
-      </select>
-    );
-  }
-  return (
-    <div class="field">
-      <label for={id}>{label}</label>
-      {control}
-    </div>
-  );
-}
-
-export function Form({ onSubmit, children }: { onSubmit: () => void; children: ComponentChildren }): VNode {
-  const submit = (event: Event): void => {
-    event.preventDefault();
-    onSubmit();
-  };
-  return (
-    <form class="fields" onSubmit={submit}>
-      {children}
-    </form>
-  );
+/** The first few, and how many more there are. */
+export function some(names: readonly string[], most = 3): string {
+  return names.slice(0, most).join(', ') + (names.length > most ? ` and ${names.length - most} more` : '');
 }
 
 export function Card({
@@ -89,17 +41,19 @@ export function Problem({ text, retry }: { text: string | undefined; retry?: () 
   );
 }
 
-/** The loading and error states, around whatever shows the data. */
+/** The loading and error states, around whatever shows the data. It leaves out an error that stands beside one of the `fields`. */
 export function Loaded<T>({
   load,
+  fields = [],
   children,
 }: {
   load: Load<T>;
+  fields?: readonly string[];
   children: (data: T) => ComponentChildren;
 }): VNode {
   return (
     <div class="stack" aria-busy={load.loading}>
-      <Problem text={load.error} retry={load.retry} />
+      <Problem text={besides(load.error, fields)} retry={load.retry} />
       {load.data !== undefined && children(load.data)}
       {load.data === undefined && load.loading && (
         <p class="empty" role="status">
@@ -140,13 +94,20 @@ export function Dialog({
 export function Route({ method, path }: { method: string; path: string }): VNode {
   return (
     <span class="route">
-      <span class={`method ${method.toLowerCase()}`}>{method}</span> <code>{path}</code>
+      <span class={`method ${method.toLowerCase()}`}>{method}</span>{' '}
+      <code>
+        {path.split(/(?=\/)/).flatMap((part, index) => (index > 0 ? [<wbr key={index} />, part] : part))}
+      </code>
     </span>
   );
 }
 
 export function Role({ name }: { name: string }): VNode {
-  return <span class="pill role">{name}</span>;
+  return name === '@blocked' ? <span class="pill bad">Blocked</span> : <span class="pill role">{name}</span>;
+}
+
+export function PersonLink({ email, scope = '' }: { email: string; scope?: string | undefined }): VNode {
+  return <a href={hrefOf('person', { email, scope })}>{email}</a>;
 }
 
 export function Time({ at }: { at: string }): VNode {

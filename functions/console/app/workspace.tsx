@@ -1,49 +1,72 @@
 import type { VNode } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
-import { type Api, inBatches } from './api.ts';
-import { ChangeList, useChanges } from './changes.tsx';
-import { useHash, useLoad } from './hooks.ts';
+import type { Survey } from '../../../shared/admin/survey.ts';
+import type { Api } from './api.ts';
+import { useLoad, useSettled } from './hooks.ts';
+import { loadMe, type Me, mayCall } from './me.ts';
+import { hrefOf, usePlace } from './place.ts';
 import { Audit } from './views/audit.tsx';
 import { Grants } from './views/grants.tsx';
 import { Matrix } from './views/matrix.tsx';
 import { Overview } from './views/overview.tsx';
-import type { Me, ViewProps } from './views/props.ts';
+import { Person } from './views/person.tsx';
+import type { ViewProps } from './views/props.ts';
 import { Why } from './views/why.tsx';
 import { Loaded } from './widgets.tsx';
 
-/** A view is offered to those who may call the function that it `needs`. */
-const VIEWS: readonly { id: string; title: string; needs?: string; View: (props: ViewProps) => VNode }[] = [
+interface View {
+  readonly id: string;
+  readonly title: string;
+  /** It is open to those who may call one of these functions somewhere. */
+  readonly needs?: readonly string[];
+  readonly View: (props: ViewProps) => VNode;
+}
+
+const VIEWS: readonly View[] = [
   { id: 'api', title: 'Your access', View: Overview },
-  { id: 'grants', title: 'Grants', needs: 'users-list', View: Grants },
-  { id: 'roles', title: 'Roles', needs: 'policy-get', View: Matrix },
-  { id: 'why', title: 'Explain', needs: 'access-explain', View: Why },
-  { id: 'audit', title: 'Audit', needs: 'audit-list', View: Audit },
+  { id: 'grants', title: 'Grants', needs: ['users-list', 'role-grant', 'role-revoke'], View: Grants },
+  { id: 'person', title: 'Person', needs: ['users-list'], View: Person },
+  { id: 'roles', title: 'Roles', needs: ['policy-get'], View: Matrix },
+  { id: 'why', title: 'Explain', needs: ['access-explain'], View: Why },
+  { id: 'audit', title: 'Audit', needs: ['audit-list'], View: Audit },
 ];
 
 export function Workspace({ api }: { api: Api }): VNode {
-  const hash = useHash();
+  const place = usePlace();
   const [version, setVersion] = useState(0);
   const refresh = (): void => setVersion((count) => count + 1);
-  const { changes, apply } = useChanges(api, refresh);
-  const me = useLoad(() => loadMe(api), [api, version]);
+  const me = useLoad(() => loadMe(api), [api, version], true);
+  // Someone with very many scopes has been told of only the first.
+  const scope = useSettled(me.data?.more ? place.params.scope : undefined);
+  const there = useLoad(
+    async () => (scope ? api.post<Survey>('access-check', { routes: [], scope }) : undefined),
+    [api, scope, version],
+  );
+  const withRights = (data: Me): Me => ({ ...data, rights: [...data.rights, ...(there.data?.rights ?? [])] });
 
-  const offered = VIEWS.filter(({ needs }) => needs === undefined || me.data?.allowed.has(needs));
-  const { id, title, View } = offered.find((view) => view.id === hash) ?? (VIEWS[0] as (typeof VIEWS)[0]);
+  const offered = VIEWS.filter(
+    ({ needs }) => !needs || needs.some((name) => me.data && mayCall(me.data, name)),
+  );
+  const current = VIEWS.find((view) => view.id === place.view) ?? (VIEWS[0] as View);
   const heading = useRef<HTMLHeadingElement>(null);
-  // The button that signed in is gone, and would leave the keyboard's focus nowhere.
-  useEffect(() => heading.current?.focus({ preventScroll: true }), []);
+  // What was pressed to get here may be gone, and would leave the keyboard's focus nowhere.
   useEffect(() => {
-    document.title = `${title} · Rolegate`;
+    heading.current?.focus();
+    document.title = `${current.title} · Rolegate`;
     return () => {
       document.title = 'Rolegate';
     };
-  }, [title]);
+  }, [current]);
   return (
     <>
       {offered.length > 1 && (
         <nav class="tabs" aria-label="Views">
           {offered.map((view) => (
-            <a key={view.id} href={`#${view.id}`} aria-current={view.id === id ? 'page' : undefined}>
+            <a
+              key={view.id}
+              href={hrefOf(view.id, { scope: place.params.scope ?? '' })}
+              aria-current={view === current ? 'page' : undefined}
+            >
               {view.title}
             </a>
           ))}
@@ -51,29 +74,29 @@ export function Workspace({ api }: { api: Api }): VNode {
       )}
       <main class="stack">
         <h1 ref={heading} tabIndex={-1}>
-          {title}
+          {current.title}
         </h1>
         <Loaded load={me}>
-          {(data) => <View api={api} me={data} version={version} refresh={refresh} apply={apply} />}
+          {(data) =>
+            offered.includes(current) ? (
+              <current.View
+                api={api}
+                me={withRights(data)}
+                place={place}
+                version={version}
+                refresh={refresh}
+              />
+            ) : (
+              <p class="notice warn">
+                <span>
+                  This view is not yours: no role of {data.email} opens it.{' '}
+                  <a href="#api">See what you may call.</a>
+                </span>
+              </p>
+            )
+          }
         </Loaded>
-        <ChangeList changes={changes} />
       </main>
     </>
   );
-}
-
-async function loadMe(api: Api): Promise<Me> {
-  const check = (batch: Api['endpoints']): Promise<{ results: { allowed: boolean }[] }> =>
-    api.json('access-check', {
-      body: JSON.stringify({ checks: batch.map(({ method, path }) => ({ method, path })) }),
-    });
-  const [info, batches] = await Promise.all([
-    api.json<Omit<Me, 'allowed'>>('users-info'),
-    inBatches(api.endpoints, check),
-  ]);
-  const results = batches.flatMap((batch) => batch.results);
-  return {
-    ...info,
-    allowed: new Set(api.endpoints.filter((_, index) => results[index]?.allowed).map(({ name }) => name)),
-  };
 }

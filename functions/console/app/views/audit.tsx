@@ -1,12 +1,15 @@
 import type { ComponentChildren, VNode } from 'preact';
-import { useState } from 'preact/hooks';
 import type { AuditEntry } from '../../../../shared/admin/audit.ts';
 import type { Json } from '../api.ts';
-import { type Column, PagedTable } from '../paged-table.tsx';
-import { Card, Field, Role, Time } from '../widgets.tsx';
+import { causedBy } from '../failure.ts';
+import { Field } from '../fields.tsx';
+import { type Column, PagedTable, type Pages, usePages } from '../paged-table.tsx';
+import { filterOf } from '../place.ts';
+import { Card, PersonLink, Role, Time } from '../widgets.tsx';
 import type { ViewProps } from './props.ts';
+import { listedScope, ScopeFilter } from './scope-filter.tsx';
 
-type Entry = Json<AuditEntry>;
+export type Entry = Json<AuditEntry>;
 
 const ACTIONS: Record<Entry['action'], readonly [label: string, tone: string]> = {
   grant: ['Granted', 'good'],
@@ -20,53 +23,82 @@ const ACTIONS: Record<Entry['action'], readonly [label: string, tone: string]> =
   lease: ['Lease set', ''],
 };
 
-const COLUMNS: Column<Entry>[] = [
+const columnsAt = (scope: string | undefined): Column<Entry>[] => [
   ['When', ({ at }) => <Time at={at} />],
   ['Change', ({ action }) => <span class={`pill ${ACTIONS[action][1]}`}>{ACTIONS[action][0]}</span>],
-  ['What', whatOf],
+  ['What', (entry) => whatOf(entry, scope)],
   ['By', ({ actor, databaseUser }) => <span title={`Database user: ${databaseUser}`}>{actor}</span>],
   ['Reason', ({ reason }) => reason],
 ];
 
-export function Audit({ api, version }: ViewProps): VNode {
-  const [email, setEmail] = useState('');
-  const [actor, setActor] = useState('');
-  const [since, setSince] = useState('');
-  const filter = { email: email.trim(), actor: actor.trim(), since: new Date(since).toJSON() ?? '' };
+export function Audit({ api, me, place, version }: ViewProps): VNode {
+  const { email = '', actor = '', since = '', after = '' } = place.params;
+  const scope = listedScope(me, place, 'audit');
+  const filter = { email: email.trim(), actor: actor.trim(), since: new Date(since).toJSON() ?? '', scope };
+  const pages = usePages<Entry>(api, 'audit-list', filter, version, {
+    after,
+    turnTo: (key) => place.set({ after: key }),
+  });
+  const { error } = pages.load;
   return (
     <Card title="Every change, newest first" hint="From this page, the API, the command and plain SQL alike.">
       <search class="fields">
-        <Field label="Address" type="search" value={email} onInput={setEmail} placeholder="A whole address" />
+        <Field
+          label="Address"
+          type="search"
+          {...filterOf(place, 'email', 'typing')}
+          placeholder="A whole address"
+        />
         <Field
           label="Changed by"
           type="search"
-          value={actor}
-          onInput={setActor}
+          {...filterOf(place, 'actor', 'typing')}
           placeholder="An address or database user"
         />
-        <Field label="Since" type="datetime-local" value={since} onInput={setSince} />
+        <ScopeFilter me={me} place={place} right="audit" error={causedBy(error, 'scope')} />
+        <Field
+          label="Since"
+          type="datetime-local"
+          {...filterOf(place, 'since', 'typing')}
+          error={causedBy(error, 'time')}
+        />
       </search>
-      <PagedTable
-        api={api}
-        name="audit-list"
-        filter={filter}
-        version={version}
-        columns={COLUMNS}
-        keyOf={({ id }) => id}
-        empty={email || actor || since ? 'No change matches.' : 'Nothing has been changed yet.'}
-      />
+      <AuditTable pages={pages} scope={place.params.scope} fields={['scope', 'time']} />
     </Card>
   );
 }
 
-function whatOf({ action, email, role, expiresAt, detail }: Entry): ComponentChildren {
+export function AuditTable({
+  pages,
+  scope,
+  fields,
+}: {
+  pages: Pages<Entry>;
+  scope: string | undefined;
+  fields?: readonly string[];
+}): VNode {
+  return (
+    <PagedTable
+      pages={pages}
+      columns={columnsAt(scope)}
+      keyOf={({ id }) => id}
+      empty="No change matches."
+      fields={fields}
+    />
+  );
+}
+
+function whatOf(
+  { action, email, role, expiresAt, detail }: Entry,
+  scope: string | undefined,
+): ComponentChildren {
   const { leaseMs, ptype, rule } = Object(detail);
   if (email === null)
     return leaseMs === undefined ? <code>{[ptype, rule].flat().join(', ')}</code> : `${leaseMs} ms`;
   return (
     <span>
-      <strong>{email}</strong> <Role name={role ?? ''} />{' '}
-      {expiresAt && action !== 'revoke' && (
+      <PersonLink email={email} scope={scope} /> {!action.endsWith('block') && <Role name={role ?? ''} />}{' '}
+      {expiresAt && action !== 'revoke' && action !== 'unblock' && (
         <span class="muted">
           until <Time at={expiresAt} />
         </span>

@@ -1,54 +1,101 @@
 import type { VNode } from 'preact';
-import { useState } from 'preact/hooks';
-import { Card, Field, Form } from '../widgets.tsx';
+import { addressesIn } from '../addresses.ts';
+import { MAX_CHANGES, Outcome, useChanging } from '../changes.tsx';
+import { causedBy } from '../failure.ts';
+import { Field, Form, ScopeField } from '../fields.tsx';
+import { useForm } from '../hooks.ts';
+import { rolesAt, scopesWith } from '../me.ts';
+import { Card, some } from '../widgets.tsx';
+import { ExpiryFields, expiryOf } from './expiry.tsx';
 import type { ViewProps } from './props.ts';
 
-const HOUR_MS = 3_600_000;
-/** In hours. */
-const DURATIONS = [
-  ['', 'Never'],
-  ['1', 'In 1 hour'],
-  ['8', 'In 8 hours'],
-  ['24', 'In 1 day'],
-  ['168', 'In 7 days'],
-  ['720', 'In 30 days'],
-  ['at', 'At a set time…'],
-] as const;
-const BLANK = { email: '', role: '', duration: '', at: '', reason: '' };
+const BLANK = { addresses: '', role: '', scope: '', duration: '', at: '', reason: '' };
 
+/** For someone who may list nothing, the same form also revokes. */
 export function GrantForm({
-  roles,
-  apply,
-}: { roles: readonly (readonly [string, string])[] | undefined } & Pick<ViewProps, 'apply'>): VNode {
-  const [form, setForm] = useState(BLANK);
-  const bind = (name: keyof typeof BLANK): { value: string; onInput: (value: string) => void } => ({
-    value: form[name],
-    onInput: (value) => setForm((now) => ({ ...now, [name]: value })),
-  });
-  const grant = async (): Promise<void> => {
-    const end = new Date(form.duration === 'at' ? form.at : Date.now() + Number(form.duration) * HOUR_MS);
-    const terms = { expiresAt: form.duration ? end.toISOString() : undefined, reason: form.reason };
-    const worked = await apply({ action: 'grant', email: form.email.trim(), role: form.role, terms });
+  api,
+  me,
+  place,
+  refresh,
+  action,
+}: ViewProps & { action: 'grant' | 'revoke' }): VNode | null {
+  const scopes = scopesWith(me, (rights) => rights[action].length > 0);
+  const listed = place.params.scope ?? '';
+  const { form, bind, setForm } = useForm(BLANK);
+  const changing = useChanging(api, refresh);
+  if (scopes?.length === 0) return null;
+
+  const usual = scopes && (rolesAt(me, listed, action).length > 0 ? listed : scopes[0]);
+  const scope = form.scope.trim() || usual || '';
+  const roles = rolesAt(me, scope, action);
+  const emails = addressesIn(form.addresses);
+  const isGrant = action === 'grant';
+  const tooMany =
+    emails.length > MAX_CHANGES
+      ? `These are ${emails.length} addresses. One step takes ${MAX_CHANGES}.`
+      : undefined;
+  const submit = async (): Promise<void> => {
+    if (tooMany || emails.length === 0) return;
+    const role = scope ? `${form.role}@${scope}` : form.role;
+    const terms = isGrant && { expiresAt: expiryOf(form), keepExpiry: form.duration === '' };
+    const changes = emails.map((email) => ({ action, email, role, reason: form.reason, ...terms }));
+    const what = isGrant
+      ? `The grant of ${role} to ${some(emails)}.`
+      : `The revoke of ${role} from ${some(emails)}.`;
     // Unless the next one is being typed already.
-    if (worked) setForm((now) => (now === form ? BLANK : now));
+    if (await changing.apply(changes, what))
+      setForm((now) => (now === form ? { ...BLANK, scope: form.scope } : now));
   };
+  const { failure } = changing;
   return (
     <Card
-      title="Grant a role"
-      hint="To one address, or to a whole Workspace domain as @example.com. Granting again replaces the expiry."
+      title={isGrant ? 'Grant a role' : 'Revoke a role'}
+      hint={
+        isGrant
+          ? 'To addresses, or to a whole Workspace as @example.com. Whoever has the role already keeps their expiry, unless you choose one.'
+          : undefined
+      }
     >
-      <Form onSubmit={grant}>
-        <Field label="Address" {...bind('email')} placeholder="name@example.com" required />
-        <Field label="Role" {...bind('role')} options={roles && [['', 'Choose…'], ...roles]} required />
-        <Field label="Expires" {...bind('duration')} options={DURATIONS} />
-        {form.duration === 'at' && (
-          <Field label="Local time" type="datetime-local" {...bind('at')} required />
+      <Form onSubmit={submit}>
+        <Field
+          label="Addresses"
+          type="multiline"
+          rows={2}
+          {...bind('addresses')}
+          placeholder="name@example.com, a pasted list, or @example.com"
+          error={tooMany ?? causedBy(failure, 'email', 'domain')}
+          required
+        />
+        <ScopeField
+          label="Scope"
+          {...bind('scope')}
+          value={scopes && !me.more ? scope : form.scope}
+          scopes={scopes && me.more ? [scope] : scopes}
+          more={me.more}
+          error={causedBy(failure, 'scope')}
+        />
+        <Field
+          label="Role"
+          {...bind('role')}
+          options={[['', 'Choose…'], ...roles.map((role) => [role, role] as const)]}
+          error={causedBy(failure, 'role')}
+          required
+        />
+        {isGrant && (
+          <ExpiryFields bind={bind} first={[['', 'Never, if new']]} error={causedBy(failure, 'time')} />
         )}
-        <Field label="Reason" {...bind('reason')} placeholder="optional" />
-        <button type="submit" class="primary">
-          Grant
+        <Field
+          label="Reason"
+          {...bind('reason')}
+          placeholder="optional"
+          error={causedBy(failure, 'reason')}
+        />
+        <button type="submit" class={isGrant ? 'primary' : 'primary danger'}>
+          {isGrant ? 'Grant' : 'Revoke'}
+          {emails.length > 1 && ` ${isGrant ? 'to' : 'from'} ${emails.length}`}
         </button>
       </Form>
+      <Outcome of={changing} fields={['email', 'domain', 'scope', 'role', 'time', 'reason']} />
     </Card>
   );
 }

@@ -1,130 +1,121 @@
 import type { VNode } from 'preact';
-import { useState } from 'preact/hooks';
-import type { Grant } from '../../../../shared/admin/grant-list.ts';
-import type { Json } from '../api.ts';
+import { useMemo, useState } from 'preact/hooks';
+import type { Api, Row, Values } from '../api.ts';
+import { downloadGrants } from '../download.ts';
+import { causedBy, failureOf } from '../failure.ts';
+import { Field } from '../fields.tsx';
 import { useLoad } from '../hooks.ts';
-import { type Column, PagedTable } from '../paged-table.tsx';
-import { Card, Dialog, Field, Form, Problem, Role, Time } from '../widgets.tsx';
+import { mayCall } from '../me.ts';
+import { usePages } from '../paged-table.tsx';
+import { filterOf } from '../place.ts';
+import { Card, PersonLink } from '../widgets.tsx';
+import { expiryOf } from './expiry.tsx';
 import { GrantForm } from './grant-form.tsx';
+import { GrantTable } from './grant-table.tsx';
 import type { ViewProps } from './props.ts';
+import { listedScope, ScopeFilter } from './scope-filter.tsx';
 
-type Row = Json<Grant>;
+/** In hours. */
+const SOON = [
+  ['', 'At any time'],
+  ['24', 'Within 1 day'],
+  ['168', 'Within 7 days'],
+  ['720', 'Within 30 days'],
+] as const;
 
-export function Grants({ api, me, version, apply }: ViewProps): VNode {
-  const [prefix, setPrefix] = useState('');
-  const [role, setRole] = useState('');
-  const [revoking, setRevoking] = useState<Row>();
-  const mayReadPolicy = me.allowed.has('policy-get');
-  const policy = useLoad(
-    async () => (mayReadPolicy ? api.json<{ roles: string[] }>('policy-get') : undefined),
-    [api, mayReadPolicy],
-  );
-  // Without the policy's roles, a picker falls back to free text.
-  const roles = policy.data?.roles.map((name) => [name, name] as const) ?? (policy.loading ? [] : undefined);
-
-  const columns: Column<Row>[] = [
-    [
-      'Address',
-      ({ email }) => (
-        <span>
-          <strong>{email}</strong> {email.startsWith('@') && <span class="pill">Domain</span>}
-        </span>
-      ),
-    ],
-    ['Role', (grant) => <Role name={grant.role} />],
-    ['Expires', ({ expiresAt }) => (expiresAt ? <Time at={expiresAt} /> : <span class="muted">Never</span>)],
-    ['Reason', ({ reason }) => reason],
-    ['Granted by', ({ grantedBy }) => grantedBy],
-    [
-      'Action',
-      (grant) => (
-        <button
-          type="button"
-          class="danger"
-          aria-label={`Revoke ${grant.role} from ${grant.email}`}
-          onClick={() => setRevoking(grant)}
-        >
-          Revoke
-        </button>
-      ),
-    ],
-  ];
+export function Grants(props: ViewProps): VNode {
   return (
     <>
-      <Problem text={policy.error} retry={policy.retry} />
-      <GrantForm roles={roles} apply={apply} />
-      <Card title="Who has which role">
-        <search class="fields">
-          <Field
-            label="Search"
-            type="search"
-            value={prefix}
-            onInput={setPrefix}
-            placeholder="The start of an address"
-          />
-          <Field
-            label="Filter by role"
-            value={role}
-            onInput={setRole}
-            options={roles && [['', 'All roles'], ...roles]}
-          />
-        </search>
-        <PagedTable
-          api={api}
-          name="users-list"
-          filter={{ prefix: prefix.trim(), role }}
-          version={version}
-          columns={columns}
-          keyOf={(grant) => `${grant.email} ${grant.role}`}
-          empty={
-            prefix || role
-              ? 'No grant matches. The search looks at the start of an address.'
-              : 'Nobody has a role yet.'
-          }
-        />
-      </Card>
-      {revoking && (
-        <ConfirmRevoke
-          grant={revoking}
-          isOwn={revoking.email === me.email}
-          apply={apply}
-          close={() => setRevoking(undefined)}
-        />
-      )}
+      <GrantForm {...props} action="grant" />
+      {mayCall(props.me, 'users-list') ? <GrantList {...props} /> : <GrantForm {...props} action="revoke" />}
     </>
   );
 }
 
-function ConfirmRevoke({
-  grant: { email, role },
-  isOwn,
-  apply,
-  close,
-}: { grant: Row; isOwn: boolean; close: () => void } & Pick<ViewProps, 'apply'>): VNode {
-  const [reason, setReason] = useState('');
-  const revoke = (): void => {
-    void apply({ action: 'revoke', email, role, terms: { reason } });
-    close();
+function GrantList(props: ViewProps): VNode {
+  const { api, me, place, version } = props;
+  const { search = '', domain = '', role = '', expiring = '', after = '' } = place.params;
+  const scope = listedScope(me, place, 'list');
+  const hours = SOON.some(([value]) => value === expiring) ? expiring : '';
+  const expiresBefore = useMemo(() => expiryOf({ duration: hours, at: '' }) ?? '', [hours, version]);
+  const filter = { prefix: search.trim(), domain: domain.trim(), role, scope, expiresBefore };
+  const pages = usePages<Row>(api, 'users-list', filter, version, {
+    after,
+    turnTo: (key) => place.set({ after: key }),
+  });
+  const mayReadPolicy = mayCall(me, 'policy-get');
+  const policy = useLoad(
+    async () => (mayReadPolicy ? api.json<{ roles: string[] }>('policy-get') : undefined),
+    [api, mayReadPolicy],
+  );
+  // Without the policy's roles, the picker falls back to free text.
+  const roles =
+    policy.data?.roles.map((name) => [name, name] as const) ??
+    (mayReadPolicy && policy.loading ? [] : undefined);
+  const { error } = pages.load;
+  return (
+    <Card title="Who has which role">
+      <search class="fields">
+        <Field
+          label="Search"
+          type="search"
+          {...filterOf(place, 'search', 'typing')}
+          placeholder="The start of an address"
+        />
+        <Field
+          label="Domain"
+          type="search"
+          {...filterOf(place, 'domain', 'typing')}
+          placeholder="example.com"
+        />
+        <ScopeFilter me={me} place={place} right="list" error={causedBy(error, 'scope')} />
+        <Field
+          label="Filter by role"
+          {...filterOf(place, 'role', roles ? undefined : 'typing')}
+          placeholder="All roles"
+          options={roles && [['', 'All roles'], ...roles, ['@blocked', 'Blocked people']]}
+          error={causedBy(error, 'role')}
+        />
+        <Field label="Expiring" {...filterOf(place, 'expiring')} value={hours} options={SOON} />
+      </search>
+      {/^[^@\s]+@[^@\s]+\.\w+$/.test(filter.prefix) && (
+        <p>
+          A grant to their domain, or a block, may count too. See all of it on the page of{' '}
+          <PersonLink email={filter.prefix} scope={place.params.scope} />.
+        </p>
+      )}
+      <GrantTable
+        {...props}
+        pages={pages}
+        fields={['scope', 'role']}
+        empty={
+          search || domain || role || hours
+            ? 'No grant matches. The search looks at the start of an address.'
+            : 'Nobody has a role here yet.'
+        }
+      />
+      <Download key={JSON.stringify(filter)} api={api} filter={filter} />
+    </Card>
+  );
+}
+
+function Download({ api, filter }: { api: Api; filter: Values }): VNode {
+  const [state, setState] = useState<{ busy?: boolean; text?: string }>({});
+  const save = async (): Promise<void> => {
+    if (state.busy) return;
+    setState({ busy: true, text: 'Reading the list…' });
+    const text = await downloadGrants(api, filter).then(
+      (count) => `Saved ${count} ${count === 1 ? 'row' : 'rows'}.`,
+      (error) => `Nothing was saved. ${failureOf(error).text}`,
+    );
+    setState({ text });
   };
   return (
-    <Dialog title="Revoke this role?" onCancel={close}>
-      <p>
-        <strong>{email}</strong> will lose <Role name={role} /> on every function.
-      </p>
-      {isOwn && (
-        <p class="notice warn">This is your own role. You may not be able to give it back to yourself.</p>
-      )}
-      <Form onSubmit={revoke}>
-        <Field label="Reason for revoking" value={reason} onInput={setReason} placeholder="optional" />
-        <div class="actions">
-          <button type="button" onClick={close}>
-            Cancel
-          </button>
-          <button type="submit" class="primary danger">
-            Revoke
-          </button>
-        </div>
-      </Form>
-    </Dialog>
+    <div class="tools">
+      <button type="button" onClick={save}>
+        Download as CSV
+      </button>
+      <span role="status">{state.text}</span>
+    </div>
   );
 }

@@ -1,18 +1,22 @@
 import type { VNode } from 'preact';
-import { useState } from 'preact/hooks';
+import { mayCall } from '../me.ts';
+import { ReachNote } from '../reach.tsx';
 import { Card, Copy, Role, Route } from '../widgets.tsx';
 import type { ViewProps } from './props.ts';
 import { TryIt } from './try-it.tsx';
 
-export function Overview({ api, me, refresh }: ViewProps): VNode {
+const SHOWN_ROLES = 50;
+
+export function Overview({ api, me, place, refresh }: ViewProps): VNode {
   const { endpoints } = api;
-  const [chosen, setChosen] = useState(
-    endpoints.some(({ name }) => name === 'ping-get') ? 'ping-get' : 'users-info',
-  );
+  const first =
+    endpoints.find(({ name }) => name === 'ping-get') ??
+    endpoints.find(({ name, builtIn }) => !builtIn && mayCall(me, name));
+  const chosen = place.params.call ?? first?.name ?? 'users-info';
   const granted = [...me.roles, ...me.scopedRoles.map(({ role, scope }) => `${role}@${scope}`)];
   const inherited = me.effectiveRoles.filter((role) => !me.roles.includes(role));
   const current = endpoints.find(({ name }) => name === chosen);
-  const need = current && !me.allowed.has(chosen) ? `call ${current.method} ${current.path}` : 'use the API';
+  const need = current && !mayCall(me, chosen) ? `call ${current.method} ${current.path}` : 'use the API';
   const request = `Please grant ${me.email} a role that may ${need}.`;
 
   return (
@@ -26,7 +30,10 @@ export function Overview({ api, me, refresh }: ViewProps): VNode {
           <div>
             <dt>Roles</dt>
             <dd>
-              {granted.length > 0 ? granted.map((role) => <Role key={role} name={role} />) : 'None yet'}
+              {granted.length > 0
+                ? granted.slice(0, SHOWN_ROLES).map((role) => <Role key={role} name={role} />)
+                : 'None yet'}
+              {granted.length > SHOWN_ROLES && ` and ${granted.length - SHOWN_ROLES} more`}
             </dd>
           </div>
           {inherited.length > 0 && (
@@ -53,15 +60,21 @@ export function Overview({ api, me, refresh }: ViewProps): VNode {
           <Copy text={request} label="Copy request" />
         </div>
       )}
-      <Card title="Try the API" hint="These are real calls, made as you.">
+      <Card
+        title="Try the API"
+        hint={`These are real calls, made as you.${me.more ? ' The list covers only the first of your many scopes.' : ''}`}
+      >
         <div class="split">
           <ul class="endpoints" aria-label="Endpoints">
             {endpoints.map(({ name, method, path, unprotected }) => (
               <li key={name}>
-                <button type="button" aria-pressed={name === chosen} onClick={() => setChosen(name)}>
+                <button
+                  type="button"
+                  aria-pressed={name === chosen}
+                  onClick={() => place.set({ call: name }, 'typing')}
+                >
                   <Route method={method} path={path} />
-                  {unprotected && <span class="pill inherited">Unprotected</span>}
-                  {!me.allowed.has(name) && <span class="pill bad">No access</span>}
+                  <ReachNote reach={me.reach.get(name) ?? []} isPublic={unprotected} />
                 </button>
               </li>
             ))}

@@ -1,20 +1,15 @@
 import type { Api } from '../api.ts';
-import type { RoleCall } from '../changes.tsx';
-
-export interface Me {
-  readonly email: string;
-  readonly roles: readonly string[];
-  readonly effectiveRoles: readonly string[];
-  readonly scopedRoles: readonly { readonly role: string; readonly scope: string }[];
-  /** The names of the functions that the person may call, whatever the parameters. */
-  readonly allowed: ReadonlySet<string>;
-}
+import type { Me } from '../me.ts';
+import type { Place } from '../place.ts';
 
 export interface ViewProps {
   readonly api: Api;
   readonly me: Me;
+  readonly place: Place;
   /** Rises whenever grants may have changed. */
   readonly version: number;
   readonly refresh: () => void;
-  readonly apply: (call: RoleCall) => Promise<boolean>;
 }
+
+/** Whose page it is, and the scope that it is cut to, which is `/` for all. */
+export type PersonProps = ViewProps & { readonly email: string; readonly scope: string };

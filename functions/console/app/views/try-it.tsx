@@ -3,7 +3,8 @@ import { useEffect, useRef, useState } from 'preact/hooks';
 import { messageOf } from '../../../../shared/errors.ts';
 import type { EndpointSummary } from '../../../../shared/http/declaration.ts';
 import { type Answer, type Api, type Call, parametersOf, type Values } from '../api.ts';
-import { Copy, Field, Form, Problem, Route } from '../widgets.tsx';
+import { Field, Form } from '../fields.tsx';
+import { Copy, Problem, Route } from '../widgets.tsx';
 
 const SAMPLE_BODIES: Values = {
   'access-check': '{"checks": [{"method": "GET", "path": "/ping"}]}',

@@ -1,46 +1,66 @@
 import type { ComponentChildren, VNode } from 'preact';
-import { useState } from 'preact/hooks';
+import { useEffect } from 'preact/hooks';
 import type { Explanation } from '../../../../shared/access/explain.ts';
 import { METHODS } from '../../../../shared/access/route.ts';
-import { useLoad } from '../hooks.ts';
-import { Card, Field, Form, Loaded, Role, Route, Time } from '../widgets.tsx';
+import { causedBy } from '../failure.ts';
+import { Field, Form } from '../fields.tsx';
+import { useForm, useLoad } from '../hooks.ts';
+import { Card, Loaded, PersonLink, Role, Route, Time } from '../widgets.tsx';
 import type { ViewProps } from './props.ts';
 
-export function Why({ api, version }: ViewProps): VNode {
-  const [email, setEmail] = useState('');
-  const [method, setMethod] = useState('GET');
-  const [path, setPath] = useState('');
-  const [hd, setHd] = useState('');
-  const [asked, setAsked] = useState<object>();
+export function Why({ api, place, version }: ViewProps): VNode {
+  const { email = '', method = 'GET', path = '', hd = '' } = place.params;
+  const { form, bind, setForm } = useForm({ email, method, path, hd });
+  useEffect(() => setForm(() => ({ email, method, path, hd })), [email, method, path, hd]);
+  const asked = email !== '' && path !== '';
   const load = useLoad(
-    async () => asked && api.json<Explanation>('access-explain', { body: JSON.stringify(asked) }),
-    [api, asked, version],
+    async () =>
+      asked
+        ? api.post<Explanation>('access-explain', { email, method, path, hd: hd || undefined })
+        : undefined,
+    [api, email, method, path, hd, version],
   );
+  const ask = (): void => {
+    place.set({ email: form.email.trim(), method: form.method, path: form.path.trim(), hd: form.hd.trim() });
+    load.retry();
+  };
   return (
     <Card
       title="Why can or can't this person…"
       hint="Give the Workspace domain too where grants to that domain should count."
     >
-      <Form
-        onSubmit={() =>
-          setAsked({ email: email.trim(), method, path: path.trim(), hd: hd.trim() || undefined })
-        }
-      >
-        <Field label="Address" value={email} onInput={setEmail} placeholder="name@example.com" required />
+      <Form onSubmit={ask}>
         <Field
-          label="Method"
-          value={method}
-          onInput={setMethod}
-          options={METHODS.map((name) => [name, name])}
+          label="Address"
+          {...bind('email')}
+          placeholder="name@example.com"
+          error={causedBy(load.error, 'email')}
+          required
         />
-        <Field label="Path" value={path} onInput={setPath} placeholder="/ping/7" required />
-        <Field label="Workspace domain" value={hd} onInput={setHd} placeholder="optional" />
+        <Field label="Method" {...bind('method')} options={METHODS.map((name) => [name, name])} />
+        <Field
+          label="Path"
+          {...bind('path')}
+          placeholder="/ping/7"
+          error={causedBy(load.error, 'path')}
+          required
+        />
+        <Field
+          label="Workspace domain"
+          {...bind('hd')}
+          placeholder="optional"
+          error={causedBy(load.error, 'domain')}
+        />
         <button type="submit" class="primary">
           Explain
         </button>
       </Form>
       <div aria-live="polite">
-        {asked && <Loaded load={load}>{(answer) => answer && !load.error && <Chain {...answer} />}</Loaded>}
+        {asked && (
+          <Loaded load={load} fields={['email', 'path', 'domain']}>
+            {(answer) => answer && <Chain {...answer} />}
+          </Loaded>
+        )}
       </div>
     </Card>
   );
@@ -49,6 +69,8 @@ export function Why({ api, version }: ViewProps): VNode {
 function Chain({
   allowed,
   ifOwner,
+  ifInDomain,
+  ifOwnerInDomain,
   email,
   method,
   path,
@@ -59,19 +81,41 @@ function Chain({
   rolesThatAllow,
   refusal,
 }: Explanation): VNode {
+  const byDomain = ifInDomain || ifOwnerInDomain;
   const list = (names: readonly string[], none: string): ComponentChildren =>
     names.length > 0 ? names.map((name) => <Role key={name} name={name} />) : none;
-  const why = refusal ? ' Google does not vouch for this address, and only such accounts are let in.' : '';
+  const verb = allowed || ifOwner ? 'may call' : byDomain ? 'has no grant to call' : 'may not call';
+  const why = {
+    blocked: ' They are blocked, whatever their grants.',
+    account_not_vouched: ' Google does not vouch for this address, and only such accounts are let in.',
+  };
   return (
     <>
-      <p class={`notice ${allowed ? 'good' : 'bad'}`}>
+      <p class={`notice ${allowed ? 'good' : byDomain || ifOwner ? 'warn' : 'bad'}`}>
         <span>
-          <strong>{allowed ? 'Allowed.' : ifOwner ? 'Only as its owner.' : 'Denied.'}</strong> {email} may
-          {allowed || ifOwner ? '' : ' not'} call {method} {path}.{why}
+          <strong>
+            {allowed
+              ? 'Allowed.'
+              : ifOwner
+                ? 'Only as its owner.'
+                : byDomain
+                  ? 'Not by their own grants.'
+                  : 'Denied.'}
+          </strong>{' '}
+          {email} {verb} {method} {path}.{refusal && why[refusal]}
+          {byDomain && (
+            <strong>
+              {' '}
+              But a grant to {email.slice(email.lastIndexOf('@'))} lets them in
+              {ifOwnerInDomain && ', as its owner,'} if their account is in that Workspace.
+            </strong>
+          )}
         </span>
       </p>
       <ol class="chain">
-        <Step label="Person">{email}</Step>
+        <Step label="Person">
+          <PersonLink email={email} />
+        </Step>
         {grant && (
           <Step label={grant.email.startsWith('@') ? `Granted to ${grant.email}` : 'Granted'}>
             <Role name={grant.role} />{' '}

@@ -1,0 +1,23 @@
+import { toCell } from '../../../shared/admin/cells.ts';
+import type { Api, Row, Values } from './api.ts';
+
+/** Saves every grant that the filter finds, in the form of `rolegate export`. Returns how many. */
+export async function downloadGrants(api: Api, filter: Values): Promise<number> {
+  // The mark makes Excel read the file as UTF-8.
+  const lines = ['\ufeffemail,role,expires_at,reason\n'];
+  const cell = (text: string | null): string => `"${toCell(text ?? '').replaceAll('"', '""')}"`;
+  for (let after: string | undefined = ''; after !== undefined; ) {
+    const { items, next }: { items: Row[]; next: string | undefined } = await api.page<Row>('users-list', {
+      ...filter,
+      limit: '1000',
+      after,
+    });
+    for (const { email, role, expiresAt, reason } of items)
+      lines.push(`${cell(email)},${cell(role)},${expiresAt ?? ''},${cell(reason)}\n`);
+    after = next;
+  }
+  const href = URL.createObjectURL(new Blob(lines, { type: 'text/csv' }));
+  Object.assign(document.createElement('a'), { href, download: 'grants.csv' }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  return lines.length - 1;
+}

@@ -1,0 +1,34 @@
+import { messageOf } from '../../../shared/errors.ts';
+import { Refusal } from './api.ts';
+
+export interface Failure {
+  readonly text: string;
+  /** The name of the field that caused it. */
+  readonly field?: string | undefined;
+}
+
+const FIELDS: Readonly<Record<string, string>> = {
+  invalid_address: 'email',
+  invalid_domain: 'domain',
+  invalid_role: 'role',
+  unknown_role: 'role',
+  invalid_scope: 'scope',
+  invalid_time: 'time',
+  expiry_in_past: 'time',
+  invalid_reason: 'reason',
+  invalid_path: 'path',
+};
+
+export function failureOf(error: unknown): Failure {
+  return { text: messageOf(error), field: error instanceof Refusal ? FIELDS[error.code ?? ''] : undefined };
+}
+
+/** Its text, where one of these fields caused it. */
+export function causedBy(failure: Failure | undefined, ...fields: readonly string[]): string | undefined {
+  return fields.includes(failure?.field ?? '') ? failure?.text : undefined;
+}
+
+/** Its text, where none of them did. */
+export function besides(failure: Failure | undefined, fields: readonly string[]): string | undefined {
+  return causedBy(failure, ...fields) === undefined ? failure?.text : undefined;
+}

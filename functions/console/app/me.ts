@@ -1,0 +1,54 @@
+// What the signed-in person may call and manage. The server works it out, and judges each call anew.
+import type { Reach, Rights } from '../../../shared/access/reach.ts';
+import type { Survey } from '../../../shared/admin/survey.ts';
+import { type Api, inBatches, routeOf } from './api.ts';
+
+export interface Access extends Omit<Survey, 'routes'> {
+  /** By function. Empty for one that is closed. */
+  readonly reach: ReadonlyMap<string, readonly Reach[]>;
+}
+
+export interface Me extends Access {
+  readonly email: string;
+  readonly roles: readonly string[];
+  readonly effectiveRoles: readonly string[];
+  readonly scopedRoles: readonly { readonly role: string; readonly scope: string }[];
+}
+
+export async function loadMe(api: Api): Promise<Me> {
+  const [info, access] = await Promise.all([api.json<Omit<Me, keyof Access>>('users-info'), loadAccess(api)]);
+  return { ...info, ...access };
+}
+
+/** One's own, or that of someone with these granted roles. */
+export async function loadAccess(api: Api, roles?: readonly string[]): Promise<Access> {
+  const answers = await inBatches(api.endpoints.map(routeOf), (routes) =>
+    api.post<Survey>('access-check', { routes, roles }),
+  );
+  const routes = answers.flatMap((answer) => answer.routes);
+  const { rights, more } = answers[0] as Survey;
+  return {
+    rights,
+    more,
+    reach: new Map(api.endpoints.map(({ name }, index) => [name, routes[index]?.reach ?? []])),
+  };
+}
+
+export function mayCall({ reach }: Access, name: string): boolean {
+  return (reach.get(name)?.length ?? 0) > 0;
+}
+
+/** Those from the scope and from above it. An empty scope is the global one. */
+export function rightsAt({ rights }: Access, scope: string): Rights[] {
+  return rights.filter((one) => one.scope === '/' || `${scope}/`.startsWith(`${one.scope}/`));
+}
+
+export function rolesAt(access: Access, scope: string, right: 'grant' | 'revoke'): string[] {
+  return [...new Set(rightsAt(access, scope).flatMap((one) => one[right]))].sort();
+}
+
+/** Where they have a right. Undefined where that is everywhere. */
+export function scopesWith({ rights }: Access, has: (one: Rights) => boolean): string[] | undefined {
+  const scopes = rights.filter(has).map(({ scope }) => scope);
+  return scopes.includes('/') ? undefined : scopes;
+}

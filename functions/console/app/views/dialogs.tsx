@@ -1,0 +1,159 @@
+import type { ComponentChildren, VNode } from 'preact';
+import { useEffect, useState } from 'preact/hooks';
+import type { Row } from '../api.ts';
+import { type Change, type Changing, Outcome } from '../changes.tsx';
+import { causedBy } from '../failure.ts';
+import { Field, Form } from '../fields.tsx';
+import { useForm } from '../hooks.ts';
+import { Dialog, Role, Time } from '../widgets.tsx';
+import { ExpiryFields, expiryOf } from './expiry.tsx';
+
+interface Props {
+  readonly changing: Changing;
+  /** `worked` is false where it was cancelled. */
+  readonly close: (worked: boolean) => void;
+}
+
+export interface Confirmation {
+  readonly title: string;
+  readonly button: string;
+  readonly text: ComponentChildren;
+  readonly changes: readonly Change[];
+  /** Tells of it afterwards. */
+  readonly what: string;
+  /** Whether it is the signed-in person's own access. */
+  readonly isOwn: boolean;
+}
+
+export function Confirm({
+  title,
+  button,
+  text,
+  changes,
+  what,
+  isOwn,
+  changing,
+  close,
+}: Confirmation & Props): VNode {
+  const [reason, setReason] = useState('');
+  return (
+    <ChangeDialog
+      {...{ title, button, what, changing, close }}
+      tone="danger"
+      changes={() => changes.map((one) => ({ ...one, reason }))}
+    >
+      <div class="whole">{text}</div>
+      {isOwn && (
+        <p class="notice warn whole">
+          This is your own access. You may not be able to give it back to yourself.
+        </p>
+      )}
+      <Field
+        label="Why"
+        value={reason}
+        onInput={setReason}
+        placeholder="optional"
+        error={causedBy(changing.failure, 'reason')}
+      />
+    </ChangeDialog>
+  );
+}
+
+export function EditGrant({
+  grant: { email, role, expiresAt, reason },
+  changing,
+  close,
+}: Props & { grant: Row }): VNode {
+  const { form, bind } = useForm({ duration: '', at: '', reason: reason ?? '' });
+  const newReason = form.reason.trim() || reason;
+  const when = (at: string | null | undefined): ComponentChildren =>
+    at === '' ? '…' : at ? <Time at={at} /> : 'Never';
+  const changes = (): Change[] => [
+    {
+      action: 'grant',
+      email,
+      role,
+      expiresAt: expiryOf(form),
+      onlyIfHeld: true,
+      keepExpiry: form.duration === '',
+      reason: form.reason,
+    },
+  ];
+  return (
+    <ChangeDialog
+      title="Edit this grant"
+      button="Save"
+      what={`The new terms of ${role} for ${email}.`}
+      {...{ changes, changing, close }}
+    >
+      <p class="whole">
+        <strong>{email}</strong> <Role name={role} />
+      </p>
+      <ExpiryFields
+        bind={bind}
+        first={[
+          ['', 'As it is'],
+          ['never', 'Never'],
+        ]}
+        error={causedBy(changing.failure, 'time')}
+      />
+      <Field
+        label="Why"
+        {...bind('reason')}
+        placeholder="optional"
+        error={causedBy(changing.failure, 'reason')}
+      />
+      <dl class="whole difference">
+        <dt>Expiry</dt>
+        <dd>
+          {when(expiresAt)} {form.duration === '' ? '(unchanged)' : <>→ {when(expiryOf(form))}</>}
+        </dd>
+        <dt>Reason</dt>
+        <dd>
+          {reason ?? 'None'} {newReason === reason ? '(unchanged)' : `→ ${newReason}`}
+        </dd>
+      </dl>
+    </ChangeDialog>
+  );
+}
+
+/** It stays open until the change is in force, so that an error loses nothing that was typed. */
+function ChangeDialog({
+  title,
+  button,
+  tone = '',
+  what,
+  changes,
+  changing,
+  close,
+  children,
+}: Props & {
+  title: string;
+  button: string;
+  tone?: string;
+  what: string;
+  changes: () => Change[];
+  children: ComponentChildren;
+}): VNode {
+  useEffect(changing.clear, []);
+  const cancel = (): void => {
+    changing.clear();
+    close(false);
+  };
+  return (
+    <Dialog title={title} onCancel={cancel}>
+      <Form onSubmit={async () => (await changing.apply(changes(), what)) && close(true)}>
+        {children}
+        <div class="actions">
+          <button type="button" onClick={cancel}>
+            {changing.busy ? 'Close' : 'Cancel'}
+          </button>
+          <button type="submit" class={`primary ${tone}`}>
+            {button}
+          </button>
+        </div>
+      </Form>
+      <Outcome of={{ ...changing, done: undefined }} fields={['reason', 'time']} />
+    </Dialog>
+  );
+}

@@ -1,0 +1,136 @@
+import type { VNode } from 'preact';
+import { useState } from 'preact/hooks';
+import type { Row } from '../api.ts';
+import { Outcome, useChanging } from '../changes.tsx';
+import { rolesAt } from '../me.ts';
+import { type Column, PagedTable, type Pages } from '../paged-table.tsx';
+import { PersonLink, Role, some, Time } from '../widgets.tsx';
+import { Confirm, type Confirmation, EditGrant } from './dialogs.tsx';
+import type { ViewProps } from './props.ts';
+
+const keyOf = ({ email, role }: Row): string => `${email} ${role}`;
+
+export function GrantTable({
+  api,
+  me,
+  place,
+  refresh,
+  pages,
+  empty,
+  fields,
+}: ViewProps & { pages: Pages<Row>; empty: string; fields?: readonly string[] }): VNode {
+  const changing = useChanging(api, refresh);
+  const [picked, setPicked] = useState<readonly string[]>([]);
+  const [editing, setEditing] = useState<Row>();
+  const [revoking, setRevoking] = useState<readonly Row[]>();
+  const may = (right: 'grant' | 'revoke', { role: granted }: Row): boolean => {
+    const [role = '', ...scope] = granted.split('@');
+    // Whoever may revoke any role may also revoke one that has left the policy.
+    const mayAny = right === 'revoke' && me.rights[0]?.block === true;
+    return granted !== '@blocked' && (mayAny || rolesAt(me, scope.join('@'), right).includes(role));
+  };
+  // Only what is in sight can be selected.
+  const revocable = (pages.load.data?.items ?? []).filter((row) => may('revoke', row));
+  const selected = revocable.filter((row) => picked.includes(keyOf(row)));
+  const toggle = (row: Row): void =>
+    setPicked(
+      (selected.includes(row) ? selected.filter((one) => one !== row) : [...selected, row]).map(keyOf),
+    );
+  const isAll = selected.length === revocable.length;
+
+  const columns: Column<Row>[] = [
+    [
+      'Address',
+      (row) => (
+        <span class="pick">
+          {revocable.length > 1 && (
+            <input
+              type="checkbox"
+              aria-label={`Select ${row.role} of ${row.email}`}
+              disabled={!may('revoke', row)}
+              checked={selected.includes(row)}
+              onChange={() => toggle(row)}
+            />
+          )}
+          <span>
+            <PersonLink email={row.email} scope={place.params.scope} />{' '}
+            {row.email.startsWith('@') && <span class="pill">Domain</span>}
+          </span>
+        </span>
+      ),
+    ],
+    ['Role', ({ role }) => <Role name={role} />],
+    ['Expires', ({ expiresAt }) => (expiresAt ? <Time at={expiresAt} /> : <span class="muted">Never</span>)],
+    ['Reason', ({ reason }) => reason],
+    ['Granted by', ({ grantedBy }) => grantedBy],
+    [
+      'Action',
+      (row) => (
+        <span class="actions">
+          {may('grant', row) && (
+            <button
+              type="button"
+              aria-label={`Edit ${row.role} of ${row.email}`}
+              onClick={() => setEditing(row)}
+            >
+              Edit
+            </button>
+          )}
+          {may('revoke', row) && (
+            <button
+              type="button"
+              class="danger"
+              aria-label={`Revoke ${row.role} from ${row.email}`}
+              onClick={() => setRevoking([row])}
+            >
+              Revoke
+            </button>
+          )}
+        </span>
+      ),
+    ],
+  ];
+  const close = (worked: boolean): void => {
+    if (worked) setPicked([]);
+    setEditing(undefined);
+    setRevoking(undefined);
+  };
+  return (
+    <>
+      {!editing && !revoking && <Outcome of={changing} />}
+      {revocable.length > 1 && (
+        <div class="tools">
+          <button type="button" onClick={() => setPicked(isAll ? [] : revocable.map(keyOf))}>
+            {isAll ? 'Select none' : 'Select this page'}
+          </button>
+          <button
+            type="button"
+            class="danger"
+            disabled={selected.length === 0}
+            onClick={() => setRevoking(selected)}
+          >
+            Revoke {selected.length || ''} selected
+          </button>
+        </div>
+      )}
+      <PagedTable {...{ pages, columns, keyOf, empty, fields }} />
+      {editing && <EditGrant grant={editing} changing={changing} close={close} />}
+      {revoking && <Confirm {...revokeOf(revoking, me.email)} changing={changing} close={close} />}
+    </>
+  );
+}
+
+function revokeOf(rows: readonly Row[], self: string): Confirmation {
+  return {
+    title: rows.length > 1 ? `Revoke these ${rows.length} grants?` : 'Revoke this role?',
+    button: 'Revoke',
+    text: rows.map((row) => (
+      <p key={keyOf(row)}>
+        <strong>{row.email}</strong> will lose <Role name={row.role} />
+      </p>
+    )),
+    changes: rows.map(({ email, role }) => ({ action: 'revoke', email, role })),
+    what: `The revoke of ${some(rows.map(({ email, role }) => `${role} from ${email}`))}.`,
+    isOwn: rows.some(({ email }) => email === self.toLowerCase()),
+  };
+}

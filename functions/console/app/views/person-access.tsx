@@ -1,0 +1,74 @@
+import type { VNode } from 'preact';
+import type { Api, Row } from '../api.ts';
+import { useLoad } from '../hooks.ts';
+import { type Access, loadAccess, mayCall } from '../me.ts';
+import { limitsOf, ReachNote } from '../reach.tsx';
+import { Card, Loaded, Route } from '../widgets.tsx';
+import type { PersonProps } from './props.ts';
+
+const MOST_GRANTS = '200';
+
+interface Found {
+  readonly own: Access;
+  readonly withDomain: Access;
+  readonly isBlocked: boolean;
+  readonly isPart: boolean;
+}
+
+export function PersonAccess({ api, version, email, scope }: PersonProps): VNode {
+  const load = useLoad(() => find(api, email, scope), [api, version]);
+  return (
+    <Card title="What they may call">
+      <Loaded load={load}>
+        {({ own, withDomain, isBlocked, isPart }) => (
+          <>
+            {isBlocked && <p>Only what is public, while they are blocked.</p>}
+            {isPart && !isBlocked && (
+              <p class="notice warn">
+                They have so many grants that only the first count here. Explain answers for any one request.
+              </p>
+            )}
+            <ul class="routes">
+              {api.endpoints
+                .filter(({ name, unprotected }) => unprotected || (!isBlocked && mayCall(withDomain, name)))
+                .map(({ name, method, path, unprotected }) => {
+                  const [alone, reach] = [own.reach.get(name) ?? [], withDomain.reach.get(name) ?? []];
+                  const isShared =
+                    alone.length === 0 || limitsOf(alone, Infinity) !== limitsOf(reach, Infinity);
+                  return (
+                    <li key={name}>
+                      <Route method={method} path={path} />
+                      <span>
+                        <ReachNote reach={reach} isPublic={unprotected} most={Infinity} />
+                        {isShared && (
+                          <span class="pill warn">{alone.length > 0 && 'partly '}by their domain</span>
+                        )}
+                      </span>
+                    </li>
+                  );
+                })}
+            </ul>
+          </>
+        )}
+      </Loaded>
+    </Card>
+  );
+}
+
+async function find(api: Api, email: string, scope: string): Promise<Found> {
+  const pages = await Promise.all(
+    [email, email.slice(email.lastIndexOf('@'))].map((one) =>
+      api.page<Row>('users-list', { email: one, scope, limit: MOST_GRANTS }),
+    ),
+  );
+  const [mine = [], shared = []] = pages.map(({ items }) => items.map(({ role }) => role));
+  const granted = (roles: string[]): string[] => roles.filter((role) => role !== '@blocked');
+  const own = await loadAccess(api, granted(mine));
+  const withDomain = shared.length > 0 ? await loadAccess(api, granted([...mine, ...shared])) : own;
+  return {
+    own,
+    withDomain,
+    isBlocked: mine.includes('@blocked'),
+    isPart: withDomain.more || pages.some(({ next }) => next),
+  };
+}

@@ -1,0 +1,99 @@
+import type { VNode } from 'preact';
+import { useState } from 'preact/hooks';
+import type { Row } from '../api.ts';
+import { Outcome, useChanging } from '../changes.tsx';
+import { useLoad } from '../hooks.ts';
+import { rolesAt } from '../me.ts';
+import { Card, Loaded, Time } from '../widgets.tsx';
+import { Confirm, type Confirmation } from './dialogs.tsx';
+import type { PersonProps } from './props.ts';
+
+/** Whether they are blocked, and the buttons that put them out or let them back. */
+export function PersonHead({ api, me, version, refresh, email, scope }: PersonProps): VNode {
+  const changing = useChanging(api, refresh);
+  const [asking, ask] = useState<Omit<Confirmation, 'isOwn'>>();
+  const isGlobal = scope === '/';
+  const blocks = useLoad(
+    async () => (isGlobal ? (await api.page<Row>('users-list', { email, role: '@blocked' })).items : []),
+    [api, version],
+  );
+  const mayOffboard = me.rights[0]?.block && !email.startsWith('@');
+  const where = isGlobal ? '' : ` at ${scope}`;
+  const offboard = (): void =>
+    ask({
+      title: `Offboard ${email}?`,
+      button: 'Revoke all and block',
+      text: "They lose every grant of theirs, in every scope. They are also blocked, so their domain's grants no longer let them in.",
+      changes: [
+        { action: 'revoke-all', email },
+        { action: 'block', email },
+      ],
+      what: `${email} is offboarded.`,
+    });
+  const remove = (): void =>
+    ask({
+      title: `Revoke all roles of ${email}${where}?`,
+      button: 'Revoke all',
+      text: 'This is no block: any other grant that covers them still counts.',
+      changes: [{ action: 'revoke-all', email, scope }],
+      what: `${email} has no grant of their own${where}.`,
+    });
+  const unblock = (): void =>
+    ask({
+      title: `Unblock ${email}?`,
+      button: 'Lift the block',
+      text: "Their grants and their domain's count again.",
+      changes: [{ action: 'unblock', email }],
+      what: `${email} is no longer blocked.`,
+    });
+  return (
+    <Card
+      title={email}
+      hint={isGlobal ? undefined : `Only what is at ${scope}. You cannot see grants elsewhere, or a block.`}
+    >
+      <Loaded load={blocks}>
+        {(found) =>
+          found.map(({ expiresAt, reason }) => (
+            <div key="block" class="notice bad">
+              <span>
+                <strong>
+                  Blocked
+                  {expiresAt && (
+                    <>
+                      {' '}
+                      until <Time at={expiresAt} />
+                    </>
+                  )}
+                  .
+                </strong>{' '}
+                No grant lets them in. {reason && <q>{reason}</q>}
+              </span>
+              {me.rights[0]?.unblock && (
+                <button type="button" onClick={unblock}>
+                  Unblock
+                </button>
+              )}
+            </div>
+          ))
+        }
+      </Loaded>
+      {(mayOffboard || rolesAt(me, scope, 'revoke').length > 0) && (
+        <div class="tools">
+          <button type="button" class="primary danger" onClick={mayOffboard ? offboard : remove}>
+            {mayOffboard ? 'Offboard' : 'Revoke all roles'}
+          </button>
+        </div>
+      )}
+      {asking ? (
+        <Confirm
+          {...asking}
+          isOwn={email.toLowerCase() === me.email.toLowerCase()}
+          changing={changing}
+          close={() => ask(undefined)}
+        />
+      ) : (
+        <Outcome of={changing} />
+      )}
+    </Card>
+  );
+}
