@@ -6,3 +6,5 @@ CREATE INDEX IF NOT EXISTS rolegate_grants_by_domain ON @schema@.casbin (
 
 CREATE INDEX IF NOT EXISTS rolegate_terms_by_expiry ON @schema@.rolegate_terms (expires_at, subject, role)
   WHERE expires_at IS NOT NULL;
+CREATE INDEX IF NOT EXISTS rolegate_terms_by_domain ON @schema@.rolegate_terms (
+  (split_part(subject, '@', 2)), expires_at, subject, role) WHERE expires_at IS NOT NULL;

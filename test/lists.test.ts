@@ -68,6 +68,12 @@ describe('the grants', () => {
     expect(
       (await follow(`${list.url}/?expiresBefore=${soon}&limit=2`)).flat().map(({ email }) => email),
     ).toEqual([6, 4, 5].map((n) => `user${n}@example.com`));
+    await world.database.sql(
+      `INSERT INTO rolegate_terms (subject, role, expires_at) VALUES ('t@x.example', 'viewer@/ping/7', now() + interval '1 day');
+       INSERT INTO casbin (ptype, rule) VALUES ('g', '["t@x.example", "viewer@/ping/7"]'), ('g', '["u@x.example", "viewer@/ping/7"]')`,
+    );
+    for (const query of ['scope=/ping/7', 'domain=x.example', 'scope=/ping&role=viewer'])
+      expect(await emails(`expiresBefore=${soon}&${query}`), query).toEqual(['t@x.example']);
     expect(await emails('domain=GoogleMail.com')).toHaveLength(1);
     expect(await emails('domain=@example.com&role=editor')).toHaveLength(4);
     expect(await emails('domain=ample.com')).toEqual([]);
@@ -180,6 +186,10 @@ test('any page under any filter reads about as many rows as it returns', async (
           email: ['z77@example.com'],
         }),
         { role: '@blocked', scope: '/' },
+        ...[{ expiresBefore: new Date('2999-01-01T00:00:00Z') }, { role: 'editor' }].flatMap((more) => [
+          { domain: 'small.example', scope: '/', ...more },
+          { domain: 'example.com', scope: '/clients/c7', ...more },
+        ]),
       ],
     ],
     [

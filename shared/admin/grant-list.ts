@@ -40,7 +40,7 @@ export async function listGrants(query: Query, filter: GrantFilter, page: PageRe
   const branches = branchesOf(filter, where);
   if (filter.expiresBefore !== undefined) {
     where.add(`(${ranges.join(' OR ')}) AND (${branches.map(({ condition }) => condition).join(' OR ')})`);
-    return listExpiring(query, where, filter.expiresBefore, page);
+    return listExpiring(query, where, filter, page);
   }
   if (page.after !== undefined) {
     const [subject, role] = parseKey(page.after, /^[^\0]+\0[^\0]*$/).map((part) => where.bind(part));
@@ -70,14 +70,14 @@ export async function listGrants(query: Query, filter: GrantFilter, page: PageRe
   );
 }
 
-/** From the terms' side, which has the index on the expiry. */
+/** Along an index of the terms. Within a scope it sorts that scope's grants, so that no tenant pays for another's. */
 async function listExpiring(
   query: Query,
   where: Conditions,
-  before: Date,
+  { expiresBefore, domain, scope }: GrantFilter,
   page: PageRequest,
 ): Promise<Page<Grant>> {
-  where.add(`expires_at > now() AND expires_at <= ${where.bind(before)}`);
+  where.add(`expires_at > now() AND expires_at <= ${where.bind(expiresBefore)}`);
   if (page.after !== undefined) {
     const [micros, subject, role] = parseKey(page.after, /^\d{1,18}\0[^\0]+\0[^\0]*$/).map((part) =>
       where.bind(part),
@@ -86,10 +86,15 @@ async function listExpiring(
       `(expires_at, subject, role) > ('epoch'::timestamptz + (${micros}::text || ' microseconds')::interval, ${subject}, ${role})`,
     );
   }
+  const isScoped = scope !== undefined && parseScopeFilter(scope) !== EVERYWHERE;
+  const source = isScoped
+    ? 'rolegate_grants'
+    : `rolegate_terms t, LATERAL (SELECT lower(spelling COLLATE "C") AS email FROM rolegate_grant_rows g
+         WHERE g.subject = t.subject AND g.role = t.role LIMIT 1) held`;
+  const order = `${domain !== undefined && !isScoped ? `${DOMAIN}, ` : ''}expires_at, subject, role`;
   const rows = await query<Grant & { subject: string; micros: string }>(
-    `SELECT ${COLUMNS}, (extract(epoch FROM expires_at) * 1000000)::bigint AS micros FROM rolegate_terms t,
-     LATERAL (SELECT lower(spelling COLLATE "C") AS email FROM rolegate_grant_rows g WHERE g.subject = t.subject AND g.role = t.role LIMIT 1) held
-     WHERE ${where} ORDER BY expires_at, subject, role LIMIT ${page.limit + 1}`,
+    `SELECT DISTINCT ON (${order}) ${COLUMNS}, (extract(epoch FROM expires_at) * 1000000)::bigint AS micros
+     FROM ${source} WHERE ${where} AND rolegate_require_whole() ORDER BY ${order} LIMIT ${page.limit + 1}`,
     where.values,
   );
   return toPage(
