@@ -83,7 +83,7 @@ async function listExpiring(
       where.bind(part),
     );
     where.add(
-      `(expires_at, subject, role) > ('epoch'::timestamptz + (${micros}::text || ' microseconds')::interval, ${subject}, ${role})`,
+      `(expires_at, subject, role) > (to_timestamp(${micros}::bigint / 1000000) + ${micros}::bigint % 1000000 * interval '1 microsecond', ${subject}, ${role})`,
     );
   }
   const isScoped = scope !== undefined && parseScopeFilter(scope) !== EVERYWHERE;
