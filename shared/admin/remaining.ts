@@ -25,6 +25,7 @@ export async function remainingFor(
   subjects: readonly string[],
   caller: Standing | undefined,
 ): Promise<Map<string, Rest>> {
+  if (subjects.length === 0) return new Map();
   const withDomain = (subject: string): string[] => [...new Set(subjectsOf(subject, domainOf(subject)))];
   const seesAll = !caller || mayRead(caller, '/users', EVERYWHERE);
   const scopes = seesAll ? [] : scopesHeld(caller).filter((scope) => mayRead(caller, '/users', scope));
@@ -32,7 +33,7 @@ export async function remainingFor(
     (depth) => `rolegate_scope(role, ${depth}) IN (SELECT unnest($2::text[]))`,
   );
   const rows =
-    subjects.length > 0 && (seesAll || scopes.length > 0)
+    seesAll || scopes.length > 0
       ? await query<Remaining & { asked: string }>(
           `SELECT asked, email, role FROM unnest($1::text[]) asked, LATERAL (
              SELECT DISTINCT ON (role) email, role FROM rolegate_grants
