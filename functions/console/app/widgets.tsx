@@ -1,5 +1,6 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { useEffect, useId, useRef, useState } from 'preact/hooks';
+import { BLOCK } from '../../../shared/access/block.ts';
 import { besides } from './failure.ts';
 import type { Load } from './hooks.ts';
 import { hrefOf } from './place.ts';
@@ -103,7 +104,7 @@ export function Route({ method, path }: { method: string; path: string }): VNode
 }
 
 export function Role({ name }: { name: string }): VNode {
-  return name === '@blocked' ? <span class="pill bad">Blocked</span> : <span class="pill role">{name}</span>;
+  return name === BLOCK ? <span class="pill bad">Blocked</span> : <span class="pill role">{name}</span>;
 }
 
 export function PersonLink({ email, scope = '' }: { email: string; scope?: string | undefined }): VNode {

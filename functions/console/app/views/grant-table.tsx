@@ -1,5 +1,6 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
+import { BLOCK } from '../../../../shared/access/block.ts';
 import type { Row } from '../api.ts';
 import { Outcome, useChanging } from '../changes.tsx';
 import { rolesAt } from '../me.ts';
@@ -27,7 +28,7 @@ export function GrantTable({
     const [role = '', ...scope] = granted.split('@');
     // Whoever may revoke any role may also revoke one that has left the policy.
     const mayAny = right === 'revoke' && me.rights[0]?.block === true;
-    return granted !== '@blocked' && (mayAny || rolesAt(me, scope.join('@'), right).includes(role));
+    return granted !== BLOCK && (mayAny || rolesAt(me, scope.join('@'), right).includes(role));
   };
   // Only what is in sight can be selected.
   const revocable = (pages.load.data?.items ?? []).filter((row) => may('revoke', row));

@@ -1,5 +1,6 @@
 import type { VNode } from 'preact';
 import { useMemo, useState } from 'preact/hooks';
+import { BLOCK } from '../../../../shared/access/block.ts';
 import type { Api, Row, Values } from '../api.ts';
 import { downloadGrants } from '../download.ts';
 import { causedBy, failureOf } from '../failure.ts';
@@ -73,7 +74,7 @@ function GrantList(props: ViewProps): VNode {
           label="Filter by role"
           {...filterOf(place, 'role', roles ? undefined : 'typing')}
           placeholder="All roles"
-          options={roles && [['', 'All roles'], ...roles, ['@blocked', 'Blocked people']]}
+          options={roles && [['', 'All roles'], ...roles, [BLOCK, 'Blocked people']]}
           error={causedBy(error, 'role')}
         />
         <Field label="Expiring" {...filterOf(place, 'expiring')} value={hours} options={SOON} />

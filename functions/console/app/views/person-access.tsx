@@ -1,4 +1,5 @@
 import type { VNode } from 'preact';
+import { BLOCK } from '../../../../shared/access/block.ts';
 import type { Api, Row } from '../api.ts';
 import { useLoad } from '../hooks.ts';
 import { type Access, loadAccess, mayCall } from '../me.ts';
@@ -62,13 +63,13 @@ async function find(api: Api, email: string, scope: string): Promise<Found> {
     ),
   );
   const [mine = [], shared = []] = pages.map(({ items }) => items.map(({ role }) => role));
-  const granted = (roles: string[]): string[] => roles.filter((role) => role !== '@blocked');
+  const granted = (roles: string[]): string[] => roles.filter((role) => role !== BLOCK);
   const own = await loadAccess(api, granted(mine));
   const withDomain = shared.length > 0 ? await loadAccess(api, granted([...mine, ...shared])) : own;
   return {
     own,
     withDomain,
-    isBlocked: mine.includes('@blocked'),
+    isBlocked: mine.includes(BLOCK),
     isPart: withDomain.more || pages.some(({ next }) => next),
   };
 }

@@ -1,5 +1,6 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
+import { BLOCK } from '../../../../shared/access/block.ts';
 import type { Row } from '../api.ts';
 import { Outcome, useChanging } from '../changes.tsx';
 import { useLoad } from '../hooks.ts';
@@ -14,7 +15,7 @@ export function PersonHead({ api, me, version, refresh, email, scope }: PersonPr
   const [asking, ask] = useState<Omit<Confirmation, 'isOwn'>>();
   const isGlobal = scope === '/';
   const blocks = useLoad(
-    async () => (isGlobal ? (await api.page<Row>('users-list', { email, role: '@blocked' })).items : []),
+    async () => (isGlobal ? (await api.page<Row>('users-list', { email, role: BLOCK })).items : []),
     [api, version],
   );
   const mayOffboard = me.rights[0]?.block && !email.startsWith('@');
