@@ -8,7 +8,8 @@ import { needs, program } from './tools.ts';
 
 export const executablePath = needs(
   'Chromium',
-  process.env.CHROMIUM_PATH ?? program('chromium-headless-shell', 'chromium', 'chromium-browser', 'google-chrome'),
+  process.env.CHROMIUM_PATH ??
+    program('chromium-headless-shell', 'chromium', 'chromium-browser', 'google-chrome'),
 );
 const AXE = readFileSync(join(packageFolder('axe-core'), 'axe.min.js'), 'utf8');
 /** A whole Chromium draws each window's toolbar in further processes, which cost more than the page. */
@@ -29,7 +30,11 @@ const UNUSED = [
 
 export async function startBrowser() {
   // No name resolves, so nothing but loopback can be reached.
-  const args = ['--disable-gpu', '--disable-quic', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'];
+  const args = [
+    '--disable-gpu',
+    '--disable-quic',
+    '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
+  ];
   const browser = await chromium.launch({ executablePath, args: [...args, `--disable-features=${UNUSED}`] });
   defer(() => browser.close());
   return browser;

@@ -34,8 +34,8 @@ export async function sqlAt(url, text, values) {
 }
 
 /** As `sqlAt`, on a connection that is kept for a moment and wiped in between, since a new one costs more than most statements. */
-function sqlKeptAt(url) {
-  const pool = new pg.Pool({ connectionString: url, idleTimeoutMillis: 1500, allowExitOnIdle: true });
+function sqlKeptAt(url, idleTimeoutMillis = 1500) {
+  const pool = new pg.Pool({ connectionString: url, idleTimeoutMillis, allowExitOnIdle: true });
   pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}));
   return async (text, values) => {
     const client = await pool.connect();
@@ -97,15 +97,35 @@ export async function startCluster() {
   };
 }
 
+export function newDatabaseName() {
+  return `test_${randomBytes(6).toString('hex')}`;
+}
+
+const superusers = new Map();
+
+/** In the place of any database of that name. */
+async function copyTemplate(cluster, template, name) {
+  if (!superusers.has(cluster)) superusers.set(cluster, sqlKeptAt(cluster, 20_000));
+  const sql = superusers.get(cluster);
+  const [{ canCopyFiles }] = await sql(
+    `SELECT current_setting('server_version_num')::int >= 150000 AS "canCopyFiles"`,
+  );
+  await sql(`DROP DATABASE IF EXISTS ${name} WITH (FORCE)`);
+  // A third of the cost of the default, which writes each page to the log. Postgres 14 always copies files.
+  await sql(
+    `CREATE DATABASE ${name} OWNER owner TEMPLATE ${template} ${canCopyFiles ? 'STRATEGY file_copy' : ''}`,
+  );
+}
+
 /** A database of its own. `sql` runs as its owner. */
 export async function createDatabase({
   cluster = process.env.ROLEGATE_TEST_CLUSTER,
   migrated = true,
   leaseMs = undefined,
   grants = migrated ? SAMPLE_GRANTS : [],
+  name = newDatabaseName(),
 } = {}) {
-  const name = `test_${randomBytes(6).toString('hex')}`;
-  await sqlAt(cluster, `CREATE DATABASE ${name} OWNER owner TEMPLATE ${migrated ? 'migrated' : 'template0'}`);
+  await copyTemplate(cluster, migrated ? 'migrated' : 'template0', name);
   const superUrl = withUrl(cluster, { pathname: `/${name}` });
   const url = withUrl(superUrl, { username: 'owner' });
   const sql = sqlKeptAt(url);
