@@ -18,7 +18,7 @@ beforeAll(async () => {
   frontEnd = await startServer((_, res) =>
     res.setHeader('content-type', 'text/html').end('<title>App</title>'),
   );
-  project = await newProject();
+  project = await newProject({ samples: ['ping-get', 'ping-put'] });
   project.linkPackage('pg');
   project.write(
     '.env',

@@ -227,7 +227,7 @@ test.each([
 });
 
 test('check names each unprotected function, and a rule that seems to guard one', async () => {
-  const project = await newProject();
+  const project = await newProject({ samples: ['ping-get'] });
   project.write(
     'functions/hook.ts',
     "import { unprotected } from 'rolegate';\nexport default unprotected('POST /hooks/:name', () => 1);",
@@ -250,7 +250,7 @@ test('check names each unprotected function, and a rule that seems to guard one'
 });
 
 test("the OpenAPI description has the project's name, schemas, statuses and roles", async () => {
-  const project = await newProject();
+  const project = await newProject({ samples: [] });
   for (const name of ['zod', 'valibot']) project.linkPackage(name);
   project.write(
     'functions/tree.ts',

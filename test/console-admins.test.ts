@@ -2,7 +2,6 @@
 import { readFileSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { executablePath, expectAccessible, openPage, startBrowser } from './support/browser.ts';
-import { scratchFolder } from './support/cleanup.ts';
 import { newProject, startDev } from './support/cli.ts';
 import { createDatabase } from './support/database.ts';
 
@@ -11,7 +10,7 @@ describe.runIf(executablePath)('in Chromium', () => {
   let database;
   let stack;
   beforeAll(async () => {
-    const project = await newProject(scratchFolder(), 'expenses');
+    const project = await newProject({ example: 'expenses' });
     for (const name of ['pg', 'zod']) project.linkPackage(name);
     project.allow(
       'p, approver, /clients/acme/expenses/:id/approve, POST\np, inviter, /users/:userid/employee, POST',

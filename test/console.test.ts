@@ -11,7 +11,7 @@ let database;
 let stack;
 beforeAll(async () => {
   database = await createDatabase();
-  const project = await newProject();
+  const project = await newProject({ samples: ['ping-get', 'ping-post'] });
   project.addFunction('report', "'GET /reports/:year', ({ params }) => ({ year: params.year })");
   project.allow('p, viewer, /reports/:year, GET');
   stack = await startDev(project.root, { env: { DATABASE_URL: database.url } });

@@ -21,7 +21,7 @@ const deploy = (...args) => rolegate(['deploy', '--no-verify', ...args]);
 const savedIn = ({ root }) => JSON.parse(readFileSync(join(root, 'package.json'), 'utf8')).rolegate.deploy;
 
 beforeAll(async () => {
-  project = await newProject();
+  project = await newProject({ samples: [] });
   project.addFunction('report', "'GET /report', () => 1, { memory: '8Gi', timeoutSeconds: 120 }");
   project.allow('p, viewer, /report, GET');
   rolegate = await commandOn(cloud, project);
@@ -30,11 +30,11 @@ beforeAll(async () => {
 
 describe('a first deploy', () => {
   test('deploys each function, a few at a time, and ends with the URLs, the origin and the connections', () => {
-    expect([first.code, first.names.length]).toEqual([0, 17]);
+    expect([first.code, first.names.length]).toEqual([0, 13]);
     expect(cloud.mostAtOnce).toBeLessThanOrEqual(4);
-    expect(first.stderr).toContain('[17/17] Deployed');
+    expect(first.stderr).toContain('[13/13] Deployed');
     expect(first.stdout).toContain(`${ORIGIN}/report\n`);
-    expect(first.stdout).toContain('At most 39 database connections');
+    expect(first.stdout).toContain('At most 31 database connections');
     expect(first.stdout.trimEnd()).toMatch(new RegExp(`origin of the client ID: ${ORIGIN}$`));
   });
 
@@ -93,7 +93,7 @@ describe('a first deploy', () => {
     expect(sync.args).toEqual(
       expect.arrayContaining(['--trigger-topic=rolegate-changes', '--retry', '--no-allow-unauthenticated']),
     );
-    expect(pairsOf(sync, 'set-env-vars').ROLEGATE_RELOAD_URLS.split(',')).toHaveLength(14);
+    expect(pairsOf(sync, 'set-env-vars').ROLEGATE_RELOAD_URLS.split(',')).toHaveLength(10);
   });
 
   test('sends passwords through standard input alone', () => {
@@ -105,9 +105,9 @@ describe('a first deploy', () => {
 
   test('writes both API descriptions', () => {
     const read = (name) => JSON.parse(readFileSync(join(project.root, 'dist', name), 'utf8'));
-    expect(read('openapi.json').paths['/ping/{id}']).toMatchObject({
-      parameters: [{ name: 'id', in: 'path' }],
-      put: { operationId: 'ping-put' },
+    expect(read('openapi.json').paths['/users/{userid}/{role}']).toMatchObject({
+      parameters: ['userid', 'role'].map((name) => ({ name, in: 'path' })),
+      post: { operationId: 'role-grant' },
       delete: {},
     });
     const { paths } = read('api-gateway.json');
@@ -159,7 +159,7 @@ describe('later deploys', () => {
   });
 
   test('only what is out of step comes along, and what has left the set is pruned', async () => {
-    const [own, there] = [await newProject(), new Cloud()];
+    const [own, there] = [await newProject({ samples: [] }), new Cloud()];
     await deployTo(there, await built(own));
     own.addFunction('extra', "'GET /extra', () => 1");
     const { names, deployed } = await deployTo(there, await built(own), { names: ['extra'] });
@@ -177,7 +177,7 @@ describe('later deploys', () => {
     expect(failed.names.length).toBeLessThan(8);
     there.refused = undefined;
     const rest = await deployTo(there, withRule, { names: ['extra'] });
-    expect(new Set([...rest.names, ...failed.names]).size).toBe(14);
+    expect(new Set([...rest.names, ...failed.names]).size).toBe(10);
     expect([rest.names.includes('access-explain'), rest.names.includes('access-check')]).toEqual([
       true,
       false,
@@ -197,7 +197,7 @@ describe('later deploys', () => {
       'policy-sync',
       'extra',
     ]);
-    expect(pruned.names).toHaveLength(14);
+    expect(pruned.names).toHaveLength(10);
     expect(JSON.stringify(pruned.calls.filter((call) => !isDelete(call)))).not.toMatch(
       /pubsub|worker-pools|SYNC_ACCOUNT|"--allow-unauthenticated/,
     );
@@ -225,7 +225,7 @@ test('a dry run needs no gcloud, starts with a summary, and a shell reads its li
 });
 
 test("an unprotected function is named, and gets the project's secrets and none of Rolegate's", async () => {
-  const own = await newProject();
+  const own = await newProject({ samples: [] });
   own.write(
     'functions/hook.ts',
     "import { unprotected } from 'rolegate';\nexport default unprotected('POST /hook', () => 1);",
@@ -254,7 +254,7 @@ test("an unprotected function is named, and gets the project's secrets and none 
 });
 
 test('functions are loaded with the settings that they will have, and not with .env', async () => {
-  const own = await newProject();
+  const own = await newProject({ samples: ['ping-get'] });
   own.write('.env', 'HOOK=local');
   own.addFunction('ping-get', "'GET /ping', () => 1, { summary: process.env.HOOK.trim() }");
   expect(await own.rolegate([...DEPLOY, '--dry-run'])).toMatchObject({

@@ -30,7 +30,11 @@ async function doctor(...args) {
 }
 
 beforeAll(async () => {
-  [cluster, google, project] = await Promise.all([startCluster(), startGoogle(), newProject()]);
+  [cluster, google, project] = await Promise.all([
+    startCluster(),
+    startGoogle(),
+    newProject({ samples: ['ping-get'] }),
+  ]);
   database = await createDatabase({ cluster: cluster.url, migrated: false });
   project.write(
     'functions/hook.ts',
@@ -55,7 +59,7 @@ test("with --migrate it works, once Google lets callers in, and also with the fu
   });
   expect([code, names], stderr).toEqual([0, ['ping-get']]);
   expect(stderr).toMatch(
-    /Waiting up to .*Answers 403, and not in Rolegate's words.*\nok +functions: All 15 answer/s,
+    /Waiting up to .*Answers 403, and not in Rolegate's words.*\nok +functions: All 12 answer/s,
   );
   await database.insert('g', ['viewer@example.com', 'viewer']);
   expect((await request(`${host.url}/ping-get`, { token: tokenOf('viewer@example.com') })).status).toBe(200);

@@ -154,7 +154,7 @@ describe('a running stack', () => {
 test('in a private folder, Ctrl-C and even SIGKILL leave no process behind', async () => {
   const parent = scratchFolder();
   chmodSync(parent, 0o700);
-  const { root } = await newProject(parent);
+  const { root } = await newProject({ parent, samples: ['ping-get'] });
   for (const signal of ['SIGINT', 'SIGKILL']) {
     const stack = await startDev(root, { detached: true, command: [process.execPath, CLI, 'dev'] });
     expect(
@@ -181,7 +181,7 @@ test('it names a port that is taken', async () => {
 test('it uses PUBSUB_EMULATOR_HOST, and migrates the database in DATABASE_URL without adding accounts', async () => {
   const [{ url }, emulator] = [await createDatabase({ migrated: false }), await emulatorIfInstalled()];
   const env = { DATABASE_URL: url, PUBSUB_EMULATOR_HOST: emulator };
-  const { output } = await startDev((await newProject()).root, {
+  const { output } = await startDev((await newProject({ samples: [] })).root, {
     env,
     command: [process.execPath, CLI, 'dev'],
   });

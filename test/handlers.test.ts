@@ -253,7 +253,7 @@ describe('in a real process', () => {
   let world;
   const folder = (name) => join(project.root, 'dist/functions', name);
   beforeAll(async () => {
-    [project, world] = await Promise.all([newProject(), createWorld()]);
+    [project, world] = await Promise.all([newProject({ samples: ['ping-put'] }), createWorld()]);
     project.write(
       'functions/ping-put.ts',
       `import { once } from 'node:events';

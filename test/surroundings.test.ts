@@ -321,7 +321,7 @@ test("migrate says how to bring over another adapter's grants", async () => {
 });
 
 test("a project's changes to pg and to globals do not reach the wrapper, and stay its own", async () => {
-  const project = await newProject();
+  const project = await newProject({ samples: ['ping-get'] });
   project.linkPackage('pg');
   project.write(
     'functions/ping-get.ts',

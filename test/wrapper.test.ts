@@ -61,7 +61,7 @@ describe('bodies', () => {
   });
 
   test('a body has half of the timeout to arrive', async () => {
-    const project = await newProject();
+    const project = await newProject({ samples: ['ping-post'] });
     project.addFunction('ping-post', "'POST /ping', () => 1, { timeoutSeconds: 1 }");
     await project.rolegate(['build']);
     const instance = await world.start('ping-post', {}, join(project.root, 'dist/functions/ping-post'));
@@ -167,7 +167,7 @@ describe('logs', () => {
   });
 
   test("a handler's error stays out of the answer, and its secrets out of the log", async () => {
-    const project = await newProject();
+    const project = await newProject({ samples: ['ping-get'] });
     project.addFunction(
       'ping-get',
       "'GET /ping', ({ req }) => { throw new Error('oops ' + req.headers.authorization + ' ' + process.env.DATABASE_URL); }",

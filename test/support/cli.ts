@@ -1,5 +1,5 @@
 import { spawn } from 'node:child_process';
-import { appendFileSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { appendFileSync, mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { setTimeout } from 'node:timers/promises';
@@ -11,6 +11,7 @@ import { runHosted } from './hosted.ts';
 import { cleanEnv } from './tools.ts';
 
 export const CLI = join(PACKAGE_ROOT, 'dist', 'cli.js');
+const SAMPLES = ['ping-get', 'ping-post', 'ping-put', 'ping-delete'];
 
 export async function run(command, args, { cwd = PACKAGE_ROOT, env = {}, input } = {}) {
   const child = spawn(command, args, { cwd, env: cleanEnv(env) });
@@ -41,10 +42,11 @@ export function rolegateOn(url, runner = rolegate) {
   return cli;
 }
 
-/** A new project, as `rolegate init` makes it. */
-export async function newProject(parent = scratchFolder(), example = undefined) {
+/** A new project, as `rolegate init` makes it. `samples` names the only ones to keep, since each is bundled at every build. */
+export async function newProject({ parent = scratchFolder(), example, samples = SAMPLES } = {}) {
   const root = join(parent, 'my project');
   await createProject(root, example);
+  for (const name of SAMPLES.filter((one) => !samples.includes(one))) removeSample(root, name);
   const project = {
     root,
     write(file, content) {
@@ -66,6 +68,15 @@ export async function newProject(parent = scratchFolder(), example = undefined) 
     rolegate: (args, env) => rolegate(args, { cwd: root, env }),
   };
   return project;
+}
+
+/** With its rule and its test cases. */
+function removeSample(root, name) {
+  rmSync(join(root, 'functions', `${name}.ts`));
+  const method = name.replace('ping-', '').toUpperCase();
+  const lines = new RegExp(`^(?=.* /ping).* ${method}\\b.*\n`, 'gm');
+  for (const file of ['permissions.csv', 'tests.csv'].map((one) => join(root, 'policy', one)))
+    writeFileSync(file, readFileSync(file, 'utf8').replace(lines, ''));
 }
 
 /** Runs a command that starts the local stack, on a free port, and waits until it is ready. */
