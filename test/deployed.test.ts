@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { checkOwner } from '../scripts/checks/owner.ts';
-import { newProject } from './support/cli.ts';
+import { newProject, rolegateAlone } from './support/cli.ts';
 import { Cloud } from './support/cloud.ts';
 import { hostFunctions } from './support/cloud-host.ts';
 import { createDatabase, startCluster } from './support/database.ts';
@@ -54,9 +54,9 @@ test('a deploy whose functions answer 503 fails, and gives the cause from their 
 
 test("with --migrate it works, once Google lets callers in, and also with the function's name in the path", async () => {
   Object.assign(host, { keepsName: true, refusals: 20 });
-  const { code, names, stderr } = await rolegate(['deploy', '--migrate', 'ping-get', '--wait=30s'], {
-    DATABASE_URL: database.url,
-  });
+  const args = ['deploy', '--migrate', 'ping-get', '--wait=30s'];
+  // In a process of its own, which shows that it also ends.
+  const { code, names, stderr } = await rolegate(args, { DATABASE_URL: database.url }, rolegateAlone);
   expect([code, names], stderr).toEqual([0, ['ping-get']]);
   expect(stderr).toMatch(
     /Waiting up to .*Answers 403, and not in Rolegate's words.*\nok +functions: All 12 answer/s,

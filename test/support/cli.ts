@@ -26,9 +26,8 @@ export function rolegateAlone(args, options) {
   return run(process.execPath, [CLI, ...args], options);
 }
 
-/** The commands that start other programs never share a process, so that none can outlive its PATH and find the real gcloud. */
 export function rolegate(args, options) {
-  return (['dev', 'deploy', 'doctor'].includes(args[0]) ? rolegateAlone : runHosted)(args, options);
+  return (args[0] === 'dev' ? rolegateAlone : runHosted)(args, options);
 }
 
 /** The command, on one database. `json` expects it to succeed. */
@@ -65,7 +64,7 @@ export async function newProject({ parent = scratchFolder(), example, samples = 
         `functions/${name}.ts`,
         `import { protect } from 'rolegate';\n\nexport default protect(${args});\n`,
       ),
-    rolegate: (args, env) => rolegate(args, { cwd: root, env }),
+    rolegate: (args, env, runner = rolegate) => runner(args, { cwd: root, env }),
   };
   return project;
 }

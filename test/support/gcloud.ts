@@ -53,7 +53,7 @@ export async function commandOn(cloud, project) {
   defer(() => server.close());
   const PATH = scratchFolder();
   writeFileSync(join(PATH, 'gcloud'), PROGRAM(await listenOnLoopback(server)), { mode: 0o755 });
-  return (args, env = {}) => recording(cloud, () => project.rolegate(args, { PATH, ...env }));
+  return (args, env, runner) => recording(cloud, () => project.rolegate(args, { PATH, ...env }, runner));
 }
 
 export async function built({ root }) {

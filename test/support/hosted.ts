@@ -5,10 +5,13 @@ import { join } from 'node:path';
 import { PACKAGE_ROOT } from '../../scripts/project.ts';
 import { cleanEnv } from './tools.ts';
 
-const idle = [];
+/** By PATH, so that nothing which a command with a stand-in leaves running can come to find the real gcloud. */
+const hosts = new Map();
 
 /** Runs a command in a process that is kept for the next. Where it ends that process, as `--help` does, that is its exit. */
 export async function runHosted(args, { cwd = PACKAGE_ROOT, env = {}, input = '' } = {}) {
+  if (!hosts.has(env.PATH)) hosts.set(env.PATH, []);
+  const idle = hosts.get(env.PATH);
   const host = idle.pop() ?? startHost();
   const end = randomUUID();
   host.child.send({ args, cwd, env: cleanEnv(env), input, end });
