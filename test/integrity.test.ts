@@ -41,7 +41,7 @@ describe('a log that misses a change', () => {
 
   test('does not stop the relay', async () => {
     const world = await createWorld();
-    const path = await startPushPath(world, [await world.start('ping-get')]);
+    const path = await startPushPath(world, []);
     await world.database.sql('DELETE FROM rolegate_changes WHERE id = 2');
     path.startRelay();
     await expect.poll(path.seenIds).toEqual([1, 3]);

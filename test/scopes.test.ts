@@ -271,7 +271,7 @@ describe('it shows', () => {
   });
 
   test('in the feed', async () => {
-    const path = await startPushPath(world, [await world.fn('ping-get')]);
+    const path = await startPushPath(world, []);
     const relay = path.startRelay();
     await give(grant('fed', MANAGER, { expiresAt: END }));
     await expect

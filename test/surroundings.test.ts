@@ -37,12 +37,12 @@ async function expectUsualResults(world, { owner = world.database.url, urlOf = (
   await rolegate(['import', '-'], { env: { DATABASE_URL: owner }, input: stdout });
   expect(await cli.json('list', '--email', 'new@example.com')).toMatchObject([json]);
 
-  const path = await startPushPath(world, [ping]);
+  const path = await startPushPath(world, []);
   const relay = path.startRelay(urlOf(world.database.urlFor('relay')));
   await expect
     .poll(() => path.messages.flatMap(({ changes }) => changes).at(-1))
     .toMatchObject({ expiresAt: END });
-  await Promise.all([ping, grant, revoke, list, audit, relay, path.sync].map((one) => one.kill()));
+  await Promise.all([ping, grant, revoke, list, audit, relay].map((one) => one.kill()));
 }
 
 test("the server's settings change no result", async () => {

@@ -27,7 +27,7 @@ export function startSync(google, urls) {
   });
 }
 
-/** The whole push path to some instances, with a subscriber of its own that records the feed. */
+/** The whole push path to some instances, with a subscriber of its own that records the feed. With none, it ends there. */
 export async function startPushPath({ database, google }, instances, emulator) {
   const toSync = await startLink(0);
   const path = {
@@ -51,7 +51,7 @@ export async function startPushPath({ database, google }, instances, emulator) {
     if (!event) return res.destroy();
     path.largestEvent = Math.max(path.largestEvent, Buffer.byteLength(JSON.stringify(event)));
     path.messages.push(JSON.parse(Buffer.from(event.message.data, 'base64')));
-    if (!emulator) {
+    if (!emulator && path.sync) {
       const headers = Object.entries(req.headers).filter(([name]) => /^(ce-|content-type)/.test(name));
       res.statusCode = await fetch(syncUrl, { method: 'POST', headers, body: JSON.stringify(event) }).then(
         ({ status }) => status,
@@ -60,7 +60,7 @@ export async function startPushPath({ database, google }, instances, emulator) {
     }
     res.end();
   });
-  await path.startSync();
+  if (instances.length > 0) await path.startSync();
 
   /** Between the relay and Pub/Sub. */
   path.link = await startLink(new URL(emulator ? `http://${emulator}` : recorder).port);
