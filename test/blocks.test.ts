@@ -1,6 +1,7 @@
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { rolegate } from './support/cli.ts';
 import { createDatabase } from './support/database.ts';
+import { createWorld } from './support/functions.ts';
 import { fileWith } from './support/grant-files.ts';
 import { grant, revoke, revokeAll, rolePath, tenantProject, tenantWorld } from './support/tenants.ts';
 
@@ -62,7 +63,7 @@ describe('a block', () => {
   });
 
   test('is in force on an instance with a lease when the call returns', async () => {
-    const leased = await tenantWorld(project, { leaseMs: 1000 });
+    const leased = await tenantWorld(project, { leaseMs: 1000 }, createWorld);
     const ping = () => leased.status('ping-get', 'viewer', 'GET /ping');
     await leased.fn('access-change');
     expect([await ping(), (await leased.change('admin', block('viewer'))).status, await ping()]).toEqual([

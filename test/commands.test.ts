@@ -2,7 +2,7 @@
 import { beforeAll, expect, test } from 'vitest';
 import { newProject, rolegateAlone, rolegateOn } from './support/cli.ts';
 import { createDatabase, withUrl } from './support/database.ts';
-import { createWorld } from './support/functions.ts';
+import { reuseWorld } from './support/reuse.ts';
 
 let database;
 let cli;
@@ -12,7 +12,7 @@ beforeAll(async () => {
 });
 
 test('grant makes the first admin, and grant and revoke return when they are in force', async () => {
-  const world = await createWorld({ grants: [], leaseMs: 1500 });
+  const world = await reuseWorld({ grants: [], leaseMs: 1500 });
   const own = rolegateOn(world.database.url, rolegateAlone);
   const ping = await world.start('ping-get');
   const keepWarm = setInterval(() => ping.status('first'), 50);

@@ -1,4 +1,5 @@
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
+import { createWorld } from './support/functions.ts';
 import { linkTo } from './support/servers.ts';
 import { grant, revoke, revokeAll, rolePath, tenantProject, tenantWorld } from './support/tenants.ts';
 
@@ -249,7 +250,7 @@ describe('access-change', () => {
   });
 
   test('opens no transaction for a caller who may not, and judges from Postgres one who has just lost the right', async () => {
-    const slow = await tenantWorld(project, { leaseMs: 30_000, grants: [] });
+    const slow = await tenantWorld(project, { leaseMs: 30_000, grants: [] }, createWorld);
     await seed(slow);
     const link = await linkTo(slow.database.urlFor('admin'));
     let begun = 0;

@@ -2,9 +2,9 @@ import { setTimeout } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { rolegate, rolegateOn } from './support/cli.ts';
 import { connect, SAMPLE_GRANTS, sqlAt } from './support/database.ts';
-import { createWorld } from './support/functions.ts';
 import { startTraffic } from './support/history.ts';
 import { startPooler } from './support/pooler.ts';
+import { reuseWorld } from './support/reuse.ts';
 import { needs, program } from './support/tools.ts';
 
 const ASYNC = { headers: { prefer: 'respond-async' } };
@@ -19,7 +19,7 @@ if (process.env.TEST_POOLER) {
 
 function guaranteeTests(portFor) {
   async function setUp(options, ...names) {
-    const world = await createWorld(options);
+    const world = await reuseWorld(options);
     world.databasePort = await portFor(world);
     return [world, ...(await world.startAll(...names))];
   }

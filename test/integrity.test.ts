@@ -9,6 +9,7 @@ import { createDatabase, majorVersionOf, sqlAt, startCluster } from './support/d
 import { createWorld } from './support/functions.ts';
 import { loggedIds, startPushPath } from './support/push.ts';
 import { buildRelease, hasRelease } from './support/released.ts';
+import { reuseWorld } from './support/reuse.ts';
 import { needs, program } from './support/tools.ts';
 
 const END = new Date('2999-01-02T03:04:05.678Z');
@@ -30,7 +31,7 @@ describe('a log that misses a change', () => {
     ['rewritten', "UPDATE rolegate_changes SET subject = 'erased' WHERE subject = 'viewer@example.com'"],
     ['truncated', 'TRUNCATE rolegate_changes'],
   ])('costs an idle instance its cache, where entries are %s', async (_, statement) => {
-    const { database, startAll } = await createWorld({ leaseMs: 0 });
+    const { database, startAll } = await reuseWorld({ leaseMs: 0 });
     const [ping, revoke] = await startAll('ping-get', 'role-revoke');
     expect(await ping.status('viewer')).toBe(200);
     expect(await revoke.status('admin', 'DELETE', '/viewer@example.com/viewer')).toBe(200);
@@ -140,7 +141,7 @@ describe('a restore', async () => {
     ['the triggers are still to come', 'DROP TRIGGER rolegate_log_delete ON casbin'],
     ['the terms are being loaded', 'ALTER TABLE rolegate_terms DISABLE TRIGGER USER'],
   ])('is refused by functions, role changes and export while %s', async (_, statement) => {
-    const { database, start } = await createWorld({ leaseMs: 0 });
+    const { database, start } = await reuseWorld({ leaseMs: 0 });
     await addExpiring(database);
     const ping = await start('ping-get');
     await sqlAt(database.superUrl, statement);
@@ -158,7 +159,7 @@ describe('a restore', async () => {
   test.each(['TRUNCATE casbin, rolegate_terms', 'DELETE FROM casbin; DELETE FROM rolegate_terms'])(
     'of two tables with the triggers on is refused until the terms are back, after %s',
     async (statement) => {
-      const { database, start } = await createWorld({ leaseMs: 0 });
+      const { database, start } = await reuseWorld({ leaseMs: 0 });
       await addExpiring(database);
       const ping = await start('ping-get');
       await database.sql(
@@ -172,7 +173,7 @@ describe('a restore', async () => {
   );
 
   test('that has lost a trigger is mended by migrate, and one that has lost the terms by the owner alone', async () => {
-    const { database, start } = await createWorld({ leaseMs: 0 });
+    const { database, start } = await reuseWorld({ leaseMs: 0 });
     await addExpiring(database);
     const ping = await start('ping-get');
     await database.sql('DROP TRIGGER rolegate_log_delete ON casbin');
@@ -203,7 +204,7 @@ describe('a restore', async () => {
          rolegate_cursor, rolegate_integrity, rolegate_migrations`,
     ],
   ])('by pg_restore %s never lets an expired grant in', async (flags, before) => {
-    const { database, start } = await createWorld({ leaseMs: 0 });
+    const { database, start } = await reuseWorld({ leaseMs: 0 });
     await addExpiring(database);
     await database.sql(
       "INSERT INTO rolegate_terms (subject, role) SELECT n || '@example.com', 'viewer' FROM generate_series(1, 50000) n",

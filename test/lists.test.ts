@@ -3,13 +3,14 @@ import { listAudit } from '../shared/admin/audit.ts';
 import { listGrants } from '../shared/admin/grant-list.ts';
 import { rolegateOn } from './support/cli.ts';
 import { connect, createDatabase } from './support/database.ts';
-import { createWorld, request } from './support/functions.ts';
+import { request } from './support/functions.ts';
+import { reuseWorld } from './support/reuse.ts';
 
 let world;
 let list;
 let audit;
 beforeAll(async () => {
-  world = await createWorld({ leaseMs: 0 });
+  world = await reuseWorld({ leaseMs: 0 });
   [list, audit] = await world.startAll('users-list', 'audit-list');
   await world.database.fill(230);
   await world.database.insert(

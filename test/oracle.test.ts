@@ -6,7 +6,7 @@ import { expect, test } from 'vitest';
 import { Policy } from '../shared/access/policy.ts';
 import { subjectOf } from '../shared/identity/address.ts';
 import { createDatabase } from './support/database.ts';
-import { createWorld } from './support/functions.ts';
+import { reuseWorld } from './support/reuse.ts';
 import { MODEL, oracle, stockAdapter } from './support/stock.ts';
 
 const SEED = 20_261_220;
@@ -15,7 +15,7 @@ const { array, constantFrom, tuple } = fc;
 
 test('after random changes over HTTP and by SQL, decisions equal those of a stock enforcer', async () => {
   const leaseMs = 40;
-  const world = await createWorld({ leaseMs });
+  const world = await reuseWorld({ leaseMs });
   const [grant, revoke, get, put, list] = await world.startAll(
     'role-grant',
     'role-revoke',

@@ -1,13 +1,13 @@
 import { beforeAll, expect, test } from 'vitest';
 import { rolegateOn } from './support/cli.ts';
-import { createWorld } from './support/functions.ts';
+import { reuseWorld } from './support/reuse.ts';
 
 let world;
 let check;
 let explain;
 let policy;
 beforeAll(async () => {
-  world = await createWorld({ leaseMs: 0 });
+  world = await reuseWorld({ leaseMs: 0 });
   [check, explain, policy] = await world.startAll('access-check', 'access-explain', 'policy-get');
   await world.database.insert('g', ['@corp.example', 'editor']);
   await world.database.insert('p', ['viewer', '/ping/open', 'PUT']);
@@ -115,7 +115,7 @@ test('policy-get returns the file and the table together', async () => {
 });
 
 test('stored rules that allow nothing are listed as ignored, and those that may surprise with a warning', async () => {
-  const { database, startAll } = await createWorld();
+  const { database, startAll } = await reuseWorld();
   const ignored = [
     [['ana@example.com', '/ping', 'GET'], 'not a role'],
     [['viewer@/ping/7', '/ping/:id', 'PUT'], 'not a role'],

@@ -1,11 +1,12 @@
 import { beforeAll, beforeEach, expect, test } from 'vitest';
-import { createWorld, request } from './support/functions.ts';
+import { request } from './support/functions.ts';
+import { reuseWorld } from './support/reuse.ts';
 
 const [SOON, END, LATER] = ['2998', '2999', '3000'].map((year) => `${year}-01-01T00:00:00.000Z`);
 let world;
 let granter;
 beforeAll(async () => {
-  world = await createWorld({ leaseMs: 0 });
+  world = await reuseWorld({ leaseMs: 0 });
   granter = await world.start('role-grant');
 });
 beforeEach(async () => {

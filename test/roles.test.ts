@@ -2,6 +2,7 @@ import { newEnforcer } from 'casbin';
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { SAMPLE_GRANTS } from './support/database.ts';
 import { createWorld, request } from './support/functions.ts';
+import { reuseWorld } from './support/reuse.ts';
 import { MODEL, stockAdapter } from './support/stock.ts';
 import { beforeAndPast } from './support/tools.ts';
 
@@ -19,7 +20,7 @@ const inMs = (ms) => new Date(Date.now() + ms).toISOString();
 const DAY = 86_400_000;
 
 beforeAll(async () => {
-  world = await createWorld({ leaseMs: 0 });
+  world = await reuseWorld({ leaseMs: 0 });
   database = world.database;
   [granter, revoker, ping, info] = await world.startAll(
     'role-grant',

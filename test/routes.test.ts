@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { request as httpRequest } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { createWorld } from './support/functions.ts';
+import { reuseWorld } from './support/reuse.ts';
 
 const CALLERS = [undefined, 'stranger', 'viewer', 'editor', 'admin'];
 const QUESTION = { method: 'GET', path: '/ping' };
@@ -26,7 +26,7 @@ const ROUTES = [
 let world;
 const fn = {};
 beforeAll(async () => {
-  world = await createWorld({ leaseMs: 0 });
+  world = await reuseWorld({ leaseMs: 0 });
   for (const [name] of ROUTES) fn[name] = await world.start(name);
 });
 

@@ -19,6 +19,14 @@ export function defer(stop) {
   stops.push(stop);
 }
 
+/** For what is to last as long as the worker: takes back the stops that `start` registers before it first waits. */
+export function undeferred(start) {
+  const { length } = stops;
+  const started = start();
+  stops.length = length;
+  return started;
+}
+
 export async function runDeferred() {
   while (stops.length > 0) await stops.pop()();
 }

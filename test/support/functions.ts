@@ -68,8 +68,11 @@ export async function startFunction(
 }
 
 /** A database, an issuer, and the means to start functions on them, each as its least database user. */
-export async function createWorld({ env: shared = {}, ...databaseOptions } = {}) {
-  const [database, google] = await Promise.all([createDatabase(databaseOptions), startGoogle()]);
+export async function createWorld({ env, ...databaseOptions } = {}) {
+  return worldOf(...(await Promise.all([createDatabase(databaseOptions), startGoogle()])), env);
+}
+
+export function worldOf(database, google, shared = {}) {
   const tokens = new Map();
   const tokenOf = (who) => {
     const email = who.includes('@') ? who : `${who}@example.com`;

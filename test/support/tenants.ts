@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { expect } from 'vitest';
 import { sharedFolder } from './cleanup.ts';
 import { newProject, rolegate } from './cli.ts';
-import { createWorld } from './functions.ts';
+import { reuseWorld } from './reuse.ts';
 
 const ECHO = '({ caller }) => caller';
 /** The test says who the owner is, or what goes wrong, through the query. */
@@ -60,8 +60,8 @@ export async function tenantProject() {
 }
 
 /** A database with that project's functions on it, each started at its first call. */
-export async function tenantWorld(project, options) {
-  const world = await createWorld({ leaseMs: 0, ...options });
+export async function tenantWorld(project, options, makeWorld = reuseWorld) {
+  const world = await makeWorld({ leaseMs: 0, ...options });
   const started = new Map();
   world.fn = (name) => {
     if (!started.has(name))
