@@ -134,33 +134,40 @@ test('any page under any filter reads about as many rows as it returns', async (
   await database.sql(
     `SET rolegate.actor = 'later@example.com';
      INSERT INTO rolegate_terms (subject, role) SELECT 'z' || n || '@example.com', 'editor' FROM generate_series(1, ${count / 2}) n;
-     INSERT INTO casbin (ptype, rule) SELECT 'g', jsonb_build_array(subject, role) FROM rolegate_terms;
-     ANALYZE`,
+     INSERT INTO casbin (ptype, rule) SELECT 'g', jsonb_build_array(subject, role) FROM rolegate_terms`,
   );
   // One large tenant with a rare role in it, whose rows lie below it and sort last, and many small ones.
   await database.sql(
     `SET rolegate.actor = 'tenant@example.com';
      INSERT INTO casbin (ptype, rule) SELECT 'g', jsonb_build_array('zz' || n || '@example.com', CASE
        WHEN n % 2 = 1 THEN 'editor@/clients/c' || n % 1000 WHEN n % 5000 = 0 THEN 'admin@/clients/big'
-       ELSE 'viewer@/clients/big/projects/p' || n % 1000 END) FROM generate_series(1, ${count / 2}) n;
-     ANALYZE`,
+       ELSE 'viewer@/clients/big/projects/p' || n % 1000 END) FROM generate_series(1, ${count / 2}) n`,
   );
   await database.sql(
     `UPDATE rolegate_terms SET expires_at = now() + (1 + abs(hashtext(subject)) % 9000) * interval '1 hour';
      INSERT INTO casbin (ptype, rule) SELECT 'g', jsonb_build_array('zzz' || n || '@small.example', 'viewer') FROM generate_series(1, 150) n;
      ANALYZE`,
   );
-  const client = await connect(database.url);
+  // Each query sends its plan as it runs, so that it need not run twice.
+  const client = await connect(database.superUrl);
+  const explain = {
+    min_duration: 0,
+    analyze: 'on',
+    buffers: 'on',
+    timing: 'off',
+    format: 'json',
+    level: 'notice',
+  };
+  await client.query("LOAD 'auto_explain'");
+  for (const [name, value] of Object.entries(explain))
+    await client.query(`SET auto_explain.log_${name} = ${value}`);
   const touched = (node) =>
     (node['Relation Name']
       ? (node['Actual Rows'] + (node['Rows Removed by Filter'] ?? 0)) * node['Actual Loops']
       : 0) + (node.Plans ?? []).reduce((sum, child) => sum + touched(child), 0);
   let plans;
-  const query = async (text, values) => {
-    const { rows } = await client.query(`EXPLAIN (ANALYZE, BUFFERS, FORMAT JSON) ${text}`, values);
-    plans.push(rows[0]['QUERY PLAN'][0].Plan);
-    return (await client.query(text, values)).rows;
-  };
+  client.on('notice', ({ message }) => plans.push(JSON.parse(message.slice(message.indexOf('{'))).Plan));
+  const query = async (text, values) => (await client.query(text, values)).rows;
   const combinations = (choices) =>
     Object.entries(choices).reduce(
       (all, [name, values]) =>
@@ -240,6 +247,7 @@ test('any page under any filter reads about as many rows as it returns', async (
     for (const { after, ...filter } of filters) {
       plans = [];
       await read(query, filter, { limit: 100, after });
+      expect(plans).not.toEqual([]);
       const costs = plans.flatMap((plan) => [
         touched(plan),
         plan['Shared Hit Blocks'] + plan['Shared Read Blocks'],
