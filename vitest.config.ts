@@ -1,5 +1,6 @@
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
+import { LongFirst } from './test/support/order.ts';
 
 export default defineConfig(({ mode }) => ({
   resolve: {
@@ -21,5 +22,6 @@ export default defineConfig(({ mode }) => ({
     // More than two cores would suggest, since much of the time goes to waiting out leases and timeouts.
     maxWorkers: 3,
     isolate: false,
+    sequence: { sequencer: LongFirst },
   },
 }));
