@@ -119,6 +119,7 @@ test('the cache is bounded', async () => {
 test('callers with many grants are read a few at a time, once, and bound the cache by their size', async () => {
   const state = await setUp(0);
   const subjects = Array.from({ length: 24 }, (_, n) => `heavy${n}@example.com`);
+  await state.database.dropListIndexes();
   await state.database.sql(
     `INSERT INTO casbin (ptype, rule) SELECT 'g', jsonb_build_array(subject, 'viewer@/clients/c' || n || repeat('x', CASE n WHEN 1 THEN 0 ELSE 400 END))
      FROM unnest($1::text[]) subject, generate_series(1, 2000) n`,

@@ -20,7 +20,13 @@ async function setUp(options) {
     ping,
     path,
     change: () => world.database.insert('g', [`more${count++}@example.com`, 'viewer']),
-    expectWholeFeed: async () => expect.poll(path.seenIds).toEqual(await loggedIds(world.database)),
+    async expectWholeFeed() {
+      const ids = await loggedIds(world.database);
+      await expect
+        .poll(() => path.messages.some(({ changes }) => changes.at(-1)?.id === ids.at(-1)))
+        .toBe(true);
+      await expect.poll(path.seenIds).toEqual(ids);
+    },
   };
 }
 
@@ -122,6 +128,7 @@ test('of two relays either carries on alone, and each stops cleanly on SIGTERM',
 test('100,000 rows fit the event limit and cause one round of calls; a burst causes few', async () => {
   const { database, path, change, expectWholeFeed } = await setUp();
   const rounds = () => path.sync.logs().filter(({ event }) => event === 'round');
+  await database.dropListIndexes();
   await database.fill(100_000);
   await database.sql(
     `SELECT set_config('rolegate.actor', repeat('x', 100000), true); DELETE FROM casbin WHERE rule->>1 = 'editor'`,

@@ -11,6 +11,8 @@ import { defer, scratchFolder } from './cleanup.ts';
 export const PASSWORD = 'test-password-5f2c';
 export const SAMPLE_GRANTS = ['admin', 'editor', 'viewer'].map((role) => [`${role}@example.com`, role]);
 
+const LIST_INDEXES = '^idx_casbin_rule|^rolegate_.*_by_(scope|domain|role|actor)';
+
 export function withUrl(url, parts) {
   return Object.assign(new URL(url), parts).href;
 }
@@ -151,6 +153,11 @@ export async function createDatabase({
          SELECT 'g', jsonb_build_array('user' || n || '@example.com', 'viewer') FROM generate_series(1, ${count}) n;
          ANALYZE`,
       ),
+    /** For a test with very many rows that lists none of them. Filling these would take most of its time. */
+    async dropListIndexes() {
+      const indexes = await sql(`SELECT indexname FROM pg_indexes WHERE indexname ~ '${LIST_INDEXES}'`);
+      await sql(`DROP INDEX ${indexes.map(({ indexname }) => indexname)}`);
+    },
     cutConnections: () =>
       sqlAt(
         cluster,
