@@ -64,7 +64,7 @@ function isReachable(path: string): boolean {
 }
 
 /** `home`, or else a folder in /var/tmp to which `home` is a link. */
-function reachableFolder(home: string): string {
+export function reachableFolder(home: string): string {
   if (!existsSync(home)) {
     rmSync(home, { force: true });
     mkdirSync(dirname(home), { recursive: true });

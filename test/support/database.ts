@@ -1,11 +1,11 @@
-import { spawnSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { readFileSync, realpathSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import pg from 'pg';
 import { migrate } from '../../scripts/database/migrate.ts';
-import { startPostgres } from '../../scripts/dev/postgres.ts';
+import { reachableFolder, startPostgres } from '../../scripts/dev/postgres.ts';
 import { defer, scratchFolder } from './cleanup.ts';
 
 export const PASSWORD = 'test-password-5f2c';
@@ -58,9 +58,21 @@ export async function majorVersionOf(url) {
   return (await sqlAt(url, "SELECT current_setting('server_version_num')::int / 10000 AS major"))[0].major;
 }
 
-/** A Postgres with a migrated template, whose owner is no superuser and whose collation is not C. */
-export async function startCluster() {
+/** An owner who is no superuser, and a migrated template whose collation is not C. */
+async function prepareCluster(url, version) {
+  await sqlAt(url, `CREATE ROLE owner LOGIN CREATEROLE PASSWORD '${PASSWORD}'`);
+  // Postgres 14 cannot give a database an ICU collation.
+  const collation = version > 14 ? "LOCALE_PROVIDER icu ICU_LOCALE 'en-US'" : '';
+  await sqlAt(url, `CREATE DATABASE migrated OWNER owner IS_TEMPLATE true TEMPLATE template0 ${collation}`);
+  const passwords = { reader: PASSWORD, admin: PASSWORD, relay: PASSWORD };
+  await migrate(withUrl(url, { username: 'owner', pathname: '/migrated' }), passwords);
+}
+
+/** A Postgres that `createDatabase` can use. `copyOf` is a folder to which another has saved its files. */
+export async function startCluster(copyOf = process.env.ROLEGATE_TEST_SHARED) {
   const home = join(scratchFolder(), 'postgres');
+  // Unlike Node's, this copy keeps the owner.
+  if (copyOf) execFileSync('cp', ['-a', join(copyOf, 'data'), reachableFolder(home)]);
   const installedIn = process.env.TEST_POSTGRES_FOLDER;
   let postgres = await startPostgres(home, PASSWORD, { installedIn });
   const { url } = postgres;
@@ -68,18 +80,15 @@ export async function startCluster() {
     await postgres.stop();
     rmSync(realpathSync(home), { recursive: true });
   });
-  await sqlAt(url, `CREATE ROLE owner LOGIN CREATEROLE PASSWORD '${PASSWORD}'`);
   const version = await majorVersionOf(url);
-  // Postgres 14 cannot give a database an ICU collation.
-  const collation = version > 14 ? "LOCALE_PROVIDER icu ICU_LOCALE 'en-US'" : '';
-  await sqlAt(url, `CREATE DATABASE migrated OWNER owner IS_TEMPLATE true TEMPLATE template0 ${collation}`);
-  const passwords = { reader: PASSWORD, admin: PASSWORD, relay: PASSWORD };
-  await migrate(withUrl(url, { username: 'owner', pathname: '/migrated' }), passwords);
+  if (!copyOf) await prepareCluster(url, version);
   return {
     url,
     version,
     folder: join(home, 'data'),
     stop: () => postgres.stop(),
+    /** While it is stopped. */
+    saveTo: (folder) => execFileSync('cp', ['-a', join(home, 'data'), folder]),
     /** SIGKILL for every process of the server, so that the next start has to recover from its write-ahead log. */
     async crash() {
       const server = Number.parseInt(readFileSync(join(home, 'data', 'postmaster.pid'), 'utf8'), 10);

@@ -2,13 +2,17 @@ import { runDeferred, scratchFolder } from './cleanup.ts';
 import { sqlAt, startCluster } from './database.ts';
 
 export default async function setup(project) {
-  const { url, version } = await startCluster();
-  // Its hundreds of databases are thrown away. Tests that stop or crash a server start one of their own.
+  const shared = scratchFolder();
+  const { url, version, stop, saveTo, start } = await startCluster();
+  await stop();
+  saveTo(shared);
+  await start();
+  // Its hundreds of databases are thrown away. Tests that stop or crash a server start a copy.
   for (const setting of ['fsync', 'full_page_writes', 'autovacuum'])
     await sqlAt(url, `ALTER SYSTEM SET ${setting} = off`);
   await sqlAt(url, 'SELECT pg_reload_conf()');
   console.log(`Testing on Postgres ${version}.`);
   project.provide('cluster', url);
-  project.provide('shared', scratchFolder());
+  project.provide('shared', shared);
   return runDeferred;
 }
