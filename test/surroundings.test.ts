@@ -7,6 +7,7 @@ import { createWorld } from './support/functions.ts';
 import { startPooler } from './support/pooler.ts';
 import { startPushPath } from './support/push.ts';
 import { buildRelease, hasRelease } from './support/released.ts';
+import { reuseWorld } from './support/reuse.ts';
 import { enableTls, hasOpenssl } from './support/tls.ts';
 import { needs, program } from './support/tools.ts';
 
@@ -15,13 +16,13 @@ const inSchema = (url, schema) =>
   withUrl(url, { search: `options=${encodeURIComponent(`-csearch_path=${schema}`)}` });
 
 /** Grants, lists, audits, exports, imports and revokes, and expects the usual results. */
-async function expectUsualResults(world, { owner = world.database.url, urlOf = (url) => url } = {}) {
+async function expectUsualResults(world, { owner = world.database.url, query } = {}) {
   const cli = rolegateOn(owner);
   await cli.json('lease', '0');
   await cli.json('grant', 'admin@example.com', 'admin');
   const [ping, grant, revoke, list, audit] = await Promise.all(
     ['ping-get', 'role-grant', 'role-revoke', 'users-list', 'audit-list'].map((name) =>
-      world.start(name, { DATABASE_URL: urlOf(world.envFor(name).DATABASE_URL) }),
+      world.start(name, query && { DATABASE_URL: world.envFor(name).DATABASE_URL + query }),
     ),
   );
   const json = { expiresAt: END, reason: 'a\\b é' };
@@ -38,15 +39,15 @@ async function expectUsualResults(world, { owner = world.database.url, urlOf = (
   expect(await cli.json('list', '--email', 'new@example.com')).toMatchObject([json]);
 
   const path = await startPushPath(world, []);
-  const relay = path.startRelay(urlOf(world.database.urlFor('relay')));
+  const relay = path.startRelay(world.database.urlFor('relay') + (query ?? ''));
   await expect
     .poll(() => path.messages.flatMap(({ changes }) => changes).at(-1))
     .toMatchObject({ expiresAt: END });
-  await Promise.all([ping, grant, revoke, list, audit, relay].map((one) => one.kill()));
+  await relay.kill();
 }
 
 test("the server's settings change no result", async () => {
-  const world = await createWorld();
+  const world = await reuseWorld();
   await world.database.fill(20);
   for (const setting of [
     "datestyle = 'SQL, DMY'",
@@ -129,7 +130,7 @@ describe('where others may create in the schema', () => {
   }
 
   test('their functions and operators are never called, and their right is left alone', async () => {
-    const world = await createWorld();
+    const world = await reuseWorld();
     await plantIn(world.database);
     await migrate(world.database.url);
     await expectUsualResults(world);
@@ -203,7 +204,7 @@ describe('a schema other than public', () => {
     });
     expect(await unmigrated.status('stranger')).toBe(503);
     const { stderr } = await rolegateOn(owner)('migrate');
-    await expectUsualResults(world, { owner, urlOf: (url) => url + /\?options=\S+/.exec(stderr)[0] });
+    await expectUsualResults(world, { owner, query: /\?options=\S+/.exec(stderr)[0] });
     const first = await world.start('ping-get');
     expect([await first.status('stranger'), await first.status('admin')]).toEqual([200, 403]);
   });
