@@ -14,7 +14,9 @@ beforeAll(async () => {
   const project = await newProject({ samples: ['ping-get', 'ping-post'] });
   project.addFunction('report', "'GET /reports/:year', ({ params }) => ({ year: params.year })");
   project.allow('p, viewer, /reports/:year, GET');
-  stack = await startDev(project.root, { env: { DATABASE_URL: database.url } });
+  stack = await startDev(project.root, {
+    env: { DATABASE_URL: database.url, APP_DATABASE_URL: database.url },
+  });
 });
 
 test('the page is under 60 kB gzipped, with a strict CSP and no inline script', async () => {

@@ -63,7 +63,7 @@ export async function openPage(browser) {
 
 /** Checks the view with axe-core, wide and narrow, light and dark. SCREENSHOTS names a folder for pictures. */
 export async function expectAccessible(page, name) {
-  await page.evaluate(AXE);
+  if (await page.evaluate(() => !window.axe)) await page.evaluate(AXE);
   for (const [width, colorScheme] of [
     [360, 'dark'],
     [360, 'light'],
