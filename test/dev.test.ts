@@ -2,11 +2,11 @@ import { execFileSync } from 'node:child_process';
 import { chmodSync, mkdirSync, readFileSync, realpathSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { findEmulator } from '../scripts/dev/emulator.ts';
 import { defer, scratchFolder } from './support/cleanup.ts';
 import { CLI, newProject, rolegateOn, run, startDev } from './support/cli.ts';
 import { createDatabase } from './support/database.ts';
 import { request } from './support/functions.ts';
-import { emulatorIfInstalled } from './support/push.ts';
 import { startServer } from './support/servers.ts';
 import { needs, program } from './support/tools.ts';
 
@@ -126,6 +126,26 @@ describe('a running stack', () => {
     expect([code, stdout.match(/^\w+/gm)], stdout).toEqual([0, Array(7).fill('ok')]);
   });
 
+  test('a second uses PUBSUB_EMULATOR_HOST, and migrates the database in DATABASE_URL without adding accounts', async () => {
+    const { url } = await createDatabase({ migrated: false });
+    const emulator =
+      needs("Google's Pub/Sub emulator", findEmulator(process.env)) &&
+      /emulator at (.*),/.exec(stack.output)[1];
+    const env = {
+      DATABASE_URL: url,
+      APP_DATABASE_URL: url,
+      PUBSUB_EMULATOR_HOST: emulator,
+      ROLEGATE_TOPIC: 'second',
+    };
+    const second = await startDev((await newProject({ samples: [] })).root, {
+      env,
+      command: [process.execPath, CLI, 'dev'],
+    });
+    expect(second.output).toContain(emulator ? `emulator at ${emulator},` : 'no emulator is installed');
+    expect(await rolegateOn(url).json('list')).toEqual([]);
+    await second.kill('SIGTERM');
+  });
+
   test('leaves no process behind on SIGTERM, and has its data on the next start', async () => {
     const running = descendants(stack.child.pid);
     expect(running.some(({ args }) => args.includes('bin/postgres'))).toBe(true);
@@ -176,15 +196,4 @@ test('it names a port that is taken', async () => {
     code: 1,
     stderr: `rolegate: Port ${port} is in use. Set PORT to another.\n`,
   });
-});
-
-test('it uses PUBSUB_EMULATOR_HOST, and migrates the database in DATABASE_URL without adding accounts', async () => {
-  const [{ url }, emulator] = [await createDatabase({ migrated: false }), await emulatorIfInstalled()];
-  const env = { DATABASE_URL: url, PUBSUB_EMULATOR_HOST: emulator };
-  const { output } = await startDev((await newProject({ samples: [] })).root, {
-    env,
-    command: [process.execPath, CLI, 'dev'],
-  });
-  expect(output).toContain(emulator ? `emulator at ${emulator},` : 'no emulator is installed');
-  expect(await rolegateOn(url).json('list')).toEqual([]);
 });

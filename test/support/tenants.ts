@@ -45,7 +45,7 @@ g, manager, member`;
 /** An expense API for several client companies, built. Test files share it, so none may change it. */
 export async function tenantProject() {
   const parent = await sharedFolder('tenants', async (folder) => {
-    const project = await newProject({ parent: folder });
+    const project = await newProject({ parent: folder, samples: ['ping-get', 'ping-post'] });
     for (const [name, [route, rest]] of Object.entries(FUNCTIONS)) {
       project.write(
         `functions/${name}.ts`,
