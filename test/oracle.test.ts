@@ -59,15 +59,16 @@ test('after random changes over HTTP and by SQL, decisions equal those of a stoc
       await setTimeout(leaseMs + 2);
     }
     const stock = await oracle(adapter);
-    for (const who of users) {
-      for (const [instance, method, path] of calls) {
+    const asked = users.flatMap((who) =>
+      calls.map(async ([instance, method, path]) => {
         const allowed = stock.enforceSync(who, path, method);
         seen[allowed]++;
         expect(await instance.status(who, method, `/api/v1${path}`), `${who} ${method} ${path}`).toBe(
           allowed ? 200 : 403,
         );
-      }
-    }
+      }),
+    );
+    await Promise.all(asked);
   }
   expect(Math.min(seen.true, seen.false)).toBeGreaterThan(150);
 });

@@ -1,17 +1,30 @@
 import { basename } from 'node:path';
 import { BaseSequencer } from 'vitest/node';
 
-/** The files that take longest, or wait most. One of them that began last would leave the cores idle. */
+/**
+ * The files that take longest, since one that began last would leave a core idle. Those that mostly wait
+ * alternate with those that mostly work.
+ */
 const FIRST = [
   'surroundings',
-  'dev',
   'console-admins',
-  'push',
-  'faults',
-  'guarantee',
+  'dev',
   'deployed',
+  'console',
+  'push',
+  'lists',
+  'deploy',
+  'faults',
+  'oracle',
+  'guarantee',
+  'tenant-oracle',
   'tokens',
+  'scopes',
   'outage',
+  'application',
+  'reload',
+  'commands',
+  'round-trip',
 ];
 
 export class LongFirst extends BaseSequencer {
