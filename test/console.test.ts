@@ -129,6 +129,32 @@ describe.runIf(executablePath)('in Chromium', () => {
     await expectAccessible(page, 'sign-in');
   });
 
+  test.each([
+    ['why', 'name@example.com'],
+    ['person', 'name@example.com'],
+  ])('what is typed as the view %s appears stays, and so does the focus', async (view, placeholder) => {
+    const page = await signIn('admin@example.com');
+    const typed = await page.evaluate(
+      async ([view, placeholder]) => {
+        const find = () => document.querySelector(`input[placeholder="${placeholder}"]`);
+        location.hash = view;
+        await new Promise((resolve) =>
+          new MutationObserver(() => find() && resolve()).observe(document.body, {
+            childList: true,
+            subtree: true,
+          }),
+        );
+        const field = Object.assign(find(), { value: 'early' });
+        field.focus();
+        field.dispatchEvent(new Event('input', { bubbles: true }));
+        for (const _ of [1, 2, 3]) await new Promise(requestAnimationFrame);
+        return [field.value, document.activeElement === field];
+      },
+      [view, placeholder],
+    );
+    expect(typed).toEqual(['early', true]);
+  });
+
   test('the matrix tells direct from inherited, and an explanation is a chain', async () => {
     const page = await signIn('admin@example.com');
     await go(page, 'Roles');

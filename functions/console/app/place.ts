@@ -1,5 +1,5 @@
 // Where the user is, as in `#grants?role=editor`. It is in the fragment, which reaches no server's log.
-import { useEffect, useState } from 'preact/hooks';
+import { useLayoutEffect, useState } from 'preact/hooks';
 import type { Values } from './api.ts';
 
 export interface Place {
@@ -16,7 +16,7 @@ export function hrefOf(view: string, params: Values = {}): string {
 
 export function usePlace(): Place {
   const [hash, setHash] = useState(location.hash);
-  useEffect(() => {
+  useLayoutEffect(() => {
     const update = (): void => setHash(location.hash);
     addEventListener('hashchange', update);
     return () => removeEventListener('hashchange', update);

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import { useEffect, useRef, useState } from 'preact/hooks';
+import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import type { Survey } from '../../../shared/admin/survey.ts';
 import type { Api } from './api.ts';
 import { useLoad, useSettled } from './hooks.ts';
@@ -50,7 +50,7 @@ export function Workspace({ api }: { api: Api }): VNode {
   const current = VIEWS.find((view) => view.id === place.view) ?? (VIEWS[0] as View);
   const heading = useRef<HTMLHeadingElement>(null);
   // What was pressed to get here may be gone, and would leave the keyboard's focus nowhere.
-  useEffect(() => {
+  useLayoutEffect(() => {
     heading.current?.focus();
     document.title = `${current.title} · Rolegate`;
     return () => {

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import { useEffect, useState } from 'preact/hooks';
+import { useLayoutEffect, useState } from 'preact/hooks';
 import { domainOf } from '../../../../shared/identity/address.ts';
 import type { Row } from '../api.ts';
 import { Field, Form } from '../fields.tsx';
@@ -17,7 +17,7 @@ export function Person(props: ViewProps): VNode {
   const { me, place } = props;
   const email = place.params.email ?? '';
   const [typed, setTyped] = useState(email);
-  useEffect(() => setTyped(email), [email]);
+  useLayoutEffect(() => setTyped(email), [email]);
   // Whoever may see everything does, or they would take a part for the whole.
   const seesAll = scopesWith(me, ({ list }) => list) === undefined;
   const scope = seesAll ? '/' : listedScope(me, place, 'list');

@@ -1,5 +1,5 @@
 import type { ComponentChildren, VNode } from 'preact';
-import { useEffect } from 'preact/hooks';
+import { useLayoutEffect } from 'preact/hooks';
 import type { Explanation } from '../../../../shared/access/explain.ts';
 import { METHODS } from '../../../../shared/access/route.ts';
 import { domainOf } from '../../../../shared/identity/address.ts';
@@ -12,7 +12,8 @@ import type { ViewProps } from './props.ts';
 export function Why({ api, place, version }: ViewProps): VNode {
   const { email = '', method = 'GET', path = '', hd = '' } = place.params;
   const { form, bind, setForm } = useForm({ email, method, path, hd });
-  useEffect(() => setForm(() => ({ email, method, path, hd })), [email, method, path, hd]);
+  // A plain effect would run after the fields are shown, and wipe what has been typed by then.
+  useLayoutEffect(() => setForm(() => ({ email, method, path, hd })), [email, method, path, hd]);
   const asked = email !== '' && path !== '';
   const load = useLoad(
     async () =>
