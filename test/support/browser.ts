@@ -1,7 +1,7 @@
 import { mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { chromium } from 'playwright-core';
-import { expect } from 'vitest';
+import { expect, onTestFinished } from 'vitest';
 import { packageFolder } from '../../scripts/project.ts';
 import { defer } from './cleanup.ts';
 import { needs, program } from './tools.ts';
@@ -40,13 +40,15 @@ export async function startBrowser() {
   return browser;
 }
 
-/** A page in a context of its own. It records what it asks for, and any script error or CSP violation. */
+/** A page in a context of its own, until the test ends. It records what it asks for, and any script error or CSP violation. */
 export async function openPage(browser) {
   const page = await browser.newPage({
     viewport: { width: 1200, height: 800 },
     locale: 'en-GB',
     timezoneId: 'UTC',
+    reducedMotion: 'reduce',
   });
+  onTestFinished(() => page.close());
   page.setDefaultTimeout(120_000);
   Object.assign(page, { faults: [], urls: [] });
   page.on('request', (request) => page.urls.push(request.url()));
