@@ -2,30 +2,15 @@ import { basename } from 'node:path';
 import { BaseSequencer } from 'vitest/node';
 
 /**
- * The files that take longest, since one that began last would leave a core idle. Those that mostly wait
- * alternate with those that mostly work.
+ * Long files go first, since one that began last would leave a core idle. Each line starts two of them, so
+ * that the third worker takes the rest of the line, whose files can hand their functions on.
  */
 const FIRST = [
-  'surroundings',
-  'console-admins',
-  'dev',
-  'deployed',
-  'console',
-  'push',
-  'lists',
-  'deploy',
-  'faults',
-  'oracle',
-  'guarantee',
-  'tenant-oracle',
-  'tokens',
-  'scopes',
-  'outage',
-  'application',
-  'reload',
-  'commands',
-  'round-trip',
-];
+  'surroundings dev tenant-oracle scopes blocks delegation ownership survey',
+  'push console-admins guarantee oracle roles',
+  'console faults lists routes commands',
+  'tokens deployed outage application reload deploy',
+].flatMap((line) => line.split(' '));
 
 export class LongFirst extends BaseSequencer {
   async sort(files) {
