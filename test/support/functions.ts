@@ -1,3 +1,5 @@
+import { request as httpRequest } from 'node:http';
+import { text as textOf } from 'node:stream/consumers';
 import { functionFolder } from '../../scripts/build/build.ts';
 import { launchFunction, portOf } from '../../scripts/dev/launch.ts';
 import { PACKAGE_ROOT } from '../../scripts/project.ts';
@@ -37,7 +39,7 @@ export function supervise(child) {
 
 /** An answer with its body read: parsed where it is JSON. */
 export async function request(url, { method = 'GET', token, json, headers, ...rest } = {}) {
-  const response = await fetch(url, {
+  const response = await ('body' in rest ? fetch : fetchCheaply)(url, {
     method,
     headers: {
       ...(token && { authorization: `Bearer ${token}` }),
@@ -50,6 +52,17 @@ export async function request(url, { method = 'GET', token, json, headers, ...re
   const text = await response.text();
   const isJson = text && /json/.test(response.headers.get('content-type'));
   return { status: response.status, headers: response.headers, body: isJson ? JSON.parse(text) : text };
+}
+
+/** `fetch` costs as much as the function that it calls. This takes only text for a body, and follows no redirect. */
+async function fetchCheaply(url, { body, ...options }) {
+  const answer = await new Promise((resolve, reject) => {
+    const length = body && { 'content-length': Buffer.byteLength(body) };
+    httpRequest(url, { ...options, headers: { ...options.headers, ...length } }, resolve)
+      .on('error', reject)
+      .end(body);
+  });
+  return { status: answer.statusCode, headers: new Headers(answer.headers), text: () => textOf(answer) };
 }
 
 /** One instance of a built function, under the real Functions Framework. */
