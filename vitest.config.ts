@@ -9,8 +9,10 @@ export default defineConfig(({ mode }) => ({
   test: {
     // The tests of the installed package need the npm registry, so they have a command of their own.
     include: [mode === 'package' ? 'test/package/*.test.ts' : 'test/*.test.ts'],
-    // The released version's tests run with those on other servers, and wherever they are asked for by name.
-    exclude: process.argv.includes('released') ? [] : ['test/released.test.ts'],
+    // These run with the tests on other servers, and wherever they are asked for by name.
+    exclude: ['released', 'set-ups']
+      .filter((name) => !process.argv.includes(name))
+      .map((name) => `test/${name}.test.ts`),
     globalSetup: 'test/support/global-setup.ts',
     setupFiles: 'test/support/each-file.ts',
     // Node 20 reads extra certificates at the start of every process, and only npm has a use for them.

@@ -6,10 +6,10 @@ import { BaseSequencer } from 'vitest/node';
  * that the third worker takes the rest of the line, whose files can hand their functions on.
  */
 const FIRST = [
-  'surroundings dev tenant-oracle scopes blocks delegation ownership survey',
-  'push console-admins guarantee oracle roles',
-  'console faults lists routes commands',
-  'tokens deployed outage application reload deploy',
+  'push dev tenant-oracle scopes blocks delegation ownership survey',
+  'console-admins faults guarantee oracle roles routes',
+  'surroundings console lists commands integrity',
+  'tokens deployed outage application deploy reload',
 ].flatMap((line) => line.split(' '));
 
 export class LongFirst extends BaseSequencer {
