@@ -1,6 +1,6 @@
-// Here each command has a process of its own, which shows that it also ends.
+// Here most commands have a process of their own, which shows that they also end.
 import { beforeAll, expect, test } from 'vitest';
-import { newProject, rolegateAlone, rolegateOn } from './support/cli.ts';
+import { newProject, rolegateAlone, rolegateOn, run } from './support/cli.ts';
 import { createDatabase, withUrl } from './support/database.ts';
 import { reuseWorld } from './support/reuse.ts';
 
@@ -74,7 +74,7 @@ test.each([
   [['import', 'missing.csv'], 'There is no file'],
   [['grant'], 'missing required argument'],
 ])('%j fails with one line', async (args, message) => {
-  const { code, stdout, stderr } = await cli(...args);
+  const { code, stdout, stderr } = await rolegateOn(database.url)(...args);
   expect([code, stdout]).toEqual([1, '']);
   expect(
     stderr
@@ -103,11 +103,19 @@ test('trouble with the database is named, without its password', async () => {
 
 test('every command of the contract has help', async () => {
   const names =
-    'dev token migrate grant revoke list lease import export check init build deploy audit explain';
-  for (const name of names.split(' ')) {
-    expect(await rolegateAlone([name, '--help'])).toMatchObject({
-      code: 0,
-      stdout: expect.stringContaining(`Usage: rolegate ${name}`),
-    });
-  }
+    'dev token migrate grant revoke list lease import export check init build deploy audit explain'.split(
+      ' ',
+    );
+  const script = `import { program } from './dist/program.js';
+    for (const command of program.commands) command.exitOverride();
+    for (const name of process.argv.slice(1))
+      await program.parseAsync([name, '--help'], { from: 'user' }).catch(({ exitCode }) => console.log('Exit', exitCode));`;
+  const { stdout } = await run(process.execPath, ['--input-type=module', '-e', script, ...names]);
+  expect(stdout.match(/^(Usage: rolegate|Exit) \w+/gm)).toEqual(
+    names.flatMap((name) => [`Usage: rolegate ${name}`, 'Exit 0']),
+  );
+  expect(await rolegateAlone(['grant', '--help'])).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining('Usage: rolegate grant'),
+  });
 });
