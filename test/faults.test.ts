@@ -10,7 +10,7 @@ import { createWorld, SYNC_ACCOUNT } from './support/functions.ts';
 import { startTraffic } from './support/history.ts';
 import { emulatorIfInstalled, loggedIds, startPushPath } from './support/push.ts';
 import { buildRelease, hasRelease } from './support/released.ts';
-import { needs, program, seeded } from './support/tools.ts';
+import { needs, program, seeded, WITH_ALL_PARTS } from './support/tools.ts';
 
 const SEED = process.env.FAULT_SEED ?? '1';
 const READS = Number(process.env.FAULT_READS ?? 500);
@@ -41,8 +41,8 @@ test.runIf(needs('ps', program('ps')))(
     const random = seeded(SEED);
     const [cluster, emulator, release] = await Promise.all([
       startCluster(),
-      emulatorIfInstalled(),
-      hasRelease && buildRelease(),
+      WITH_ALL_PARTS && emulatorIfInstalled(),
+      WITH_ALL_PARTS && hasRelease && buildRelease(),
     ]);
     const env = { ROLEGATE_SYNC_ACCOUNT: SYNC_ACCOUNT, ROLEGATE_LOG_LEVEL: 'error' };
     const world = await createWorld({ cluster: cluster.url, leaseMs: LEASE_MS, env });

@@ -5,12 +5,12 @@ import { connect, SAMPLE_GRANTS, sqlAt } from './support/database.ts';
 import { startTraffic } from './support/history.ts';
 import { startPooler } from './support/pooler.ts';
 import { reuseWorld } from './support/reuse.ts';
-import { needs, program } from './support/tools.ts';
+import { needs, program, WITH_ALL_PARTS } from './support/tools.ts';
 
 const ASYNC = { headers: { prefer: 'respond-async' } };
 const TWO_ADMINS = [...SAMPLE_GRANTS, ['second@example.com', 'admin']];
 
-if (process.env.TEST_POOLER) {
+if (WITH_ALL_PARTS) {
   const pgbouncer = needs('PgBouncer', program('pgbouncer'));
   describe.runIf(pgbouncer)('through PgBouncer in transaction mode', () =>
     guaranteeTests((world) => startPooler(pgbouncer, world.databasePort)),

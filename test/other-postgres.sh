@@ -1,10 +1,10 @@
 #!/usr/bin/env bash
-# Runs the guarantee's tests through PgBouncer, those of the released version and of other set-ups, and those
-# that depend on the server against the oldest and the newest Postgres that the manual names.
+# Runs the tests that can use PgBouncer, Google's emulator or the released version with those, the tests of other
+# set-ups, and those that depend on the server against the oldest and the newest Postgres that the manual names.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-TEST_POOLER=1 npx vitest run guarantee released set-ups
+TEST_ALL_PARTS=1 npx vitest run guarantee push faults released set-ups
 
 for version in 14.23.0-beta.17 18.4.0-beta.17; do
   folder="$PWD/node_modules/.cache/postgres-$version"

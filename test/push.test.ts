@@ -4,10 +4,11 @@ import { createWorld, SYNC_ACCOUNT } from './support/functions.ts';
 import { emulatorIfInstalled, loggedIds, startPushPath } from './support/push.ts';
 import { linkTo } from './support/servers.ts';
 import { stockAdapter } from './support/stock.ts';
+import { WITH_ALL_PARTS } from './support/tools.ts';
 
 let emulator;
 beforeAll(async () => {
-  emulator = await emulatorIfInstalled();
+  emulator = WITH_ALL_PARTS && (await emulatorIfInstalled());
 });
 
 async function setUp(options) {

@@ -2,6 +2,9 @@ import { createHash } from 'node:crypto';
 import { setTimeout } from 'node:timers/promises';
 import { findProgram } from '../../scripts/dev/emulator.ts';
 
+/** Whether to run through PgBouncer and Google's emulator, and beside released bundles, where a test can do without. */
+export const WITH_ALL_PARTS = Boolean(process.env.TEST_ALL_PARTS);
+
 /** Passes on where a tool is, and says so where it is missing. */
 export function needs(what, found) {
   if (!found)
