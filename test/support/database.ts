@@ -121,7 +121,10 @@ async function copyTemplate(cluster, template, name) {
   const [{ canCopyFiles }] = await sql(
     `SELECT current_setting('server_version_num')::int >= 150000 AS "canCopyFiles"`,
   );
-  await sql(`DROP DATABASE IF EXISTS ${name} WITH (FORCE)`);
+  const drop = () => sql(`DROP DATABASE IF EXISTS ${name} WITH (FORCE)`);
+  await drop();
+  // Or gigabytes would pile up, be written to disk and be deleted at the end. One with a subscription has to stay.
+  if (cluster === process.env.ROLEGATE_TEST_CLUSTER) defer(() => drop().catch(() => {}));
   // A third of the cost of the default, which writes each page to the log. Postgres 14 always copies files.
   await sql(
     `CREATE DATABASE ${name} OWNER owner TEMPLATE ${template} ${canCopyFiles ? 'STRATEGY file_copy' : ''}`,
