@@ -126,11 +126,12 @@ test('of two relays either carries on alone, and each stops cleanly on SIGTERM',
   }
 });
 
-test('100,000 rows fit the event limit and cause one round of calls; a burst causes few', async () => {
+const ROWS = WITH_ALL_PARTS ? 100_000 : 10_000;
+test(`${ROWS} rows fit the event limit and cause one round of calls; a burst causes few`, async () => {
   const { database, path, change, expectWholeFeed } = await setUp();
   const rounds = () => path.sync.logs().filter(({ event }) => event === 'round');
   await database.dropListIndexes();
-  await database.fill(100_000);
+  await database.fill(ROWS);
   await database.sql(
     `SELECT set_config('rolegate.actor', repeat('x', 100000), true); DELETE FROM casbin WHERE rule->>1 = 'editor'`,
   );
@@ -139,6 +140,7 @@ test('100,000 rows fit the event limit and cause one round of calls; a burst cau
   expect(path.messages.flatMap(({ changes }) => changes).filter(({ truncated }) => truncated)).toMatchObject([
     { action: 'revoke' },
   ]);
+  expect(path.messages.length).toBeGreaterThan(3);
   expect(path.largestEvent).toBeLessThan(512_000);
   expect(path.messages.filter(({ more }) => !more)).toHaveLength(1);
   await expect.poll(rounds).toHaveLength(1);
