@@ -20,7 +20,7 @@ beforeAll(async () => {
   world = await tenantWorld(project);
 });
 beforeEach(async () => {
-  await world.database.sql('TRUNCATE casbin, rolegate_terms');
+  await world.database.sql('DELETE FROM casbin; DELETE FROM rolegate_terms');
   await world.database.insert(
     'g',
     ['admin@example.com', 'admin'],

@@ -25,7 +25,7 @@ beforeAll(async () => {
 const seed = ({ database }) =>
   database.insert('g', ...START.map(([who, role]) => [`${who}@example.com`, role]));
 beforeEach(async () => {
-  await world.database.sql('TRUNCATE casbin, rolegate_terms');
+  await world.database.sql('DELETE FROM casbin; DELETE FROM rolegate_terms');
   await seed(world);
 });
 const statusOf = async (...args) => (await world.change(...args)).status;

@@ -30,7 +30,7 @@ beforeAll(async () => {
   );
 });
 beforeEach(async () => {
-  await database.sql('TRUNCATE casbin, rolegate_terms');
+  await database.sql('DELETE FROM casbin; DELETE FROM rolegate_terms');
   await database.insert('g', ...SAMPLE_GRANTS);
 });
 

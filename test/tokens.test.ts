@@ -11,6 +11,7 @@ import { CLIENT_ID } from './support/servers.ts';
 import { beforeAndPast, needs, program } from './support/tools.ts';
 
 const VIEWER = 'viewer@example.com';
+const OTHER_KEY = newSigningKey();
 const now = () => Math.floor(Date.now() / 1000);
 const statusOf = async (instance, token) => (await request(instance.url, { token })).status;
 
@@ -60,7 +61,7 @@ describe('the rules for a token', () => {
     ['a NUL in the address', () => sign({ email: 'a\0@example.com' })],
     [
       "a stranger's key under the right ID",
-      () => new Issuer(CLIENT_ID).sign(VIEWER, {}, { kid: published()[0] }),
+      () => new Issuer(CLIENT_ID, OTHER_KEY).sign(VIEWER, {}, { kid: published()[0] }),
     ],
     ['an unknown key ID', () => sign({}, { kid: '__proto__' })],
     [
@@ -130,7 +131,7 @@ describe("Google's keys", () => {
     const old = google.sign(VIEWER);
     expect(await Promise.all([1, 2, 3, 4].map(() => statusOf(ping, old)))).toEqual([200, 200, 200, 200]);
     expect(google.fetches).toBe(1);
-    google.issuer = new Issuer(CLIENT_ID);
+    google.issuer = new Issuer(CLIENT_ID, OTHER_KEY);
     expect(await statusOf(ping, google.sign(VIEWER))).toBe(200);
     expect(await statusOf(ping, old)).toBe(401);
   });
@@ -156,7 +157,7 @@ describe("Google's keys", () => {
     const { google, ping } = await setUp();
     expect(await ping.status('viewer')).toBe(200);
     google.stalled = true;
-    expect(await statusOf(ping, new Issuer(CLIENT_ID).sign(VIEWER))).toBe(503);
+    expect(await statusOf(ping, new Issuer(CLIENT_ID, OTHER_KEY).sign(VIEWER))).toBe(503);
     expect(await ping.status('editor')).toBe(200);
 
     const brief = await setUp({ maxAge: 1 });
@@ -177,9 +178,8 @@ describe("Google's keys", () => {
   test.runIf(needs('openssl', program('openssl')))(
     'X.509 certificates, as Google serves them, are read',
     async () => {
-      const key = newSigningKey();
       const file = join(scratchFolder(), 'key.pem');
-      writeFileSync(file, key);
+      writeFileSync(file, OTHER_KEY);
       const { stdout } = await run('openssl', [
         'req',
         '-x509',
@@ -192,7 +192,9 @@ describe("Google's keys", () => {
       ]);
       expect(stdout).toContain('BEGIN CERTIFICATE');
       const { ping } = await setUp({ certificates: { x509: stdout } });
-      expect(await statusOf(ping, new Issuer(CLIENT_ID, key).sign(VIEWER, {}, { kid: 'x509' }))).toBe(200);
+      expect(await statusOf(ping, new Issuer(CLIENT_ID, OTHER_KEY).sign(VIEWER, {}, { kid: 'x509' }))).toBe(
+        200,
+      );
     },
   );
 });

@@ -44,11 +44,11 @@ function sqlKeptAt(url, idleTimeoutMillis = 1500) {
     try {
       return (await client.query(text, values)).rows;
     } finally {
-      // That fails in a transaction that was left open, and a new setting of the database's takes a new connection.
-      const isSpent = await client.query('DISCARD ALL').then(
-        () => /ALTER (DATABASE|ROLE)/.test(text),
-        () => true,
-      );
+      // Wiping costs the session its plans. It fails in a transaction that was left open.
+      const mayLinger = /\b(SET|BEGIN|LISTEN|TEMP|LOAD)|set_config|advisory/i.test(text);
+      const isWiped = !mayLinger || (await client.query('DISCARD ALL').catch(() => false));
+      // A new setting of the database's takes a new connection.
+      const isSpent = !isWiped || /ALTER (DATABASE|ROLE)/.test(text);
       client.release(isSpent);
     }
   };
