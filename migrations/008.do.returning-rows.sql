@@ -1,16 +1,14 @@
--- A row is new only where its own statement drew its ID. The session's last ID alone does not show that:
--- it may be that of the very row which the session is now putting back.
+-- Rows are new only where their own statement drew their IDs. Writers take turns, so those are the IDs by which
+-- the sequence has moved during it. The session's last ID would not do: it may be that of a row which is put back.
 
 CREATE OR REPLACE FUNCTION @schema@.rolegate_take_turn() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
   PERFORM FROM @schema@.rolegate_state FOR UPDATE;
   IF TG_OP = 'INSERT' AND TG_RELID = '@schema@.casbin'::regclass THEN
-    BEGIN
-      PERFORM set_config('rolegate.drawn_before', currval(pg_get_serial_sequence('@schema@.casbin', 'id'))::text, true);
-    EXCEPTION WHEN object_not_in_prerequisite_state THEN
-      NULL;
-    END;
+    -- By depth, since another's trigger may insert in the middle of the statement.
+    PERFORM set_config('rolegate.last_id_' || pg_trigger_depth(),
+      coalesce(pg_sequence_last_value(pg_get_serial_sequence('@schema@.casbin', 'id')::regclass), 0)::text, true);
   END IF;
   RETURN NULL;
 END $$;
@@ -21,7 +19,6 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET jit 
 DECLARE
   state @schema@.rolegate_state;
   logged bigint;
-  last_drawn bigint;
   is_numbered_here boolean;
   is_lost boolean;
   changed text := CASE TG_OP
@@ -34,13 +31,9 @@ DECLARE
 BEGIN
   IF TG_OP = 'INSERT' THEN
     -- Rows from a dump bring their own IDs. Where the terms are gone, readers then wait for those too.
-    BEGIN
-      last_drawn := currval(pg_get_serial_sequence('@schema@.casbin', 'id'));
-      is_numbered_here := (SELECT max(id) FROM new_rows) = last_drawn
-        AND last_drawn::text IS DISTINCT FROM current_setting('rolegate.drawn_before', true);
-    EXCEPTION WHEN object_not_in_prerequisite_state THEN
-      is_numbered_here := false;
-    END;
+    SELECT (min(id) > nullif(current_setting('rolegate.last_id_' || pg_trigger_depth(), true), '')::bigint
+        AND max(id) <= pg_sequence_last_value(pg_get_serial_sequence('@schema@.casbin', 'id')::regclass)) IS TRUE
+      INTO is_numbered_here FROM new_rows;
     IF NOT is_numbered_here AND EXISTS (SELECT FROM new_rows) THEN
       UPDATE @schema@.rolegate_integrity SET has_terms = true WHERE lost_expiries AND NOT has_terms;
     END IF;
@@ -122,3 +115,8 @@ BEGIN
   PERFORM @schema@.rolegate_advance(state, logged);
   RETURN NULL;
 END $$;
+
+-- Anyone may call a function that has been dropped and made again, and mending does not run the first three migrations.
+REVOKE ALL ON FUNCTION @schema@.rolegate_take_turn(), @schema@.rolegate_next_state(),
+  @schema@.rolegate_advance(@schema@.rolegate_state, bigint), @schema@.rolegate_log_rows(), @schema@.rolegate_log_terms(),
+  @schema@.rolegate_log_lease(), @schema@.rolegate_lock() FROM PUBLIC;

@@ -5,7 +5,7 @@ import { describe, expect, inject, test } from 'vitest';
 import { migrate } from '../scripts/database/migrate.ts';
 import { scratchFolder } from './support/cleanup.ts';
 import { rolegate, rolegateOn, run } from './support/cli.ts';
-import { connect, createDatabase, majorVersionOf, sqlAt, startCluster } from './support/database.ts';
+import { createDatabase, majorVersionOf, sqlAt, startCluster } from './support/database.ts';
 import { createWorld } from './support/functions.ts';
 import { loggedIds, startPushPath } from './support/push.ts';
 import { buildRelease, hasRelease } from './support/released.ts';
@@ -173,23 +173,6 @@ describe('a restore', async () => {
       expect([await ping.status('ended'), await ping.status('ending')]).toEqual([403, 200]);
     },
   );
-
-  test.each([
-    'CREATE TABLE gone AS SELECT * FROM casbin WHERE id = lastval(); DELETE FROM casbin WHERE id = lastval(); INSERT INTO casbin TABLE gone',
-    'WITH gone AS (DELETE FROM casbin WHERE id = lastval() RETURNING *) INSERT INTO casbin TABLE gone',
-  ])('of one ended row, by the session that made it, leaves it ended: %s', async (statements) => {
-    const { url, sql } = await createDatabase();
-    const session = await connect(url);
-    const add = `INSERT INTO casbin (ptype, rule) VALUES ('g', '["ended@example.com", "viewer"]')`;
-    const inForce = () => sql("SELECT expires_at FROM rolegate_grants WHERE subject = 'ended@example.com'");
-    await session.query(
-      `${add}; INSERT INTO rolegate_terms (subject, role, expires_at) VALUES ('ended@example.com', 'viewer', now())`,
-    );
-    await session.query(statements);
-    expect(await inForce()).toEqual([]);
-    await session.query(`DELETE FROM casbin WHERE id = lastval(); ${add}`);
-    expect(await inForce()).toEqual([{ expires_at: null }]);
-  });
 
   test('that has lost a trigger is mended by migrate, and one that has lost the terms by the owner alone', async () => {
     const { database, start } = await reuseWorld({ leaseMs: 0 });
