@@ -6,7 +6,6 @@ import { createWorld } from './support/functions.ts';
 import { startPooler } from './support/pooler.ts';
 import { startPushPath } from './support/push.ts';
 import { buildRelease, hasRelease } from './support/released.ts';
-import { reuseWorld } from './support/reuse.ts';
 import { enableTls, hasOpenssl } from './support/tls.ts';
 import { needs, program } from './support/tools.ts';
 
@@ -42,11 +41,11 @@ async function expectUsualResults(world, { owner = world.database.url, query } =
   await expect
     .poll(() => path.messages.flatMap(({ changes }) => changes).at(-1))
     .toMatchObject({ expiresAt: END });
-  await relay.kill();
+  await Promise.all([ping, grant, revoke, list, audit, relay].map((one) => one.kill()));
 }
 
 test("the server's settings change no result", async () => {
-  const world = await reuseWorld();
+  const world = await createWorld();
   await world.database.fill(20);
   for (const setting of [
     "datestyle = 'SQL, DMY'",
@@ -89,7 +88,7 @@ describe('where others may create in the schema', () => {
   }
 
   test('their functions and operators are never called, and their right is left alone', async () => {
-    const world = await reuseWorld();
+    const world = await createWorld();
     await plantIn(world.database);
     await migrate(world.database.url);
     await expectUsualResults(world);

@@ -10,7 +10,7 @@ let issuer;
 
 /**
  * As `createWorld`, with a new database under the last one's name. A function with no settings of its own may be a process
- * from an earlier test, so a test of a cold start or of the keys needs `createWorld`.
+ * from an earlier test, so a test of a cold start, of the keys or of finding the schema needs `createWorld`.
  * Each call ends the world of the one before.
  */
 export async function reuseWorld(databaseOptions) {
