@@ -4,7 +4,7 @@ import { createWorld, SYNC_ACCOUNT } from '../support/functions.ts';
 import { emulatorIfInstalled, startPushPath } from '../support/push.ts';
 import { linkTo } from '../support/servers.ts';
 import { inTurn, median, print, printRatio, spread } from './figures.ts';
-import { memoryOf } from './rig.ts';
+import { HEAPS, memoryOf } from './rig.ts';
 import { compare, rotation } from './throughput.ts';
 
 /** Times each variant from spawning its process to its first 200. */
@@ -65,14 +65,17 @@ export async function tenMillion(rig) {
 export async function memory(rig) {
   console.log('Memory over 200,000 different callers, 1,000,000 grants');
   await rig.signTokens(200_000);
-  const instance = await rig.start('ping-get', await rig.databaseOf(1_000_000));
-  const peaks = [];
-  for (let first = 0; first < 200_000; first += 25_000) {
-    const { answered } = await rig.load(instance, { seconds: 120, first, count: 25_000, rotate: false });
-    if (answered !== 25_000) throw new Error(`Only ${answered} callers were answered in time.`);
-    peaks.push(Math.round(memoryOf(instance)));
+  for (const [label, NODE_OPTIONS] of Object.entries(HEAPS)) {
+    const instance = await rig.start('ping-get', await rig.databaseOf(1_000_000), { NODE_OPTIONS });
+    const peaks = [];
+    for (let first = 0; first < 200_000; first += 25_000) {
+      const { answered } = await rig.load(instance, { seconds: 120, first, count: 25_000, rotate: false });
+      if (answered !== 25_000) throw new Error(`Only ${answered} callers were answered in time.`);
+      peaks.push(Math.round(memoryOf(instance)));
+    }
+    print(`peak after each 25,000, ${label}`, `${peaks.join(', ')} MB`);
+    await instance.kill();
   }
-  print('peak so far, after each 25,000', `${peaks.join(', ')} MB`);
 }
 
 export async function queries(rig) {

@@ -19,6 +19,12 @@ const PROFILE = {
   jti: 'j'.repeat(40),
 };
 
+/** Node sizes its heap by the memory that it sees. The flags are what it chooses in a container of 256 MiB. */
+export const HEAPS = {
+  "this machine's heap": '',
+  'the heap for 256 MiB': '--max-old-space-size=256 --max-semi-space-size=2',
+};
+
 /** One Postgres, one issuer and one load process for all the cases. */
 export async function createRig() {
   const nodes = { 24: nodeOf(24), 20: nodeOf(20) };

@@ -1,7 +1,7 @@
 import { createDatabase, sqlAt } from '../support/database.ts';
 import { request } from '../support/functions.ts';
 import { inTurn, median, print, printRatio, spread } from './figures.ts';
-import { memoryOf } from './rig.ts';
+import { HEAPS, memoryOf } from './rig.ts';
 import { compare } from './throughput.ts';
 
 const HEAVY = 90;
@@ -46,13 +46,15 @@ export async function tenants(rig) {
   );
 
   console.log('Memory and lists at that size');
-  const instance = await rig.start('ping-put', database);
-  const peaks = [];
-  for (let pass = 0; pass < 5; pass++) {
-    await rig.load(instance, { seconds: 120, first: 1, count: HEAVY, rotate: false, put: true, ids: EACH });
-    peaks.push(Math.round(memoryOf(instance)));
+  for (const [label, NODE_OPTIONS] of Object.entries(HEAPS)) {
+    const instance = await rig.start('ping-put', database, { NODE_OPTIONS });
+    const peaks = [];
+    for (let pass = 0; pass < 5; pass++) {
+      await rig.load(instance, { seconds: 120, first: 1, count: HEAVY, rotate: false, put: true, ids: EACH });
+      peaks.push(Math.round(memoryOf(instance)));
+    }
+    print(`peak after each ${HEAVY} such callers, ${label}`, `${peaks.join(', ')} MB`);
   }
-  print(`peak so far, after each ${HEAVY} such callers`, `${peaks.join(', ')} MB`);
 
   const token = rig.google.sign('admin@example.com');
   const timed = (url) => async () => {
