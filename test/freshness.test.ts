@@ -2,7 +2,7 @@ import { setImmediate } from 'node:timers/promises';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { requirePolicy } from '../scripts/policy/read-policy.ts';
 import { PACKAGE_ROOT } from '../scripts/project.ts';
-import { grantsAt, rolesOf } from '../shared/access/standing.ts';
+import { grantsAt, isBlocked, rolesOf } from '../shared/access/standing.ts';
 import { Database } from '../shared/storage/database.ts';
 import { Freshness } from '../shared/storage/freshness.ts';
 import { snapshotReader } from '../shared/storage/snapshot.ts';
@@ -150,6 +150,29 @@ test("a cached grant ends by the database's clock, whatever the instance's says"
   expect(rolesIn(freshness.recall(VIEWER))).toEqual(['viewer']);
   pass(15_000);
   expect(rolesIn(freshness.recall(VIEWER))).toEqual([]);
+});
+
+test("a block ends only once the database's clock is known to have passed its end", async () => {
+  const state = await setUp(30_000);
+  const { freshness, database, pass } = state;
+  const end = Date.parse('2999-01-01T00:00:20Z');
+  await database.sql("INSERT INTO rolegate_terms (subject, role, expires_at) VALUES ($1, '@blocked', $2)", [
+    ...VIEWER,
+    new Date(end),
+  ]);
+  await database.insert('g', [...VIEWER, '@blocked']);
+  // The query waits 5 s for its turn, and the database reads its clock after that.
+  state.override = { now: end - 1000 };
+  const waiting = freshness.lookUp(VIEWER);
+  await setImmediate();
+  pass(5000);
+  expect([isBlocked(await waiting), isBlocked(await freshness.lookUp(VIEWER))]).toEqual([true, true]);
+  pass(1000);
+  state.override = { now: end };
+  expect([isBlocked(await freshness.lookUp(VIEWER)), isBlocked(freshness.recall(VIEWER))]).toEqual([
+    false,
+    false,
+  ]);
 });
 
 describe('a change that the log missed', () => {

@@ -84,16 +84,19 @@ export class Freshness {
     const now = this.#clock();
     const sinceCheck = elapsed(check.sent, now);
     if (sinceCheck >= check.leaseMs) return undefined;
+    // The latest that the database's clock can say. That may end a grant early, but must not end a block.
+    const latest = check.now + sinceCheck;
     const held: Holdings[] = [];
     for (const subject of subjects) {
       const cached = this.#cache.get(subject);
       if (!cached) return undefined;
+      if (cached.held.blockedUntil > check.now && cached.held.blockedUntil <= latest) return undefined;
       const age = elapsed(cached.read, now);
       if (age >= MAX_AGE_MS) return undefined;
       if (age >= RENEW_AGE_MS && this.#toRenew.size < RENEWALS_AT_ONCE) this.#toRenew.add(subject);
       held.push(cached.held);
     }
-    return standingOf(check, held, check.now + sinceCheck);
+    return standingOf(check, held, latest);
   }
 
   /** One person's standing, at most one lease old. Throws `Unavailable` where Postgres cannot tell. */
