@@ -1,14 +1,22 @@
--- Rows are new only where their own statement drew their IDs. Writers take turns, so those are the IDs by which
--- the sequence has moved during it. The session's last ID would not do: it may be that of a row which is put back.
+-- A row is new only where its own statement drew its ID. The session's last ID alone does not show that, since it
+-- may be that of a row which is put back. So the sequence must also have moved: for this session, which may draw
+-- from a cache, or as a whole, since after a restart it gives the same ID again.
 
 CREATE OR REPLACE FUNCTION @schema@.rolegate_take_turn() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+  ids regclass;
 BEGIN
   PERFORM FROM @schema@.rolegate_state FOR UPDATE;
   IF TG_OP = 'INSERT' AND TG_RELID = '@schema@.casbin'::regclass THEN
-    -- By depth, since another's trigger may insert in the middle of the statement.
-    PERFORM set_config('rolegate.last_id_' || pg_trigger_depth(),
-      coalesce(pg_sequence_last_value(pg_get_serial_sequence('@schema@.casbin', 'id')::regclass), 0)::text, true);
+    ids := pg_get_serial_sequence('@schema@.casbin', 'id');
+    BEGIN
+      -- By depth, since another's trigger may insert in the middle of the statement.
+      PERFORM set_config('rolegate.drawn_' || pg_trigger_depth(),
+        currval(ids) || '/' || coalesce(pg_sequence_last_value(ids), 0), true);
+    EXCEPTION WHEN object_not_in_prerequisite_state THEN
+      NULL;
+    END;
   END IF;
   RETURN NULL;
 END $$;
@@ -19,6 +27,7 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET jit 
 DECLARE
   state @schema@.rolegate_state;
   logged bigint;
+  ids regclass;
   is_numbered_here boolean;
   is_lost boolean;
   changed text := CASE TG_OP
@@ -31,9 +40,14 @@ DECLARE
 BEGIN
   IF TG_OP = 'INSERT' THEN
     -- Rows from a dump bring their own IDs. Where the terms are gone, readers then wait for those too.
-    SELECT (min(id) > nullif(current_setting('rolegate.last_id_' || pg_trigger_depth(), true), '')::bigint
-        AND max(id) <= pg_sequence_last_value(pg_get_serial_sequence('@schema@.casbin', 'id')::regclass)) IS TRUE
-      INTO is_numbered_here FROM new_rows;
+    ids := pg_get_serial_sequence('@schema@.casbin', 'id');
+    BEGIN
+      is_numbered_here := (SELECT max(id) FROM new_rows) = currval(ids)
+        AND currval(ids) || '/' || coalesce(pg_sequence_last_value(ids), 0)
+          IS DISTINCT FROM current_setting('rolegate.drawn_' || pg_trigger_depth(), true);
+    EXCEPTION WHEN object_not_in_prerequisite_state THEN
+      is_numbered_here := false;
+    END;
     IF NOT is_numbered_here AND EXISTS (SELECT FROM new_rows) THEN
       UPDATE @schema@.rolegate_integrity SET has_terms = true WHERE lost_expiries AND NOT has_terms;
     END IF;
