@@ -10,7 +10,7 @@ export default defineConfig(({ mode }) => ({
     // The tests of the installed package need the npm registry, so they have a command of their own.
     include: [mode === 'package' ? 'test/package/*.test.ts' : 'test/*.test.ts'],
     // These run with the tests on other servers, and wherever they are asked for by name.
-    exclude: ['released', 'set-ups']
+    exclude: ['released', 'set-ups', 'plans']
       .filter((name) => !process.argv.includes(name))
       .map((name) => `test/${name}.test.ts`),
     globalSetup: 'test/support/global-setup.ts',

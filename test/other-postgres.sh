@@ -1,10 +1,10 @@
 #!/usr/bin/env bash
-# Runs the tests that can use PgBouncer, Google's emulator or the released version with those, the tests of other
-# set-ups, and those that depend on the server against the oldest and the newest Postgres that the manual names.
+# First the tests that can use PgBouncer, Google's emulator or the released version, with those, and the ones that
+# npm test leaves out. Then those that depend on the server, on the oldest and the newest Postgres that the manual names.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-TEST_ALL_PARTS=1 npx vitest run guarantee push faults released set-ups
+TEST_ALL_PARTS=1 npx vitest run guarantee push faults released set-ups plans
 
 for version in 14.23.0-beta.17 18.4.0-beta.17; do
   folder="$PWD/node_modules/.cache/postgres-$version"
