@@ -19,7 +19,7 @@ const PROFILE = {
   jti: 'j'.repeat(40),
 };
 
-/** Node sizes its heap by the memory that it sees. The flags are what it chooses in a container of 256 MiB. */
+/** Node sizes its heap by the memory that it sees. The flags come close to what it chooses in a container of 256 MiB. */
 export const HEAPS = {
   "this machine's heap": '',
   'the heap for 256 MiB': '--max-old-space-size=256 --max-semi-space-size=2',
