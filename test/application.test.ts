@@ -38,7 +38,7 @@ beforeAll(async () => {
     open(
       'GET /notes',
       "async () => (await pool.query('TABLE notes')).rows",
-      "import pg from 'pg'; const pool = new pg.Pool({ connectionString: process.env.APP_DATABASE_URL });",
+      "import pg from 'pg'; const pool = new pg.Pool({ connectionString: process.env.APP_DATABASE_URL }).on('error', () => {});",
     ),
   );
   project.write(

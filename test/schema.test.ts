@@ -112,6 +112,16 @@ test('each database user may do its own work and no more', async () => {
   }
 });
 
+test("the tests' stock adapter outlives an idle connection that Postgres ends", async () => {
+  const { urlFor, cutConnections, rules } = await createDatabase({ grants: [] });
+  const adapter = await stockAdapter(urlFor('admin'));
+  await adapter.addPolicy('g', 'g', ['a@example.com', 'viewer']);
+  await cutConnections();
+  await expect.poll(() => adapter.repo.db.totalCount).toBe(0);
+  await adapter.addPolicy('g', 'g', ['b@example.com', 'viewer']);
+  expect(await rules()).toHaveLength(2);
+});
+
 test("a session's timeout also holds for what a library sends through its client", async () => {
   const session = await openSession((await createDatabase()).url, 200);
   await expect(session.client.query('SELECT pg_sleep(3)')).rejects.toThrow('timeout');

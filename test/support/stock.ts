@@ -9,6 +9,9 @@ export const MODEL = join(PACKAGE_ROOT, 'policy/model.conf');
 /** The stock adapter. Only one that migrates can be open on a database, since it keeps the lock for that. */
 export async function stockAdapter(connectionString, migrate = false) {
   const adapter = await PostgresAdapter.newAdapter({ connectionString, migrate });
+  // Its pool has no listener of its own, and `close` returns before its connections have ended.
+  // One that Postgres ends meanwhile, as when the database is dropped, would be an uncaught error.
+  adapter.repo.db.on('error', () => {});
   adapter.enabledFiltered(false);
   defer(() => adapter.close());
   return adapter;
