@@ -1,34 +1,39 @@
 -- A row is new only where its own statement drew its ID. The session's last ID alone does not show that, since it
--- may be that of a row which is put back. So the sequence must also have moved: for this session, which may draw
--- from a cache, or as a whole, since after a restart it gives the same ID again.
+-- may be that of a row which is put back. So that ID must have changed during the statement, or else the sequence
+-- must have passed it, since after a restart it gives the same ID again.
 
 CREATE OR REPLACE FUNCTION @schema@.rolegate_take_turn() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   ids regclass;
+  drawn bigint;
 BEGIN
   PERFORM FROM @schema@.rolegate_state FOR UPDATE;
   IF TG_OP = 'INSERT' AND TG_RELID = '@schema@.casbin'::regclass THEN
     ids := pg_get_serial_sequence('@schema@.casbin', 'id');
     BEGIN
-      -- By depth, since another's trigger may insert in the middle of the statement.
-      PERFORM set_config('rolegate.drawn_' || pg_trigger_depth(),
-        currval(ids) || '/' || coalesce(pg_sequence_last_value(ids), 0), true);
+      drawn := currval(ids);
     EXCEPTION WHEN object_not_in_prerequisite_state THEN
       NULL;
     END;
+    -- A stack of pairs, the session's last ID and the sequence's, since a function or a trigger may insert
+    -- in the middle of the statement.
+    PERFORM set_config('rolegate.ids_before', (ARRAY[coalesce(drawn, 0), coalesce(pg_sequence_last_value(ids), 0)]
+      || nullif(current_setting('rolegate.ids_before', true), '')::bigint[])::text, true);
   END IF;
   RETURN NULL;
 END $$;
 
--- As in the fourth migration, but for is_numbered_here.
+-- As in the fourth migration, but for which inserted rows are new.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_log_rows() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET jit = off AS $$
 DECLARE
   state @schema@.rolegate_state;
   logged bigint;
   ids regclass;
+  ids_before bigint[];
   is_numbered_here boolean;
+  is_new_grant boolean;
   is_lost boolean;
   changed text := CASE TG_OP
     WHEN 'INSERT' THEN 'SELECT true, ptype, rule FROM new_rows'
@@ -41,10 +46,12 @@ BEGIN
   IF TG_OP = 'INSERT' THEN
     -- Rows from a dump bring their own IDs. Where the terms are gone, readers then wait for those too.
     ids := pg_get_serial_sequence('@schema@.casbin', 'id');
+    ids_before := nullif(current_setting('rolegate.ids_before', true), '')::bigint[];
+    PERFORM set_config('rolegate.ids_before', ids_before[3:]::text, true);
     BEGIN
       is_numbered_here := (SELECT max(id) FROM new_rows) = currval(ids)
-        AND currval(ids) || '/' || coalesce(pg_sequence_last_value(ids), 0)
-          IS DISTINCT FROM current_setting('rolegate.drawn_' || pg_trigger_depth(), true);
+        AND (currval(ids) <> ids_before[1]
+          OR (currval(ids) > ids_before[2] AND currval(ids) <= coalesce(pg_sequence_last_value(ids), 0)));
     EXCEPTION WHEN object_not_in_prerequisite_state THEN
       is_numbered_here := false;
     END;
@@ -53,16 +60,21 @@ BEGIN
     END IF;
     -- One row added by itself is a new grant, and sheds the terms of an earlier one that has expired.
     -- Terms hold for rows that may be old ones coming back: from a dump, or several together or into an
-    -- empty table, as from a savePolicy.
-    IF is_numbered_here AND NOT EXISTS (SELECT FROM new_rows OFFSET 1) AND EXISTS (SELECT FROM @schema@.casbin OFFSET 1) THEN
+    -- empty table, as from a savePolicy. For a block that doubt would give access, so only the empty table counts.
+    is_new_grant := is_numbered_here AND NOT EXISTS (SELECT FROM new_rows OFFSET 1)
+      AND EXISTS (SELECT FROM @schema@.casbin OFFSET 1);
+    IF is_new_grant OR (EXISTS (SELECT FROM new_rows WHERE rule ->> 1 = '@blocked')
+      AND EXISTS (SELECT FROM @schema@.casbin OFFSET (SELECT count(*) FROM new_rows)))
+    THEN
       UPDATE @schema@.rolegate_terms t
       SET granted_by = DEFAULT, granted_at = DEFAULT, reason = NULL, expires_at = NULL, swept = false
       FROM new_rows n
       WHERE t.subject = @schema@.rolegate_grantee(n.ptype, n.rule) AND t.role = n.rule ->> 1
         AND t.granted_at <> now() AND t.expires_at <= now()
-        AND NOT EXISTS (
-          SELECT FROM @schema@.rolegate_grant_rows g WHERE g.subject = t.subject AND g.role = t.role AND g.id <> n.id);
-    ELSE
+        AND (t.role = '@blocked' OR (is_new_grant AND NOT EXISTS (
+          SELECT FROM @schema@.rolegate_grant_rows g WHERE g.subject = t.subject AND g.role = t.role AND g.id <> n.id)));
+    END IF;
+    IF is_new_grant IS NOT TRUE THEN
       UPDATE @schema@.rolegate_terms t SET swept = false FROM new_rows n
       WHERE t.swept AND t.subject = @schema@.rolegate_grantee(n.ptype, n.rule) AND t.role = n.rule ->> 1;
     END IF;

@@ -7,6 +7,8 @@ const ADD = `INSERT INTO casbin (ptype, rule) VALUES ('g', '["x@example.com", "v
 const HELD = `('g', '["viewer@example.com", "viewer"]')`;
 const TAKE_OUT =
   'CREATE TABLE gone AS SELECT * FROM casbin WHERE id = lastval(); DELETE FROM casbin WHERE id = lastval()';
+const INSERTS_NOTHING = `CREATE OR REPLACE FUNCTION inserts_nothing() RETURNS text LANGUAGE sql AS
+  $$ INSERT INTO public.casbin SELECT * FROM public.casbin WHERE false; SELECT 'viewer' $$`;
 const NEW = [
   ADD,
   `SELECT setval('casbin_id_seq', max(id) + 1, false) FROM casbin; ${ADD}`,
@@ -15,17 +17,32 @@ const NEW = [
   `CREATE FUNCTION more() RETURNS trigger LANGUAGE plpgsql AS
      $$ BEGIN INSERT INTO public.casbin SELECT * FROM public.casbin WHERE false; RETURN NULL; END $$;
    CREATE TRIGGER more AFTER INSERT ON casbin FOR EACH ROW EXECUTE FUNCTION more(); ${ADD}`,
+  `${INSERTS_NOTHING}; WITH added AS (${ADD} RETURNING id) SELECT inserts_nothing() FROM added`,
+  `${INSERTS_NOTHING}; INSERT INTO casbin (ptype, rule) VALUES ('g', jsonb_build_array('x@example.com', inserts_nothing()))`,
 ];
 
-/** All in the session that added the grant, which has ended. */
-async function inForceAfter(statements) {
-  const session = await connect((await createDatabase()).url);
+const rowOf = (name, role) => `'g', '["${name}@example.com", "${role}"]'`;
+
+/** A session that has added the grant, which has ended. */
+async function endedGrant(role = 'viewer') {
+  const database = await createDatabase();
+  const session = await connect(database.url);
   await session.query(
-    `${ADD}; INSERT INTO rolegate_terms (subject, role, expires_at) VALUES ('x@example.com', 'viewer', now())`,
+    `INSERT INTO casbin (ptype, rule) VALUES (${rowOf('x', role)});
+     INSERT INTO rolegate_terms (subject, role, expires_at) VALUES ('x@example.com', '${role}', now())`,
   );
+  const inForce = async () => {
+    await session.query('SELECT rolegate_require_whole()');
+    const held = "SELECT DISTINCT expires_at FROM rolegate_grants WHERE subject = 'x@example.com'";
+    return (await session.query(held)).rows;
+  };
+  return { database, session, inForce };
+}
+
+async function inForceAfter(statements, role = 'viewer') {
+  const { session, inForce } = await endedGrant(role);
   await session.query(statements);
-  await session.query('SELECT rolegate_require_whole()');
-  return (await session.query("SELECT expires_at FROM rolegate_grants WHERE subject = 'x@example.com'")).rows;
+  return inForce();
 }
 
 test.each([
@@ -35,9 +52,43 @@ test.each([
    VALUES (4, 'g', '["x@example.com", "viewer"]'), (DEFAULT, 'g', '["viewer@example.com", "viewer"]') ON CONFLICT DO NOTHING`,
   `${TAKE_OUT}; WITH back AS (INSERT INTO casbin TABLE gone RETURNING id) SELECT setval('casbin_id_seq', 100) FROM back`,
   `${TAKE_OUT}; SELECT setval('casbin_id_seq', 1, false); INSERT INTO casbin TABLE gone`,
+  `${TAKE_OUT}; ${INSERTS_NOTHING}; WITH back AS (INSERT INTO casbin TABLE gone RETURNING id) SELECT inserts_nothing() FROM back`,
   `DELETE FROM casbin; ${ADD}`,
 ])('it stays ended after %s', async (statements) => {
   expect(await inForceAfter(statements)).toEqual([]);
+});
+
+test('it stays ended where another session draws an ID while its row is put back', async () => {
+  const { database, session, inForce } = await endedGrant();
+  const other = await connect(database.url);
+  await session.query(TAKE_OUT);
+  await other.query('SELECT pg_advisory_lock(1)');
+  const putBack = session.query('INSERT INTO casbin SELECT gone.* FROM gone, pg_advisory_xact_lock(1)');
+  const waiting = `SELECT FROM pg_locks WHERE pid = ${session.processID} AND NOT granted`;
+  await expect.poll(() => database.sql(waiting)).toHaveLength(1);
+  await other.query("SELECT nextval('casbin_id_seq'), pg_advisory_unlock(1)");
+  await putBack;
+  expect(await inForce()).toEqual([]);
+});
+
+test.each([
+  `${TAKE_OUT}; INSERT INTO casbin (ptype, rule) VALUES (${rowOf('x', '@blocked')})`,
+  `${TAKE_OUT}; INSERT INTO casbin (ptype, rule) VALUES (${rowOf('x', '@blocked')}), (${rowOf('y', '@blocked')})`,
+  `${TAKE_OUT}; SELECT nextval('casbin_id_seq'); INSERT INTO casbin (id, ptype, rule) VALUES (lastval(), ${rowOf('x', '@blocked')})`,
+  `INSERT INTO casbin (ptype, rule) VALUES (${rowOf('X', '@blocked')})`,
+])('a block is new and lasting after %s', async (statements) => {
+  expect(await inForceAfter(statements, '@blocked')).toEqual([{ expires_at: null }]);
+});
+
+test('an ended block stays ended where the emptied table is filled again, as by savePolicy', async () => {
+  const refill =
+    'CREATE TABLE gone AS TABLE casbin; DELETE FROM casbin; INSERT INTO casbin (ptype, rule) SELECT ptype, rule FROM gone';
+  expect(await inForceAfter(refill, '@blocked')).toEqual([]);
+});
+
+test('an ended grant stays ended beside a new block', async () => {
+  const both = `INSERT INTO casbin (ptype, rule) VALUES (${rowOf('y', '@blocked')}), (${rowOf('x', 'viewer')})`;
+  expect(await inForceAfter(`${TAKE_OUT}; ${both}`)).toEqual([]);
 });
 
 test.each(NEW)('it is new and lasting, whether or not the terms were lost, after %s', async (statements) => {
