@@ -158,7 +158,7 @@ test("a block ends only once the database's clock is known to have passed its en
   const end = Date.parse('2999-01-01T00:00:20Z');
   await database.sql("INSERT INTO rolegate_terms (subject, role, expires_at) VALUES ($1, '@blocked', $2)", [
     ...VIEWER,
-    new Date(end),
+    '2999-01-01T00:00:20.000999Z',
   ]);
   await database.insert('g', [...VIEWER, '@blocked']);
   // The query waits 5 s for its turn, and the database reads its clock after that.
@@ -168,7 +168,10 @@ test("a block ends only once the database's clock is known to have passed its en
   pass(5000);
   expect([isBlocked(await waiting), isBlocked(await freshness.lookUp(VIEWER))]).toEqual([true, true]);
   pass(1000);
-  state.override = { now: end };
+  state.override = { now: end + 0.9 };
+  expect(isBlocked(await freshness.lookUp(VIEWER))).toBe(true);
+  pass(1);
+  state.override = { now: end + 1 };
   expect([isBlocked(await freshness.lookUp(VIEWER)), isBlocked(freshness.recall(VIEWER))]).toEqual([
     false,
     false,

@@ -32,7 +32,8 @@ export function holdingsOf(subject: string, rows: readonly GrantRow[]): Holdings
   let bytes = BYTES_FOR_EACH;
   for (const row of rows) {
     const { role, scope } = splitRole(row[0]);
-    if (row[0] === BLOCK) blockedUntil = row[1] ?? Infinity;
+    // The expiry has been rounded down, which is the safe side only for a grant.
+    if (row[0] === BLOCK) blockedUntil = (row[1] ?? Infinity) + 1;
     if (role === '') continue;
     if (scope === undefined) global.push(row);
     else if (row[1] !== null || scoped.has(scope))
