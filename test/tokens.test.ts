@@ -100,6 +100,16 @@ describe('the rules for a token', () => {
     expect([status, headers.get('www-authenticate')]).toEqual([401, 'Bearer realm="rolegate"']);
   });
 
+  test("a remembered token's signature vouches for no other text", async () => {
+    const token = sign();
+    const [header, , signature] = token.split('.');
+    const payload = sign({ email: 'admin@example.com' }).split('.')[1];
+    expect(await statusOf(ping, token)).toBe(200);
+    for (const other of [`${header}.${payload}.${signature}`, signature, `x${token}`])
+      expect(await statusOf(ping, other)).toBe(401);
+    expect(await statusOf(ping, token)).toBe(200);
+  });
+
   test('a remembered token still expires', async () => {
     const [token, before] = await beforeAndPast(async (end) => {
       const token = sign({ exp: end / 1000 - 30 });

@@ -16,6 +16,8 @@ const JWT = /^([\w-]+)\.[\w-]+\.[\w-]+$/;
 const EMAIL = /^\.*[^@.\s\p{Cc}\p{Cs}][^@\s\p{Cc}\p{Cs}]*@[^@\s\p{Cc}\p{Cs}]+$/u;
 const CACHED_TOKENS = 5000;
 const CACHED_CHARACTERS = 8_000_000;
+/** A header is filed under the end of its signature: hashing all of it would be the slowest step of a warm request. */
+const KEY_LENGTH = 32;
 
 /** Who a token proves the caller to be. Only `TokenVerifier` makes one. */
 export interface Identity {
@@ -28,6 +30,7 @@ export interface Identity {
 }
 
 interface Verified {
+  readonly header: string;
   readonly identity: Identity;
   readonly keyId: string;
   readonly key: KeyObject;
@@ -48,7 +51,7 @@ export class TokenVerifier {
   readonly #verified = new LRUCache<string, Verified>({
     max: CACHED_TOKENS,
     maxSize: CACHED_CHARACTERS,
-    sizeCalculation: (_, header) => header.length,
+    sizeCalculation: ({ header }) => header.length,
   });
 
   constructor(rules: TokenRules, keys: SigningKeys, clock: Clock) {
@@ -58,9 +61,9 @@ export class TokenVerifier {
   }
 
   /** The identity, if this very header was verified before and its token and key still hold. No I/O. */
-  recall(authorization: string | undefined): Identity | undefined {
-    const known = authorization === undefined ? undefined : this.#verified.get(authorization);
-    if (!known) return undefined;
+  recall(authorization = ''): Identity | undefined {
+    const known = this.#verified.get(authorization.slice(-KEY_LENGTH));
+    if (known?.header !== authorization) return undefined;
     const now = this.#clock();
     const inTime = now.wall >= known.notBefore && now.wall <= known.notAfter;
     return inTime && this.#keys.recall(known.keyId, now) === known.key ? known.identity : undefined;
@@ -91,7 +94,8 @@ export class TokenVerifier {
     if (now < notBefore) throw invalid('The token is not valid yet.');
 
     const identity = this.#identityOf(claims);
-    this.#verified.set(authorization, { identity, keyId, key, notBefore, notAfter });
+    const verified = { header: authorization, identity, keyId, key, notBefore, notAfter };
+    this.#verified.set(authorization.slice(-KEY_LENGTH), verified);
     return identity;
   }
 
