@@ -8,6 +8,7 @@ import { scratchFolder } from './support/cleanup.ts';
 import { startCluster } from './support/database.ts';
 import { createWorld, SYNC_ACCOUNT } from './support/functions.ts';
 import { startTraffic } from './support/history.ts';
+import { nodeOf } from './support/node.ts';
 import { emulatorIfInstalled, loggedIds, startPushPath } from './support/push.ts';
 import { buildRelease, hasRelease } from './support/released.ts';
 import { needs, program, seeded, WITH_ALL_PARTS } from './support/tools.ts';
@@ -45,7 +46,9 @@ test.runIf(needs('ps', program('ps')))(
       WITH_ALL_PARTS && hasRelease && buildRelease(),
     ]);
     const env = { ROLEGATE_SYNC_ACCOUNT: SYNC_ACCOUNT, ROLEGATE_LOG_LEVEL: 'error' };
-    const world = await createWorld({ cluster: cluster.url, leaseMs: LEASE_MS, env });
+    // As deployed. The framework is also twice as fast there as on Node 20.
+    const node = IS_LONG ? nodeOf(24) : undefined;
+    const world = await createWorld({ cluster: cluster.url, leaseMs: LEASE_MS, env, node });
     const { database } = world;
     const current = await world.startAll(...WRITERS, 'ping-put', 'ping-put', 'ping-put');
     const released = await Promise.all(

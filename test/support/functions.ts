@@ -81,11 +81,11 @@ export async function startFunction(
 }
 
 /** A database, an issuer, and the means to start functions on them, each as its least database user. */
-export async function createWorld({ env, ...databaseOptions } = {}) {
-  return worldOf(...(await Promise.all([createDatabase(databaseOptions), startGoogle()])), env);
+export async function createWorld({ env, node, ...databaseOptions } = {}) {
+  return worldOf(...(await Promise.all([createDatabase(databaseOptions), startGoogle()])), env, node);
 }
 
-export function worldOf(database, google, shared = {}) {
+export function worldOf(database, google, shared = {}, node = undefined) {
   const tokens = new Map();
   const tokenOf = (who) => {
     const email = who.includes('@') ? who : `${who}@example.com`;
@@ -107,7 +107,7 @@ export function worldOf(database, google, shared = {}) {
       ...shared,
     }),
     async start(name, env = {}, folder = undefined) {
-      const instance = await startFunction(name, { ...world.envFor(name), ...env }, folder);
+      const instance = await startFunction(name, { ...world.envFor(name), ...env }, folder, node);
       /** `who` is an address, or the part of one before "@example.com". */
       instance.as = (who, method = 'GET', path = '/', options = {}) =>
         request(instance.url + path, { method, token: who && tokenOf(who), ...options });
