@@ -1,5 +1,4 @@
-import type { Env } from '../../shared/env.ts';
-import { databaseUrl, text } from '../../shared/env.ts';
+import { databaseUrl, type Env, text } from '../../shared/env.ts';
 import { notice } from '../commands/output.ts';
 import { migrate } from '../database/migrate.ts';
 import { type DatabaseRole, userOf } from '../database/users.ts';

@@ -93,7 +93,7 @@ export function firstAsPlanned(query: Query): Promise<Preview[]> {
 async function refuseTooMany(query: Query): Promise<void> {
   const [over] = await query<{ email: string }>(
     `SELECT email FROM (SELECT subject, min(email) AS email, count(*) AS added FROM planned WHERE NOT in_force AND role <> '${BLOCK}' GROUP BY subject) p
-     WHERE (EXISTS (SELECT FROM planned WHERE strpos(role, '@/') > 0) 
+     WHERE (EXISTS (SELECT FROM planned WHERE strpos(role, '@/') > 0)
          OR (SELECT min(split_part(role, '@', 1)) FROM rolegate_grant_rows WHERE strpos(role, '@/') > 0) IS NOT NULL)
        AND added + (SELECT count(DISTINCT role) FROM rolegate_grants g WHERE g.subject = p.subject AND role <> '${BLOCK}') > ${MAX_GRANTS}
      LIMIT 1`,
