@@ -24,7 +24,7 @@ BEGIN
   RETURN NULL;
 END $$;
 
--- As in the fourth migration, but for which inserted rows are new.
+-- As in the fourth migration, but for which inserted rows are new, and that no block takes over the end of an earlier one.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_log_rows() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET jit = off AS $$
 DECLARE
@@ -34,6 +34,7 @@ DECLARE
   ids_before bigint[];
   is_numbered_here boolean;
   is_new_grant boolean;
+  brings_own_ids boolean;
   is_lost boolean;
   changed text := CASE TG_OP
     WHEN 'INSERT' THEN 'SELECT true, ptype, rule FROM new_rows'
@@ -52,27 +53,31 @@ BEGIN
       is_numbered_here := (SELECT max(id) FROM new_rows) = currval(ids)
         AND (currval(ids) <> ids_before[1]
           OR (currval(ids) > ids_before[2] AND currval(ids) <= coalesce(pg_sequence_last_value(ids), 0)));
+      brings_own_ids := currval(ids) = ids_before[1] AND (SELECT max(id) FROM new_rows) <> currval(ids);
     EXCEPTION WHEN object_not_in_prerequisite_state THEN
       is_numbered_here := false;
+      brings_own_ids := true;
     END;
     IF NOT is_numbered_here AND EXISTS (SELECT FROM new_rows) THEN
       UPDATE @schema@.rolegate_integrity SET has_terms = true WHERE lost_expiries AND NOT has_terms;
     END IF;
     -- One row added by itself is a new grant, and sheds the terms of an earlier one that has expired.
     -- Terms hold for rows that may be old ones coming back: from a dump, or several together or into an
-    -- empty table, as from a savePolicy. For a block that doubt would give access, so only the empty table counts.
+    -- empty table, as from a savePolicy. For a block such doubt would give access, so it is new
+    -- unless the IDs are clearly not from the sequence, or the table was empty.
     is_new_grant := is_numbered_here AND NOT EXISTS (SELECT FROM new_rows OFFSET 1)
       AND EXISTS (SELECT FROM @schema@.casbin OFFSET 1);
-    IF is_new_grant OR (EXISTS (SELECT FROM new_rows WHERE rule ->> 1 = '@blocked')
+    IF is_new_grant OR (brings_own_ids IS NOT TRUE AND EXISTS (SELECT FROM new_rows WHERE rule ->> 1 = '@blocked')
       AND EXISTS (SELECT FROM @schema@.casbin OFFSET (SELECT count(*) FROM new_rows)))
     THEN
       UPDATE @schema@.rolegate_terms t
       SET granted_by = DEFAULT, granted_at = DEFAULT, reason = NULL, expires_at = NULL, swept = false
       FROM new_rows n
       WHERE t.subject = @schema@.rolegate_grantee(n.ptype, n.rule) AND t.role = n.rule ->> 1
-        AND t.granted_at <> now() AND t.expires_at <= now()
-        AND (t.role = '@blocked' OR (is_new_grant AND NOT EXISTS (
-          SELECT FROM @schema@.rolegate_grant_rows g WHERE g.subject = t.subject AND g.role = t.role AND g.id <> n.id)));
+        AND t.granted_at <> now()
+        AND CASE WHEN t.role = '@blocked' THEN t.expires_at <= clock_timestamp()
+          ELSE is_new_grant AND t.expires_at <= now() AND NOT EXISTS (
+            SELECT FROM @schema@.rolegate_grant_rows g WHERE g.subject = t.subject AND g.role = t.role AND g.id <> n.id) END;
     END IF;
     IF is_new_grant IS NOT TRUE THEN
       UPDATE @schema@.rolegate_terms t SET swept = false FROM new_rows n
@@ -109,12 +114,13 @@ BEGIN
         coalesce(t.granted_by, session_user), coalesce(t.granted_at, now()), t.reason, t.expires_at
       FROM renamed r LEFT JOIN @schema@.rolegate_terms t ON t.subject = old_subject AND t.role = old_role
       LEFT JOIN @schema@.rolegate_terms there ON there.subject = r.subject AND there.role = r.role
-      WHERE (t.subject IS NOT NULL OR there.swept)
+      WHERE (t.subject IS NOT NULL OR there.swept OR (there.role = '@blocked' AND there.expires_at <= clock_timestamp()))
         AND NOT EXISTS (SELECT FROM joined j WHERE j.subject = r.subject AND j.role = r.role)
       ORDER BY r.subject, r.role, t.expires_at
       ON CONFLICT (subject, role) DO UPDATE SET granted_by = excluded.granted_by, granted_at = excluded.granted_at,
         reason = excluded.reason, expires_at = excluded.expires_at, swept = false
       WHERE excluded.expires_at IS NOT NULL OR kept.expires_at IS NULL OR kept.swept
+        OR (kept.role = '@blocked' AND kept.expires_at <= clock_timestamp())
     $carry$;
   END IF;
 

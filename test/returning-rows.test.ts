@@ -76,14 +76,22 @@ test.each([
   `${TAKE_OUT}; INSERT INTO casbin (ptype, rule) VALUES (${rowOf('x', '@blocked')}), (${rowOf('y', '@blocked')})`,
   `${TAKE_OUT}; SELECT nextval('casbin_id_seq'); INSERT INTO casbin (id, ptype, rule) VALUES (lastval(), ${rowOf('x', '@blocked')})`,
   `INSERT INTO casbin (ptype, rule) VALUES (${rowOf('X', '@blocked')})`,
+  `${TAKE_OUT}; INSERT INTO casbin (ptype, rule) VALUES (${rowOf('x', '@blocked')}), ${HELD} ON CONFLICT DO NOTHING`,
+  `${TAKE_OUT}; UPDATE rolegate_terms SET expires_at = clock_timestamp();
+   INSERT INTO casbin (ptype, rule) VALUES (${rowOf('x', '@blocked')})`,
+  `${TAKE_OUT}; INSERT INTO casbin (ptype, rule) VALUES (${rowOf('typo', '@blocked')});
+   UPDATE casbin SET rule = '["x@example.com", "@blocked"]' WHERE id = lastval()`,
 ])('a block is new and lasting after %s', async (statements) => {
   expect(await inForceAfter(statements, '@blocked')).toEqual([{ expires_at: null }]);
 });
 
-test('an ended block stays ended where the emptied table is filled again, as by savePolicy', async () => {
-  const refill =
-    'CREATE TABLE gone AS TABLE casbin; DELETE FROM casbin; INSERT INTO casbin (ptype, rule) SELECT ptype, rule FROM gone';
-  expect(await inForceAfter(refill, '@blocked')).toEqual([]);
+test.each([
+  'CREATE TABLE gone AS TABLE casbin; DELETE FROM casbin; INSERT INTO casbin (ptype, rule) SELECT ptype, rule FROM gone',
+  `${TAKE_OUT}; DISCARD SEQUENCES; INSERT INTO casbin TABLE gone`,
+  `${TAKE_OUT}; SELECT nextval('casbin_id_seq'); INSERT INTO casbin TABLE gone`,
+  'DISCARD SEQUENCES; WITH gone AS (DELETE FROM casbin WHERE id > 1 RETURNING *) INSERT INTO casbin TABLE gone',
+])('an ended block stays ended after %s', async (statements) => {
+  expect(await inForceAfter(statements, '@blocked')).toEqual([]);
 });
 
 test('an ended grant stays ended beside a new block', async () => {
