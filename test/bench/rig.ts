@@ -51,7 +51,7 @@ export async function createRig() {
         console.log(
           `${title}; Node ${execFileSync(nodes[major], ['--version'], { encoding: 'utf8' }).trim()}`,
         );
-        await measure(major === 24);
+        await measure();
       }
       major = 24;
     },
