@@ -7,10 +7,10 @@ import { declareEndpoint } from '../shared/http/admission/wrapper.ts';
 
 const MAX_CHECKS = 100;
 
-export default declareEndpoint('POST /access/check', (context, { standing, services }) => {
+export default declareEndpoint('POST /access/check', (context, { principal, services }) => {
   if ('routes' in Object(context.body))
     return {
-      ...survey(standing, jsonBody(context, ['routes', 'roles', 'scope'])),
+      ...survey(principal, jsonBody(context, ['routes', 'roles', 'scope'])),
       ...(services.pins && { pinsAccounts: true }),
     };
   const { checks } = jsonBody(context, ['checks']);
@@ -20,7 +20,7 @@ export default declareEndpoint('POST /access/check', (context, { standing, servi
   const results = checks.map((check) => {
     const fields = fieldsOf(check, ['method', 'path']);
     const asked = { method: requiredText(fields, 'method'), path: requiredText(fields, 'path') };
-    const { permit, ifOwner } = decide(standing, parseQuestion(asked.method, asked.path));
+    const { permit, ifOwner } = decide(principal, parseQuestion(asked.method, asked.path));
     return { ...asked, allowed: permit !== undefined, ...(ifOwner && { ifOwner: true }) };
   });
   return { results };

@@ -1,7 +1,7 @@
 import { accessMatrix } from '../shared/access/matrix.ts';
 import { declareEndpoint } from '../shared/http/admission/wrapper.ts';
 
-export default declareEndpoint('GET /policy', ({ query }, { standing: { policy, revision, leaseMs } }) => ({
+export default declareEndpoint('GET /policy', ({ query }, { principal: { policy, revision, leaseMs } }) => ({
   roles: policy.roles,
   inheritance: policy.inheritance,
   rules: policy.rules,

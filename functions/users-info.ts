@@ -1,13 +1,13 @@
-import type { HeldGrant } from '../shared/access/holdings.ts';
+import type { HeldGrant } from '../shared/access/grant-set.ts';
+import { allGrants } from '../shared/access/principal.ts';
 import { joinRole } from '../shared/access/scope.ts';
-import { allGrants } from '../shared/access/standing.ts';
 import { declareEndpoint } from '../shared/http/admission/wrapper.ts';
 import { isGroup } from '../shared/identity/address.ts';
 
 export default declareEndpoint(
   'GET /users/info',
-  ({ caller: { email, roles, effectiveRoles } }, { standing }) => {
-    const grants = allGrants(standing);
+  ({ caller: { email, roles, effectiveRoles } }, { principal }) => {
+    const grants = allGrants(principal);
     const longest = longestOfEach(grants).map(({ role, scope, expiresAt }) => ({
       role,
       scope,

@@ -1,6 +1,6 @@
 import { forbidden, mayRead } from '../shared/access/decide.ts';
+import type { Principal } from '../shared/access/principal.ts';
 import { EVERYWHERE, parseScopeFilter } from '../shared/access/scope.ts';
-import type { Standing } from '../shared/access/standing.ts';
 import { parseQueryTime } from '../shared/admin/input/terms.ts';
 import { listGrants } from '../shared/admin/lists/grants.ts';
 import { listGroups, listMembers } from '../shared/admin/lists/groups.ts';
@@ -22,7 +22,7 @@ const FILTERS = [
   'expiresBefore',
 ] as const;
 
-export default declareEndpoint('GET /users', (context, { services: { database }, standing }) => {
+export default declareEndpoint('GET /users', (context, { services: { database }, principal }) => {
   const asked = context.query;
   const query = asked.get('contains') ? searchQuery(database) : database.query;
   const [membersOf, groups, tenants] = [
@@ -30,14 +30,14 @@ export default declareEndpoint('GET /users', (context, { services: { database },
     asked.get('groups') === 'true',
     asked.get('tenants') === 'true',
   ];
-  if ((membersOf || groups || tenants) && !mayRead(standing, '/users', EVERYWHERE))
+  if ((membersOf || groups || tenants) && !mayRead(principal, '/users', EVERYWHERE))
     throw forbidden('To list tenants, groups or their members, you need the global right to list grants.');
   if (membersOf) return serveList(context, ['membersOf'], (_, page) => listMembers(query, membersOf, page));
   if (groups)
     return serveList(context, ['groups', 'email'], ({ email }, page) => listGroups(query, email, page));
   if (tenants)
     return serveList(context, ['tenants', 'contains'], ({ contains }, page) =>
-      listTenants(query, standing.policy, contains, page),
+      listTenants(query, principal.policy, contains, page),
     );
 
   return serveList(context, FILTERS, ({ below, above, expiresBefore, ...filter }, page) =>
@@ -46,7 +46,7 @@ export default declareEndpoint('GET /users', (context, { services: { database },
       {
         ...filter,
         below: parseBelow(below),
-        above: parseAbove(above) ? listableAbove(standing, filter.scope) : [],
+        above: parseAbove(above) ? listableAbove(principal, filter.scope) : [],
         expiresBefore: parseQueryTime(expiresBefore, 'expiresBefore'),
       },
       page,
@@ -54,9 +54,9 @@ export default declareEndpoint('GET /users', (context, { services: { database },
   );
 });
 
-function listableAbove(standing: Standing, asked = EVERYWHERE): string[] {
+function listableAbove(principal: Principal, asked = EVERYWHERE): string[] {
   const scope = parseScopeFilter(asked);
-  return [EVERYWHERE, ...standing.policy.routes.scopesOver(scope)].filter(
-    (one) => one !== scope && mayRead(standing, '/users', one),
+  return [EVERYWHERE, ...principal.policy.routes.scopesOver(scope)].filter(
+    (one) => one !== scope && mayRead(principal, '/users', one),
   );
 }

@@ -1,10 +1,10 @@
 import { STATUS_CODES } from 'node:http';
 import { decide } from '../../shared/access/decide.ts';
 import type { Policy } from '../../shared/access/policy.ts';
+import { holderOf } from '../../shared/access/principal.ts';
 import { parseQuestion } from '../../shared/access/question.ts';
 import { API_PREFIX } from '../../shared/access/route.ts';
 import { ANY } from '../../shared/access/rules.ts';
-import { holderOf } from '../../shared/access/standing.ts';
 import type { DescribedFunction, RoutedFunction } from './describe.ts';
 import { OPERATIONS, type Operation, PATH_PARAMETERS, PROBLEM } from './operations.ts';
 import { groupByPath } from './paths.ts';

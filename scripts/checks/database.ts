@@ -4,7 +4,7 @@ import { hasLastingAdmin } from '../../shared/admin/changes/last-admin.ts';
 import { messageOf } from '../../shared/errors.ts';
 import type { Database } from '../../shared/storage/database.ts';
 import { sqlStateOf } from '../../shared/storage/driver.ts';
-import { readStanding } from '../../shared/storage/standings.ts';
+import { readPrincipal } from '../../shared/storage/principals.ts';
 import { INSUFFICIENT_PRIVILEGE, userOf } from '../database/users.ts';
 import { type Check, caution, fine, problem, skipped } from './check.ts';
 import { checkGroups } from './groups.ts';
@@ -41,7 +41,7 @@ export async function checkDatabase(
     rights: () => checkRights(query),
     users: async () => (needsApp ? checkAppUser(query) : []),
     async rules() {
-      const { ignored, warnings } = (await readStanding(query, file, [])).policy;
+      const { ignored, warnings } = (await readPrincipal(query, file, [])).policy;
       const remedy = 'Mend or delete the row.';
       const found = [
         ...ignored.map(({ id, why }) =>
@@ -75,7 +75,7 @@ export async function checkDatabase(
       ];
     },
     async admin() {
-      const { policy } = await readStanding(query, file, []);
+      const { policy } = await readPrincipal(query, file, []);
       return [
         (await hasLastingAdmin(query, policy))
           ? fine('admin', 'Someone has a lasting right to grant roles.')

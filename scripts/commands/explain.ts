@@ -1,10 +1,10 @@
 import { BATCH_PATH } from '../../shared/access/decide.ts';
 import { type Explanation, explain as explainAccess } from '../../shared/access/explain.ts';
+import { hasScopedGrants } from '../../shared/access/principal.ts';
 import { parseQuestion } from '../../shared/access/question.ts';
-import { hasScopedGrants } from '../../shared/access/standing.ts';
 import { readPinsAccounts, readVouchedOnly } from '../../shared/http/instance/settings.ts';
 import { domainOf } from '../../shared/identity/address.ts';
-import { readStanding } from '../../shared/storage/standings.ts';
+import { readPrincipal } from '../../shared/storage/principals.ts';
 import { currentPolicy, currentRoutes, withDatabase } from './context.ts';
 import { type JsonOption, report } from './output.ts';
 
@@ -22,14 +22,14 @@ export async function explain(
       { email, hd: options.hd },
       question,
       async (subjects) => {
-        const standing = await readStanding(query, file, subjects, withPins);
+        const principal = await readPrincipal(query, file, subjects, withPins);
         const needsRoutes =
-          hasScopedGrants(standing) ||
-          standing.policy.rules.some(({ own }) => own) ||
+          hasScopedGrants(principal) ||
+          principal.policy.rules.some(({ own }) => own) ||
           question.path === BATCH_PATH;
         return needsRoutes
-          ? readStanding(query, { ...file, routes: await currentRoutes() }, subjects, withPins)
-          : standing;
+          ? readPrincipal(query, { ...file, routes: await currentRoutes() }, subjects, withPins)
+          : principal;
       },
       readVouchedOnly(process.env),
     ),

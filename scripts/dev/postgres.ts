@@ -73,8 +73,8 @@ export function reachableFolder(home: string): string {
   if (!existsSync(home)) {
     rmSync(home, { force: true });
     mkdirSync(dirname(home), { recursive: true });
-    const isInPlace = isReachable(realpathSync(dirname(home)));
-    if (isInPlace) mkdirSync(home);
+    const fitsScopeLimit = isReachable(realpathSync(dirname(home)));
+    if (fitsScopeLimit) mkdirSync(home);
     else symlinkSync(mkdtempSync('/var/tmp/rolegate-'), home);
     chmodSync(home, 0o755);
   }

@@ -11,7 +11,7 @@ import { REPLACE_TERMS } from '../../shared/admin/changes/write.ts';
 import type { Terms } from '../../shared/admin/input/terms.ts';
 import type { TransactionLimits } from '../../shared/storage/database.ts';
 import type { Query } from '../../shared/storage/driver.ts';
-import { readStanding } from '../../shared/storage/standings.ts';
+import { readPrincipal } from '../../shared/storage/principals.ts';
 
 export const IMPORT_LIMITS: TransactionLimits = { statementMs: 1_800_000, idleMs: 60_000 };
 export const PROGRESS_EVERY = 50_000;
@@ -74,7 +74,7 @@ export async function planAhead(query: Query, policy: Policy): Promise<Planned> 
 export async function commitWanted(query: Query, run: Run, first?: string): Promise<Committed<Planned>> {
   const waitMs = await takeLock(query, run.actor);
   await setActor(query, run.actor.name);
-  const { policy } = await readStanding(query, run.policyFile, []);
+  const { policy } = await readPrincipal(query, run.policyFile, []);
   const result = await keepingAnAdmin(query, policy, async () => {
     if (first) await query(first);
     return writePlanned(query, run, await plan(query));

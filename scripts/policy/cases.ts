@@ -2,9 +2,9 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { decide } from '../../shared/access/decide.ts';
 import type { Policy } from '../../shared/access/policy.ts';
+import { principalWithRoles } from '../../shared/access/principal.ts';
 import { parseQuestion } from '../../shared/access/question.ts';
 import { ANY } from '../../shared/access/rules.ts';
-import { standingWith } from '../../shared/access/standing.ts';
 import { messageOf } from '../../shared/errors.ts';
 import { error, type Finding, remark } from './findings.ts';
 import { checkGrantedRole } from './granted-role.ts';
@@ -52,7 +52,7 @@ function runCase(
   }
   const question = parseQuestion(verb, target);
   const { permit, ifOwner } = decide(
-    standingWith(policy, role === ANY ? [] : [checkGrantedRole(policy, role)]),
+    principalWithRoles(policy, role === ANY ? [] : [checkGrantedRole(policy, role)]),
     question,
   );
   const actual = permit ? 'allow' : ifOwner ? 'own' : 'deny';

@@ -2,26 +2,26 @@
 // and the policy's own test cases all come through here.
 import { HttpError, ItemError } from '../errors.ts';
 import { permitChange, permitSomeChange } from './delegation.ts';
-import type { HeldGrant } from './holdings.ts';
+import type { HeldGrant } from './grant-set.ts';
 import type { Permit, Policy } from './policy.ts';
-import type { Question } from './question.ts';
-import { ANY } from './rules.ts';
-import { type GrantedRole, parseGrantedRole, parseScopeFilter } from './scope.ts';
 import {
   allGrants,
   grantsAt,
   hasScopedGrants,
   holderOf,
   isBlocked,
+  type Principal,
   rolesOf,
-  type Standing,
-} from './standing.ts';
+} from './principal.ts';
+import type { Question } from './question.ts';
+import { ANY } from './rules.ts';
+import { type GrantedRole, parseGrantedRole, parseScopeFilter } from './scope.ts';
 
 const ROLE_CALL = /^\/users\/([^/]+)\/([^/]+)$/;
 export const BATCH_PATH = '/access/changes';
 
 /** That one looks at all of a caller's grants, and one call of access-check may ask it a hundred times. */
-const batchDecisions = new WeakMap<Standing, Decision>();
+const batchDecisions = new WeakMap<Principal, Decision>();
 
 export interface Decision {
   /** The grants that count for the request, and their bare roles. */
@@ -35,26 +35,26 @@ export interface Decision {
   readonly problem?: HttpError;
 }
 
-export function decide(standing: Standing, question: Question): Decision {
+export function decide(principal: Principal, question: Question): Decision {
   const { method, path } = question;
-  const { routes } = standing.policy;
-  if (isBlocked(standing) && !routes.find(method, path)?.unprotected)
+  const { routes } = principal.policy;
+  if (isBlocked(principal) && !routes.find(method, path)?.unprotected)
     return { grants: [], roles: [], permit: undefined, problem: blocked() };
   try {
     if (method === 'GET' && (path === '/users' || path === '/audit')) {
       const scope = question.query?.get('scope');
-      return decideAt(standing, question, scope ? routes.scopesOver(parseScopeFilter(scope)) : []);
+      return decideAt(principal, question, scope ? routes.scopesOver(parseScopeFilter(scope)) : []);
     }
     const [, address, role] = ((method === 'POST' || method === 'DELETE') && ROLE_CALL.exec(path)) || [];
     if (address && role)
-      return decideChange(standing, method, address, parseGrantedRole(decodeURIComponent(role)));
+      return decideChange(principal, method, address, parseGrantedRole(decodeURIComponent(role)));
   } catch (problem) {
     if (!(problem instanceof HttpError)) throw problem;
     // A malformed scope is nobody's, so only global roles count. They may revoke what SQL has stored so.
-    return { ...decideAt(standing, question, []), problem };
+    return { ...decideAt(principal, question, []), problem };
   }
-  if (method === 'POST' && path === BATCH_PATH && !routes.find(method, path)) return decideBatch(standing);
-  return decideAt(standing, question, hasScopedGrants(standing) ? routes.scopesOn(method, path) : []);
+  if (method === 'POST' && path === BATCH_PATH && !routes.find(method, path)) return decideBatch(principal);
+  return decideAt(principal, question, hasScopedGrants(principal) ? routes.scopesOn(method, path) : []);
 }
 
 /** The question that a grant (POST) or a revoke (DELETE) raises, by whichever route it comes. */
@@ -63,18 +63,18 @@ export function changeQuestion(method: 'POST' | 'DELETE', address: string, role:
 }
 
 /** Whether a global rule leaves the role open. No role is named by this character. */
-export function mayChangeAnyRole(standing: Standing, method: 'POST' | 'DELETE', address: string): boolean {
-  return decide(standing, changeQuestion(method, address, '\0')).permit !== undefined;
+export function mayChangeAnyRole(principal: Principal, method: 'POST' | 'DELETE', address: string): boolean {
+  return decide(principal, changeQuestion(method, address, '\0')).permit !== undefined;
 }
 
-export function mayRead(standing: Standing, path: '/users' | '/audit', scope: string): boolean {
+export function mayRead(principal: Principal, path: '/users' | '/audit', scope: string): boolean {
   return (
-    decide(standing, { method: 'GET', path, query: new URLSearchParams({ scope }) }).permit !== undefined
+    decide(principal, { method: 'GET', path, query: new URLSearchParams({ scope }) }).permit !== undefined
   );
 }
 
-export function refuseBlocked(standing: Standing): void {
-  if (isBlocked(standing)) throw blocked();
+export function refuseBlocked(principal: Principal): void {
+  if (isBlocked(principal)) throw blocked();
 }
 
 function blocked(): HttpError {
@@ -95,9 +95,9 @@ export function rolesThatAllow(policy: Policy, question: Question): string[] {
   return policy.roles.filter((role) => decide(holderOf(policy, [role]), question).permit);
 }
 
-function decideAt(standing: Standing, { method, path }: Question, scopes: readonly string[]): Decision {
-  const { policy } = standing;
-  const grants = grantsAt(standing, scopes);
+function decideAt(principal: Principal, { method, path }: Question, scopes: readonly string[]): Decision {
+  const { policy } = principal;
+  const grants = grantsAt(principal, scopes);
   const roles = rolesOf(grants);
   const permit = policy.decide(roles, method, path);
   const route = permit ? undefined : policy.routes.find(method, path);
@@ -117,28 +117,28 @@ function decideAt(standing: Standing, { method, path }: Question, scopes: readon
 }
 
 function decideChange(
-  standing: Standing,
+  principal: Principal,
   method: string,
   encodedAddress: string,
   { role, scope }: GrantedRole,
 ): Decision {
-  const grants = grantsAt(standing, scope === undefined ? [] : standing.policy.routes.scopesOver(scope));
+  const grants = grantsAt(principal, scope === undefined ? [] : principal.policy.routes.scopesOver(scope));
   return {
     grants,
     roles: rolesOf(grants),
-    permit: permitChange(standing.policy, grants, method, encodedAddress, role),
+    permit: permitChange(principal.policy, grants, method, encodedAddress, role),
   };
 }
 
 /** The batch route has no rule of its own. It is open to whoever may make some change, and then judges each. */
-function decideBatch(standing: Standing): Decision {
-  const known = batchDecisions.get(standing);
+function decideBatch(principal: Principal): Decision {
+  const known = batchDecisions.get(principal);
   if (known) return known;
-  const global = grantsAt(standing, []);
-  const grants = permitSomeChange(standing.policy, rolesOf(global)) ? global : allGrants(standing);
+  const global = grantsAt(principal, []);
+  const grants = permitSomeChange(principal.policy, rolesOf(global)) ? global : allGrants(principal);
   const roles = rolesOf(grants);
   const problem = new ItemError(0, forbidden('You have no role that may grant or revoke.'));
-  const decision = { grants, roles, permit: permitSomeChange(standing.policy, roles), problem };
-  batchDecisions.set(standing, decision);
+  const decision = { grants, roles, permit: permitSomeChange(principal.policy, roles), problem };
+  batchDecisions.set(principal, decision);
   return decision;
 }

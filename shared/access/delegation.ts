@@ -1,11 +1,11 @@
 // What the rules for `/users/:userid/:role` mean for those who grant and revoke.
-import type { HeldGrant } from './holdings.ts';
+import type { HeldGrant } from './grant-set.ts';
 import { patternMeetsRoute, patternProblem } from './patterns.ts';
 import type { Permit, Policy } from './policy.ts';
+import { rolesOf } from './principal.ts';
 import { METHODS, parseRoute } from './route.ts';
 import type { RouteSummary } from './route-table.ts';
 import { ANY, type Rule } from './rules.ts';
-import { rolesOf } from './standing.ts';
 
 const ROLE_ROUTE = parseRoute('POST /users/:userid/:role');
 /** Only a rule that leaves both the address and the role open matches this path. */

@@ -1,9 +1,9 @@
 import { checkAccount, domainOf, isVouchedFor, lowerAscii, subjectsOf } from '../identity/address.ts';
 import { decide, rolesThatAllow } from './decide.ts';
+import { isBlocked, type Principal } from './principal.ts';
 import type { Question } from './question.ts';
 import type { Rule } from './rules.ts';
 import { joinRole } from './scope.ts';
-import { isBlocked, type Standing } from './standing.ts';
 
 export interface Explanation extends Omit<Question, 'query'> {
   readonly allowed: boolean;
@@ -36,7 +36,7 @@ export interface Person {
 export async function explain(
   { email, hd }: Person,
   question: Question,
-  lookUp: (subjects: readonly string[]) => Promise<Standing>,
+  lookUp: (subjects: readonly string[]) => Promise<Principal>,
   vouchedOnly: boolean,
 ): Promise<Explanation> {
   checkAccount(email, hd);
@@ -44,17 +44,19 @@ export async function explain(
   const byAddress = await lookUp(subjects);
   // A group may list an alias, and a block may be on an earlier address. Only a pin tells whose account this is.
   const inDomain = byAddress.pin ? await lookUp([...subjects, byAddress.pin]) : byAddress;
-  const holdings = inDomain.holdings.filter(({ subject }) => hd !== undefined || !subject.startsWith('@'));
-  const standing = { ...inDomain, holdings };
-  const { policy } = standing;
-  const decision = decide(standing, question);
+  const grantSets = inDomain.grantSets.filter(({ subject }) => hd !== undefined || !subject.startsWith('@'));
+  const principal = { ...inDomain, grantSets };
+  const { policy } = principal;
+  const decision = decide(principal, question);
   const refused = vouchedOnly && !isVouchedFor(email, hd);
   const permit = refused ? undefined : (decision.permit ?? decision.ifOwner);
   const grant = decision.grants.find(({ role }) => role === permit?.role);
   const allowed = permit !== undefined && !permit.rule.own;
   const byDomain =
-    !allowed && inDomain.holdings.length > standing.holdings.length ? decide(inDomain, question) : undefined;
-  const refusal = isBlocked(standing) && !allowed ? 'blocked' : refused && 'account_not_vouched';
+    !allowed && inDomain.grantSets.length > principal.grantSets.length
+      ? decide(inDomain, question)
+      : undefined;
+  const refusal = isBlocked(principal) && !allowed ? 'blocked' : refused && 'account_not_vouched';
   return {
     allowed,
     ...(byDomain?.permit ? { ifInDomain: true } : byDomain?.ifOwner && !permit && { ifOwnerInDomain: true }),
@@ -74,6 +76,6 @@ export async function explain(
     rule: permit?.rule ?? null,
     rolesThatAllow: rolesThatAllow(policy, question),
     ...(refusal && { refusal }),
-    ...(standing.pin && { pinned: true }),
+    ...(principal.pin && { pinned: true }),
   };
 }

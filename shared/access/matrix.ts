@@ -1,7 +1,7 @@
 import type { Policy } from './policy.ts';
+import { holderOf } from './principal.ts';
 import { parseRoutes, type Reach, reachOf } from './reach.ts';
 import { ANY } from './rules.ts';
-import { holderOf } from './standing.ts';
 
 export interface RouteAccess {
   readonly route: string;

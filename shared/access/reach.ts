@@ -2,11 +2,11 @@
 import { badRequest } from '../errors.ts';
 import { changeQuestion, decide, mayChangeAnyRole, mayRead } from './decide.ts';
 import { patternMeetsRoute, patternProblem } from './patterns.ts';
+import { allGrants, isBlocked, type Principal, rolesOf } from './principal.ts';
 import { parseQuestion } from './question.ts';
 import { isEncoded, isParameter, type Method } from './route.ts';
 import { ANY } from './rules.ts';
 import { EVERYWHERE, joinRole } from './scope.ts';
-import { allGrants, isBlocked, rolesOf, type Standing } from './standing.ts';
 
 const MAX_ROUTES = 100;
 export const MAX_SCOPES = 50;
@@ -51,25 +51,25 @@ export function parseRoutes(routes: readonly unknown[], code: string): AskedRout
 }
 
 /** The scopes at which someone has a grant that counts. One for each role comes first, so that a cut list hides no right. */
-export function scopesHeld(standing: Standing): string[] {
-  const grants = allGrants(standing).filter(({ scope }) => scope !== undefined);
+export function scopesHeld(principal: Principal): string[] {
+  const grants = allGrants(principal).filter(({ scope }) => scope !== undefined);
   const firsts = new Map(grants.toReversed().map((grant) => [grant.role, grant]));
   return [...new Set([...firsts.values(), ...grants].flatMap(({ scope }) => scope ?? []))];
 }
 
 /** Empty where the route is closed to them. `scopes` are theirs, and `rights` what they may do at each. */
 export function reachOf(
-  standing: Standing,
+  principal: Principal,
   route: AskedRoute,
   scopes: readonly string[],
   rights: readonly Rights[],
 ): Reach[] {
   const { method, segments } = route;
   const found: (Reach & { values: readonly string[] })[] = [];
-  for (const values of candidatesFor(standing, route, scopes)) {
+  for (const values of candidatesFor(principal, route, scopes)) {
     // A parameter that stays open is asked about as ":name", which only a rule for every value matches.
     const path = `/${values.map((value) => (isParameter(value) ? encodeURIComponent(value) : value)).join('/')}`;
-    const { permit, ifOwner } = decide(standing, { method, path });
+    const { permit, ifOwner } = decide(principal, { method, path });
     const rule = (permit ?? ifOwner)?.rule;
     const isCovered = found.some(
       (wider) =>
@@ -81,12 +81,12 @@ export function reachOf(
   }
   const reach: Reach[] = found.map(({ values: _, ...one }) => one);
   if (reach.some(({ only, own }) => only.length === 0 && !own)) return reach;
-  return [...reach, ...managedAt(route, rights), ...patternsFor(standing, route)];
+  return [...reach, ...managedAt(route, rights), ...patternsFor(principal, route)];
 }
 
-export function rightsAt(standing: Standing, scope: string): Rights {
+export function rightsAt(principal: Principal, scope: string): Rights {
   const isGlobal = scope === EVERYWHERE;
-  const { policy } = standing;
+  const { policy } = principal;
   // Any address, and each that a rule names.
   const named = policy.rules.flatMap(
     ({ path }) => /^\/users\/([^/:*]+)\//.exec(path.replaceAll('\\.', '.'))?.[1] ?? [],
@@ -97,7 +97,7 @@ export function rightsAt(standing: Standing, scope: string): Rights {
       addresses.some(
         (address) =>
           decide(
-            standing,
+            principal,
             changeQuestion(method, address, joinRole({ role, scope: isGlobal ? undefined : scope })),
           ).permit,
       ),
@@ -106,16 +106,16 @@ export function rightsAt(standing: Standing, scope: string): Rights {
     scope,
     grant: rolesFor('POST'),
     revoke: rolesFor('DELETE'),
-    list: mayRead(standing, '/users', scope),
-    audit: mayRead(standing, '/audit', scope),
-    block: mayChangeAnyRole(standing, 'DELETE', '\0'),
-    unblock: mayChangeAnyRole(standing, 'POST', '\0'),
+    list: mayRead(principal, '/users', scope),
+    audit: mayRead(principal, '/audit', scope),
+    block: mayChangeAnyRole(principal, 'DELETE', '\0'),
+    unblock: mayChangeAnyRole(principal, 'POST', '\0'),
   };
 }
 
 /** The route as it is, and with the values that rules and scopes name, alone and together. The widest come first. */
 function candidatesFor(
-  { policy }: Standing,
+  { policy }: Principal,
   { method, segments }: AskedRoute,
   scopes: readonly string[],
 ): string[][] {
@@ -156,10 +156,10 @@ function managedAt({ method, segments }: AskedRoute, rights: readonly Rights[]):
     .map(({ scope }) => ({ only: [scope], own: false, through: '' }));
 }
 
-function patternsFor(standing: Standing, { method, segments }: AskedRoute): Reach[] {
-  const { policy } = standing;
-  if (policy.warnings.length === 0 || isBlocked(standing) || !segments.some(isParameter)) return [];
-  const held = [ANY, ...policy.hierarchy.expand(rolesOf(allGrants(standing)))];
+function patternsFor(principal: Principal, { method, segments }: AskedRoute): Reach[] {
+  const { policy } = principal;
+  if (policy.warnings.length === 0 || isBlocked(principal) || !segments.some(isParameter)) return [];
+  const held = [ANY, ...policy.hierarchy.expand(rolesOf(allGrants(principal)))];
   const start = `/${segments.join('/')}`.replace(/:.*/, '');
   const mayMeet = (path: string): boolean => {
     const literal = path.includes('|') ? '' : path.replace(/.?[^\w/~%-].*/, '');

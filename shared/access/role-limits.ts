@@ -14,7 +14,7 @@ export interface RoleLimit {
 export type RoleLimits = ReadonlyMap<string, RoleLimit>;
 
 /** Whether a grant there is within the role's limit. An undefined scope is the global one. */
-export function isInPlace(limit: RoleLimit | undefined, scope: string | undefined): boolean {
+export function fitsScopeLimit(limit: RoleLimit | undefined, scope: string | undefined): boolean {
   if (limit?.scope === undefined) return true;
   const [form, given] = [limit.scope.split('/'), scope?.split('/') ?? []];
   return form.length === given.length && form.every((part, at) => part === given[at] || isParameter(part));

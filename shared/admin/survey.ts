@@ -1,4 +1,5 @@
 import { forbidden, mayRead } from '../access/decide.ts';
+import { allGrants, type Principal, principalWithRoles, rolesOf } from '../access/principal.ts';
 import {
   MAX_SCOPES,
   parseRoutes,
@@ -10,7 +11,6 @@ import {
 } from '../access/reach.ts';
 import type { RoleLimit } from '../access/role-limits.ts';
 import { EVERYWHERE, parseScopeFilter, splitRole } from '../access/scope.ts';
-import { allGrants, rolesOf, type Standing, standingWith } from '../access/standing.ts';
 import { badRequest } from '../errors.ts';
 import { type Fields, optionalText } from './input/fields.ts';
 
@@ -30,34 +30,34 @@ export interface Survey {
 }
 
 /** Of the caller, or with `roles` of someone who has those. That takes the right to list such grants. */
-export function survey(caller: Standing, fields: Fields): Survey {
+export function survey(caller: Principal, fields: Fields): Survey {
   const { routes, roles } = fields;
   if (!Array.isArray(routes))
     throw badRequest('invalid_body', '"routes" must be a list like ["PUT /ping/:id"].');
   const asked = parseRoutes(routes, 'invalid_body');
-  const standing = roles === undefined ? caller : standingWith(caller.policy, listable(caller, roles));
+  const principal = roles === undefined ? caller : principalWithRoles(caller.policy, listable(caller, roles));
   const given = optionalText(fields, 'scope');
-  const held = scopesHeld(standing);
+  const held = scopesHeld(principal);
   const scopes = held.slice(0, MAX_SCOPES).sort();
-  const global = rightsAt(standing, given === undefined ? EVERYWHERE : parseScopeFilter(given));
+  const global = rightsAt(principal, given === undefined ? EVERYWHERE : parseScopeFilter(given));
   const addsToGlobal = (one: Rights): boolean =>
     JSON.stringify({ ...one, scope: EVERYWHERE }) !== JSON.stringify(global);
   const rights = [
     global,
-    ...(given === undefined ? scopes.map((scope) => rightsAt(standing, scope)).filter(addsToGlobal) : []),
+    ...(given === undefined ? scopes.map((scope) => rightsAt(principal, scope)).filter(addsToGlobal) : []),
   ];
-  const own = rolesOf(allGrants(standing));
+  const own = rolesOf(allGrants(principal));
   return {
-    routes: asked.map((one) => ({ route: one.route, reach: reachOf(standing, one, scopes, rights) })),
+    routes: asked.map((one) => ({ route: one.route, reach: reachOf(principal, one, scopes, rights) })),
     rights,
-    limits: [...standing.policy.limits.values()].filter(
+    limits: [...principal.policy.limits.values()].filter(
       ({ role }) => own.includes(role) || rights.some(({ grant }) => grant.includes(role)),
     ),
     more: held.length > scopes.length,
   };
 }
 
-function listable(caller: Standing, roles: unknown): string[] {
+function listable(caller: Principal, roles: unknown): string[] {
   if (!Array.isArray(roles) || roles.length > MAX_ROLES || !roles.every((role) => typeof role === 'string')) {
     throw badRequest('invalid_body', `"roles" must be a list of at most ${MAX_ROLES} granted roles.`);
   }

@@ -1,14 +1,14 @@
 // What a snapshot says of each subject, and how that adds up for one person.
 import { BLOCK } from '../access/block.ts';
-import { type Holdings, holdingsOf } from '../access/holdings.ts';
-import type { Standing } from '../access/standing.ts';
+import { type GrantSet, grantSetOf } from '../access/grant-set.ts';
+import type { Principal } from '../access/principal.ts';
 import type { Moment } from '../clock.ts';
 import { ACCOUNT } from '../identity/address.ts';
 import type { Snapshot } from './snapshot.ts';
 
 /** Of an address, a domain, an account or a group. */
 export interface Entry {
-  readonly held: Holdings;
+  readonly held: GrantSet;
   /** When its grants were read. */
   readonly read: Moment;
   /** The groups that list it. */
@@ -20,7 +20,7 @@ export interface Entry {
   readonly until?: number;
 }
 
-export type Share = Pick<Standing, 'subjects' | 'holdings' | 'pin'>;
+export type EffectiveGrants = Pick<Principal, 'subjects' | 'grantSets' | 'pin'>;
 
 /** For each subject that has been answered, and each of their groups. `atHand` has those that the request called so. */
 export function entriesIn(
@@ -35,7 +35,7 @@ export function entriesIn(
     if (!ties && subject.startsWith(ACCOUNT)) continue;
     const block = ties?.blocks[subject];
     const known = rows
-      ? { held: holdingsOf(subject, block === undefined ? rows : [[BLOCK, block]]), read }
+      ? { held: grantSetOf(subject, block === undefined ? rows : [[BLOCK, block]]), read }
       : (atHand.get(subject) as Entry);
     const groups = ties?.memberships[subject];
     entries.set(subject, {
@@ -48,30 +48,30 @@ export function entriesIn(
     for (const name of groups?.filter((one) => !entries.has(one)) ?? []) {
       const sent = ties?.groups[name];
       const group = sent
-        ? { held: holdingsOf(name, sent.grants), read, until: sent.until }
+        ? { held: grantSetOf(name, sent.grants), read, until: sent.until }
         : atHand.get(name);
       // A member's row may have outlived its group, as during a restore.
-      entries.set(name, group ?? { held: holdingsOf(name, []), read, until: 0 });
+      entries.set(name, group ?? { held: grantSetOf(name, []), read, until: 0 });
     }
   }
   return entries;
 }
 
 /** One person's share at `now`, or undefined where an entry is missing. `find` also hears whose group it is asked for. */
-export function shareOf(
+export function effectiveGrants(
   subjects: readonly string[],
-  hasTies: boolean,
+  usesGroupsOrPins: boolean,
   now: number,
   find: (subject: string, member?: string) => Entry | undefined,
-): Share | undefined {
-  const holdings: Holdings[] = [];
+): EffectiveGrants | undefined {
+  const grantSets: GrantSet[] = [];
   let pin: string | undefined;
   let listed: Entry | undefined;
   for (const subject of subjects) {
-    if (!hasTies && subject.startsWith(ACCOUNT)) continue;
+    if (!usesGroupsOrPins && subject.startsWith(ACCOUNT)) continue;
     const entry = find(subject);
     if (!entry) return undefined;
-    holdings.push(entry.held);
+    grantSets.push(entry.held);
     pin ??= entry.pin;
     // Most groups list someone by both their address and their account.
     if (!entry.groups || entry.groupsKey === listed?.groupsKey) continue;
@@ -80,9 +80,9 @@ export function shareOf(
       if (walked?.has(name)) continue;
       const group = find(name, subject);
       if (!group) return undefined;
-      if ((group.until ?? 0) > now) holdings.push(group.held);
+      if ((group.until ?? 0) > now) grantSets.push(group.held);
     }
     listed = entry;
   }
-  return { subjects, holdings, pin };
+  return { subjects, grantSets, pin };
 }

@@ -1,13 +1,13 @@
 import { setImmediate } from 'node:timers/promises';
 import { Policy } from '../access/policy.ts';
+import { type Principal, principalOf } from '../access/principal.ts';
 import type { PolicyFile } from '../access/rules.ts';
-import { type Standing, standingOf } from '../access/standing.ts';
 import type { StoredRule } from '../access/stored-rules.ts';
 import { type Clock, elapsed, type Moment } from '../clock.ts';
 import { isGroup } from '../identity/address.ts';
 import type { Log } from '../log.ts';
 import { Cache, RENEW_AGE_MS } from './cache.ts';
-import { type Entry, entriesIn, shareOf } from './entries.ts';
+import { type Entry, effectiveGrants, entriesIn } from './entries.ts';
 import type { Position, SnapshotReader } from './snapshot.ts';
 
 interface Rules {
@@ -21,7 +21,7 @@ interface Check extends Position, Rules {
   readonly sent: Moment;
   readonly leaseMs: number;
   readonly now: number;
-  readonly hasTies: boolean;
+  readonly usesGroupsOrPins: boolean;
 }
 
 interface Round {
@@ -64,8 +64,8 @@ export class Freshness {
     return this.#isInUse;
   }
 
-  /** The subjects' standing, if the lease still runs and all of them are cached. No I/O. */
-  recall(subjects: readonly string[]): Standing | undefined {
+  /** The subjects' principal, if the lease still runs and all of them are cached. No I/O. */
+  recall(subjects: readonly string[]): Principal | undefined {
     const check = this.#check;
     if (!check) return undefined;
     const now = this.#clock();
@@ -73,24 +73,24 @@ export class Freshness {
     if (sinceCheck >= check.leaseMs) return undefined;
     // The latest that the database's clock can say. That may end a grant early, but must not end a block.
     const latest = check.now + sinceCheck;
-    const share = shareOf(subjects, check.hasTies, latest, (subject, member) => {
+    const share = effectiveGrants(subjects, check.usesGroupsOrPins, latest, (subject, member) => {
       const entry = this.#cache.use(subject, now, member);
       const blockEnd = entry?.held.blockedUntil ?? 0;
       return blockEnd > check.now && blockEnd <= latest ? undefined : entry;
     });
-    return share && standingOf(check, share, latest);
+    return share && principalOf(check, share, latest);
   }
 
-  /** One person's standing, at most one lease old. Throws `Unavailable` where Postgres cannot tell. */
-  async lookUp(subjects: readonly string[]): Promise<Standing> {
+  /** One person's principal, at most one lease old. Throws `Unavailable` where Postgres cannot tell. */
+  async lookUp(subjects: readonly string[]): Promise<Principal> {
     this.#isInUse = true;
     // A query that is already under way may predate a change, so it counts only through its lease.
     // One that no caller asked for fails none.
     const round = this.#round;
     if (round?.sent) await (round.subjects.size > 0 ? round.result : round.result.catch(() => {}));
-    const standing = this.recall(subjects) ?? (await this.#ask(subjects));
+    const principal = this.recall(subjects) ?? (await this.#ask(subjects));
     this.#onUse();
-    return standing;
+    return principal;
   }
 
   /** Checks the revision now, unless the instance has already seen the one that `hint` names. */
@@ -112,14 +112,16 @@ export class Freshness {
   }
 
   /** Joins a query that is sent after the caller began to wait, whatever the lease. */
-  async #ask(subjects: readonly string[]): Promise<Standing> {
+  async #ask(subjects: readonly string[]): Promise<Principal> {
     // A query may end its list early. Those left over join the next in the same order, so each has its turn.
     for (;;) {
       this.#round ??= this.#startRound();
       for (const subject of subjects) this.#round.subjects.add(subject);
       const { check, answered } = await this.#round.result;
-      const share = shareOf(subjects, check.hasTies, check.now, (subject) => answered.get(subject));
-      if (share) return standingOf(check, share, check.now);
+      const share = effectiveGrants(subjects, check.usesGroupsOrPins, check.now, (subject) =>
+        answered.get(subject),
+      );
+      if (share) return principalOf(check, share, check.now);
     }
   }
 
@@ -157,7 +159,7 @@ export class Freshness {
     // No await from here on: a request sees all of the old state or all of the new.
     const answered = entriesIn({ grants, ties }, subjects, sent, atHand);
     this.#cache.update(changed, answered);
-    this.#check = { ...head, hasTies: Boolean(ties), sent, policy, text, read };
+    this.#check = { ...head, usesGroupsOrPins: Boolean(ties), sent, policy, text, read };
     return { check: this.#check, answered };
   }
 

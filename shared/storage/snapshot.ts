@@ -1,4 +1,4 @@
-import type { GrantRow } from '../access/holdings.ts';
+import type { GrantRow } from '../access/grant-set.ts';
 import type { StoredRule } from '../access/stored-rules.ts';
 import type { Database } from './database.ts';
 import type { Query } from './driver.ts';

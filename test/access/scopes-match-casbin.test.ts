@@ -5,7 +5,7 @@ import fc from 'fast-check';
 import { beforeAll, expect, test } from 'vitest';
 import { changeQuestion, decide } from '../../shared/access/decide.ts';
 import { Policy } from '../../shared/access/policy.ts';
-import { standingWith } from '../../shared/access/standing.ts';
+import { principalWithRoles } from '../../shared/access/principal.ts';
 import { linkGroups } from '../support/directory.ts';
 import { MODEL } from '../support/stock.ts';
 import {
@@ -150,7 +150,7 @@ test("under a project's own matcher, another route's rule does not name a role",
   const policy = await Policy.create({ model, rules, inheritance: [], routes: [rules[1]] });
   const may = (role) =>
     decide(
-      standingWith(policy, ['admin@/clients/acme']),
+      principalWithRoles(policy, ['admin@/clients/acme']),
       changeQuestion('POST', 'a@x.com', `${role}@/clients/acme`),
     ).permit !== undefined;
   expect([may('admin'), may('billing')]).toEqual([true, false]);

@@ -2,7 +2,7 @@ import { setImmediate } from 'node:timers/promises';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { requirePolicy } from '../../scripts/policy/read-policy.ts';
 import { PACKAGE_ROOT } from '../../scripts/project.ts';
-import { grantsAt, isBlocked, rolesOf } from '../../shared/access/standing.ts';
+import { grantsAt, isBlocked, rolesOf } from '../../shared/access/principal.ts';
 import { Database } from '../../shared/storage/database.ts';
 import { Freshness } from '../../shared/storage/freshness.ts';
 import { snapshotReader } from '../../shared/storage/snapshot.ts';
@@ -11,7 +11,7 @@ import { createDatabase, sqlAt } from '../support/database.ts';
 
 const VIEWER = ['viewer@example.com'];
 const EDITOR = ['editor@example.com'];
-const rolesIn = (standing) => standing && rolesOf(grantsAt(standing, ['/clients/c1']));
+const rolesIn = (principal) => principal && rolesOf(grantsAt(principal, ['/clients/c1']));
 let policy;
 beforeAll(async () => {
   policy = await requirePolicy(PACKAGE_ROOT);
@@ -125,15 +125,15 @@ test('callers with many grants are read a few at a time, once, and bound the cac
      FROM unnest($1::text[]) subject, generate_series(1, 2000) n`,
     [subjects],
   );
-  const standings = await Promise.all(
+  const principals = await Promise.all(
     subjects.map((subject) => state.freshness.lookUp([subject, '@example.com'])),
   );
-  expect(standings.map(rolesIn)).toEqual(subjects.map(() => ['viewer']));
+  expect(principals.map(rolesIn)).toEqual(subjects.map(() => ['viewer']));
   expect(state.answered).toBe(8);
-  const holdingsOf = async (index) => (await state.freshness.lookUp([subjects[index]])).holdings[0];
+  const grantSetOf = async (index) => (await state.freshness.lookUp([subjects[index]])).grantSets[0];
   expect([
-    (await holdingsOf(23)) === standings[23].holdings[0],
-    (await holdingsOf(0)) === standings[0].holdings[0],
+    (await grantSetOf(23)) === principals[23].grantSets[0],
+    (await grantSetOf(0)) === principals[0].grantSets[0],
   ]).toEqual([true, false]);
 });
 
@@ -189,9 +189,9 @@ describe('a change that the log missed', () => {
     );
     return state;
   }
-  const stale = (standing) => [
-    rolesIn(standing).length > 0,
-    standing.policy.decide([], 'GET', '/ping') !== undefined,
+  const stale = (principal) => [
+    rolesIn(principal).length > 0,
+    principal.policy.decide([], 'GET', '/ping') !== undefined,
   ];
 
   test.each([0, 1000, 7000, 30_000])('heals within a minute, with a lease of %i ms', async (leaseMs) => {

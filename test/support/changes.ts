@@ -5,7 +5,7 @@ import { commitChanges } from '../../shared/admin/changes/commit.ts';
 import { readChange } from '../../shared/admin/changes/request.ts';
 import { subjectsOf } from '../../shared/identity/address.ts';
 import { Database } from '../../shared/storage/database.ts';
-import { readStanding } from '../../shared/storage/standings.ts';
+import { readPrincipal } from '../../shared/storage/principals.ts';
 import { defer } from './cleanup.ts';
 
 const policyFile = {
@@ -22,9 +22,9 @@ export function writerOn(url) {
     /** Someone as an instance remembers them now. What they send gives its results, or its error. */
     async as(who) {
       const name = `${who}@example.com`;
-      const standing = await readStanding(reader.query, policyFile, subjectsOf(name, 'example.com'));
+      const principal = await readPrincipal(reader.query, policyFile, subjectsOf(name, 'example.com'));
       return (...changes) =>
-        commitChanges(store, { name, standing, onWait: () => {} }, changes.map(readChange)).then(
+        commitChanges(store, { name, principal, onWait: () => {} }, changes.map(readChange)).then(
           ({ result }) => result,
           ({ code, index, message }) => ({ code, index, message }),
         );

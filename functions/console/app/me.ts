@@ -1,7 +1,7 @@
 // What the signed-in person may call and manage. The server works it out, and judges each call anew.
 import { BLOCK } from '../../../shared/access/block.ts';
 import type { Reach, Rights } from '../../../shared/access/reach.ts';
-import { isInPlace, type RoleLimit } from '../../../shared/access/role-limits.ts';
+import { fitsScopeLimit, type RoleLimit } from '../../../shared/access/role-limits.ts';
 import { splitRole } from '../../../shared/access/scope.ts';
 import type { Survey } from '../../../shared/admin/survey.ts';
 import { type Api, inBatches, routeOf } from './api.ts';
@@ -77,7 +77,7 @@ export function limitOf({ limits }: Access, role: string): RoleLimit | undefined
 /** The roles that they may give there, and that are given at such a scope. */
 export function grantableAt(access: Access, scope: string): string[] {
   return rolesAt(access, scope, 'grant').filter((role) =>
-    isInPlace(limitOf(access, role), scope === '/' ? undefined : scope),
+    fitsScopeLimit(limitOf(access, role), scope === '/' ? undefined : scope),
   );
 }
 

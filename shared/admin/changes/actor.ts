@@ -1,6 +1,6 @@
 import { mayChangeAnyRole } from '../../access/decide.ts';
+import type { Principal } from '../../access/principal.ts';
 import type { Question } from '../../access/question.ts';
-import type { Standing } from '../../access/standing.ts';
 import { domainOf } from '../../identity/address.ts';
 
 /** A project's function that manages access, and the request to it. */
@@ -22,25 +22,27 @@ export interface Actor {
   /** Hears who holds the lock, where the change has to wait for long. */
   readonly onWait: (text: string) => void;
   /** As the wrapper knew it. The command has none, and is not judged: its right is the database's. */
-  readonly standing?: Standing;
+  readonly principal?: Principal;
   /** With it, their right is that to call the function, and not that to use the role routes. */
   readonly via?: Via | undefined;
 }
 
 /** Their changes go first, and the limits that keep one tenant from harming another do not bind them. */
-export function isGlobalAdmin({ standing }: { readonly standing?: Standing | undefined }): boolean {
-  return !standing || mayChangeAnyRole(standing, 'DELETE', '\0') || mayChangeAnyRole(standing, 'POST', '\0');
+export function isGlobalAdmin({ principal }: { readonly principal?: Principal | undefined }): boolean {
+  return (
+    !principal || mayChangeAnyRole(principal, 'DELETE', '\0') || mayChangeAnyRole(principal, 'POST', '\0')
+  );
 }
 
 /** Linked groups are the company's, as a token's `hd` tells. A stranger who has signed up must neither learn who is in one, nor use up their room. */
 export function isStrangerTo(
   group: string,
-  { standing }: { readonly standing?: Standing | undefined },
+  { principal }: { readonly principal?: Principal | undefined },
 ): boolean {
-  return standing !== undefined && !standing.subjects.includes(`@${domainOf(group)}`);
+  return principal !== undefined && !principal.subjects.includes(`@${domainOf(group)}`);
 }
 
 /** Their address, domain and account. */
-export function subjectsBehind({ standing }: Actor): readonly string[] {
-  return standing?.subjects ?? [];
+export function subjectsBehind({ principal }: Actor): readonly string[] {
+  return principal?.subjects ?? [];
 }

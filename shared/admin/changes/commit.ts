@@ -4,7 +4,7 @@ import { atIndex, ItemError } from '../../errors.ts';
 import type { Database } from '../../storage/database.ts';
 import { isConnectionLoss, type Query } from '../../storage/driver.ts';
 import { isTimeout } from '../../storage/locks.ts';
-import { readStandings } from '../../storage/standings.ts';
+import { readPrincipals } from '../../storage/principals.ts';
 import { type Actor, isGlobalAdmin, subjectsBehind } from './actor.ts';
 import { judge } from './judge.ts';
 import { keepingHolders } from './keepers.ts';
@@ -32,9 +32,9 @@ export async function commitChanges(
   actor: Actor,
   changes: readonly Change[],
 ): Promise<Committed<RoleChange[]>> {
-  const { standing, via } = actor;
-  if (standing)
-    for (const [index, change] of changes.entries()) atIndex(index, () => judge(standing, via, change));
+  const { principal, via } = actor;
+  if (principal)
+    for (const [index, change] of changes.entries()) atIndex(index, () => judge(principal, via, change));
   const listable = listableScopes(actor, changes);
   const turns = queues.get(store) ?? new Turns(store.database.size, (calls) => commit(store, calls));
   queues.set(store, turns);
@@ -68,21 +68,21 @@ async function change(query: Query, store: RoleStore, calls: readonly Call[]): P
   const { actor } = calls[0] as Call;
   const waitMs = await takeLock(query, actor);
   // The wrapper decided from memory, which may be a lease behind a revoke of these very actors.
-  const standingOf = await readStandings(
+  const principalOf = await readPrincipals(
     query,
     store.policyFile,
     [...new Set(calls.flatMap((call) => subjectsBehind(call.actor)))],
     store.settings?.pinsAccounts,
   );
-  const { policy } = standingOf([]);
+  const { policy } = principalOf([]);
   const asked = calls.flatMap(({ changes }) => changes);
   const ledger = await Ledger.read(query, policy, asked, asked.length > 1 && !isGlobalAdmin(actor));
 
   const accepted: (Call & { planned: Planned[] })[] = [];
   const refused: [Call, unknown][] = [];
   for (const call of calls) {
-    const { standing, via } = call.actor;
-    const planning = { ledger, policy, standing: standing && standingOf(standing.subjects), via };
+    const { principal, via } = call.actor;
+    const planning = { ledger, policy, principal: principal && principalOf(principal.subjects), via };
     try {
       accepted.push({
         ...call,

@@ -1,6 +1,6 @@
 // Where and for how long a role may be given, by the routes and by policy/roles.csv. Every writer asks here.
 import { distance } from 'fastest-levenshtein';
-import { isInPlace, type RoleLimit } from '../../access/role-limits.ts';
+import { fitsScopeLimit, type RoleLimit } from '../../access/role-limits.ts';
 import { isParameter } from '../../access/route.ts';
 import type { RouteTable } from '../../access/route-table.ts';
 import { invalidScope } from '../../access/scope.ts';
@@ -25,7 +25,7 @@ export function requireFit(routes: RouteTable, scope: string): void {
 }
 
 export function requireInPlace(limit: RoleLimit | undefined, scope: string | undefined): void {
-  if (!limit || isInPlace(limit, scope)) return;
+  if (!limit || fitsScopeLimit(limit, scope)) return;
   throw badRequest('invalid_scope', `The role ${limit.role} is given only at a scope like ${limit.scope}.`);
 }
 

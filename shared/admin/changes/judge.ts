@@ -10,9 +10,9 @@ import {
 } from '../../access/decide.ts';
 import { ANY_GRANT, mayHandOut, permitSomeChange } from '../../access/delegation.ts';
 import type { Permit } from '../../access/policy.ts';
+import { grantsAt, type Principal, rolesOf } from '../../access/principal.ts';
 import { prefixesOf } from '../../access/route-table.ts';
 import { EVERYWHERE, joinRole, splitRole } from '../../access/scope.ts';
-import { grantsAt, rolesOf, type Standing } from '../../access/standing.ts';
 import { isGroup } from '../../identity/address.ts';
 import type { Via } from './actor.ts';
 import type {
@@ -33,36 +33,36 @@ export interface Found {
   readonly roles?: readonly string[];
 }
 
-/** Throws a 403 unless someone of this standing may make the change. */
-export function judge(standing: Standing, via: Via | undefined, change: Change, found?: Found): void {
-  refuseBlocked(standing);
-  if (via) judgeHandler(standing, via, change, found);
-  else if (change.action === 'revoke-all') judgeRevokeAll(standing, change, found);
-  else if (change.action === 'clear') judgeClear(standing, change, found);
+/** Throws a 403 unless someone of this principal may make the change. */
+export function judge(principal: Principal, via: Via | undefined, change: Change, found?: Found): void {
+  refuseBlocked(principal);
+  if (via) judgeHandler(principal, via, change, found);
+  else if (change.action === 'revoke-all') judgeRevokeAll(principal, change, found);
+  else if (change.action === 'clear') judgeClear(principal, change, found);
   else if (change.action === 'create')
     throw forbidden('Only a function that manages access creates a scope.');
   else if (change.action === 'block' || change.action === 'unblock' || change.action === 'unpin')
-    judgeBlock(standing, change, found);
+    judgeBlock(principal, change, found);
   else {
     const question = changeQuestion(
       change.action === 'grant' ? 'POST' : 'DELETE',
       change.address,
       change.role,
     );
-    const decision = decide(standing, question);
+    const decision = decide(principal, question);
     if (!decision.permit) throw refusal(decision, question);
-    if (change.action === 'grant' && found) judgeEnd(standing, change, found);
+    if (change.action === 'grant' && found) judgeEnd(principal, change, found);
   }
 }
 
 /** Whether a grant from above the scope is enough for their right to take the step. */
 export function actsFromAbove(
-  standing: Standing,
+  principal: Principal,
   via: Via | undefined,
   { email, role }: Step,
   scope: string,
 ): boolean {
-  const wider = above(standing, scope);
+  const wider = above(principal, scope);
   const permit = via
     ? permitFor(wider, via)
     : decide(wider, changeQuestion('DELETE', email ?? '', role)).permit;
@@ -70,58 +70,58 @@ export function actsFromAbove(
 }
 
 /** The function's declaration has bounded the change. The caller must still be allowed the request. */
-function judgeHandler(standing: Standing, via: Via, change: Change, found: Found | undefined): void {
-  if (!permitFor(standing, via)) throw refusal(decide(standing, via.question), via.question);
+function judgeHandler(principal: Principal, via: Via, change: Change, found: Found | undefined): void {
+  if (!permitFor(principal, via)) throw refusal(decide(principal, via.question), via.question);
   if (change.action !== 'grant' || !found || endOf(change) <= (found.end ?? -Infinity)) return;
-  if (!permitFor(justBefore(endOf(change), standing), via)) refuseOutlasting(standing, change);
+  if (!permitFor(justBefore(endOf(change), principal), via)) refuseOutlasting(principal, change);
 }
 
-function permitFor(standing: Standing, { question, isOwner }: Via): Permit | undefined {
-  const { permit, ifOwner } = decide(standing, question);
+function permitFor(principal: Principal, { question, isOwner }: Via): Permit | undefined {
+  const { permit, ifOwner } = decide(principal, question);
   return permit ?? (isOwner ? ifOwner : undefined);
 }
 
 /** The caller without their grants at and below the scope. */
-function above(standing: Standing, scope: string): Standing {
+function above(principal: Principal, scope: string): Principal {
   const wider = prefixesOf(scope).slice(0, -1);
-  const holdings = standing.holdings.map((held) => ({
+  const grantSets = principal.grantSets.map((held) => ({
     ...held,
     scoped: new Map(wider.map((one) => [one, held.scoped.get(one) ?? []])),
   }));
-  return { ...standing, holdings };
+  return { ...principal, grantSets };
 }
 
-function judgeEnd(standing: Standing, change: GrantChange, found: Found): void {
+function judgeEnd(principal: Principal, change: GrantChange, found: Found): void {
   const { address } = change;
   const end = endOf(change);
   if (found.end !== undefined && end <= found.end) {
-    if (end === found.end || may(standing, 'DELETE', address, change.role)) return;
+    if (end === found.end || may(principal, 'DELETE', address, change.role)) return;
     throw forbidden("Bringing a grant's end forward is a revoke, and you have no role that allows that one.");
   }
-  if (!may(justBefore(end, standing), 'POST', address, change.role)) refuseOutlasting(standing, change);
+  if (!may(justBefore(end, principal), 'POST', address, change.role)) refuseOutlasting(principal, change);
 }
 
 /** For a grant that ends after the caller's right to make it. It must not be able to serve them. */
-function refuseOutlasting(standing: Standing, change: GrantChange): void {
-  const later = justBefore(endOf(change), standing);
+function refuseOutlasting(principal: Principal, change: GrantChange): void {
+  const later = justBefore(endOf(change), principal);
   const { role, scope } = splitRole(change.role);
   // Within a scope, to have a role is part of the right to give it. Someone whom the caller can make a
   // lasting admin could therefore hand this one back.
   const mayComeBack =
     scope !== undefined &&
-    standing.policy.roles.some(
-      (one) => may(later, 'POST', change.address, joinRole({ role: one, scope })) && mayGrant(standing, one),
+    principal.policy.roles.some(
+      (one) => may(later, 'POST', change.address, joinRole({ role: one, scope })) && mayGrant(principal, one),
     );
-  if (mayGrant(standing, role) || mayComeBack || covers(change.subject, standing))
+  if (mayGrant(principal, role) || mayComeBack || covers(change.subject, principal))
     throw forbidden(
       'Your right to make this grant expires, and the grant would outlast it. Let it end no later than your right.',
     );
 }
 
-function judgeClear(standing: Standing, { scope }: ClearChange, found: Found | undefined): void {
-  if (mayChangeAnyRole(standing, 'DELETE', '\0')) return;
-  const wider = above(standing, scope);
-  const { policy } = standing;
+function judgeClear(principal: Principal, { scope }: ClearChange, found: Found | undefined): void {
+  if (mayChangeAnyRole(principal, 'DELETE', '\0')) return;
+  const wider = above(principal, scope);
+  const { policy } = principal;
   const mayAny = policy.decide(
     rolesOf(grantsAt(wider, policy.routes.scopesOver(scope))),
     'DELETE',
@@ -131,45 +131,45 @@ function judgeClear(standing: Standing, { scope }: ClearChange, found: Found | u
   throw forbidden(`To clear ${scope}, you need the right to revoke every role there, from above it.`);
 }
 
-function judgeRevokeAll(standing: Standing, change: RevokeAllChange, found: Found | undefined): void {
+function judgeRevokeAll(principal: Principal, change: RevokeAllChange, found: Found | undefined): void {
   const scope = change.scope === EVERYWHERE ? undefined : change.scope;
-  const mayRevoke = (role: string): boolean => may(standing, 'DELETE', change.address, role);
+  const mayRevoke = (role: string): boolean => may(principal, 'DELETE', change.address, role);
   // Asked whatever the person holds, or the answer would tell a tenant's admin of grants elsewhere.
-  const mayThere = standing.policy.roles.some((role) => mayRevoke(joinRole({ role, scope })));
+  const mayThere = principal.policy.roles.some((role) => mayRevoke(joinRole({ role, scope })));
   if (mayThere && (found?.roles ?? []).every(mayRevoke)) return;
   throw forbidden(`You may not revoke every role that someone has ${scope ? `at ${scope}` : 'anywhere'}.`);
 }
 
 /** To unpin gives an address's roles to someone who is refused now, as to lift a block does. */
 function judgeBlock(
-  standing: Standing,
+  principal: Principal,
   change: GrantChange | RevokeChange | UnpinChange,
   found: Found | undefined,
 ): void {
   const { address } = change;
   if (change.action === 'block') {
-    if (!mayChangeAnyRole(standing, 'DELETE', address))
+    if (!mayChangeAnyRole(principal, 'DELETE', address))
       throw forbidden('To block someone, you need the global right to revoke any role.');
     if (found?.end === undefined || endOf(change) >= found.end) return;
   }
-  if (!mayChangeAnyRole(standing, 'POST', address)) {
+  if (!mayChangeAnyRole(principal, 'POST', address)) {
     throw forbidden(
       'To lift a block, to bring its end forward or to unpin, you need the global right to grant any role.',
     );
   }
   const givesBackARight =
-    found?.end !== undefined && found.roles?.some((role) => mayGrant(standing, splitRole(role).role));
-  if (givesBackARight && !mayChangeAnyRole(justBefore(Infinity, standing), 'POST', address)) {
+    found?.end !== undefined && found.roles?.some((role) => mayGrant(principal, splitRole(role).role));
+  if (givesBackARight && !mayChangeAnyRole(justBefore(Infinity, principal), 'POST', address)) {
     throw forbidden('Your right to grant expires, so you cannot unblock or unpin someone who may grant.');
   }
 }
 
-function may(standing: Standing, method: 'POST' | 'DELETE', address: string, role: string): boolean {
-  return decide(standing, changeQuestion(method, address, role)).permit !== undefined;
+function may(principal: Principal, method: 'POST' | 'DELETE', address: string, role: string): boolean {
+  return decide(principal, changeQuestion(method, address, role)).permit !== undefined;
 }
 
 /** By the role routes, or through a function that hands out roles. */
-function mayGrant({ policy }: Standing, role: string): boolean {
+function mayGrant({ policy }: Principal, role: string): boolean {
   return permitSomeChange(policy, [role], ['POST']) !== undefined || mayHandOut(policy, role);
 }
 
@@ -178,12 +178,12 @@ function endOf({ expiresAt }: GrantChange): number {
 }
 
 /** The caller as they will stand at the last moment before `end`. */
-function justBefore(end: number, standing: Standing): Standing {
-  return { ...standing, now: Math.max(Math.min(end - 1, Number.MAX_VALUE), standing.now) };
+function justBefore(end: number, principal: Principal): Principal {
+  return { ...principal, now: Math.max(Math.min(end - 1, Number.MAX_VALUE), principal.now) };
 }
 
 /** Also the domain of the caller's address, which their next token may name, and any group, which they may yet join. */
-function covers(grantee: string, { subjects }: Standing): boolean {
+function covers(grantee: string, { subjects }: Principal): boolean {
   return (
     isGroup(grantee) ||
     subjects.some((own) => own === grantee || (grantee.startsWith('@') && own.endsWith(grantee)))

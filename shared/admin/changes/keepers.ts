@@ -1,22 +1,22 @@
 // The roles of which each scope keeps one lasting holder, by policy/roles.csv.
 import { BLOCK } from '../../access/block.ts';
-import { isInPlace } from '../../access/role-limits.ts';
+import type { Principal } from '../../access/principal.ts';
+import { fitsScopeLimit } from '../../access/role-limits.ts';
 import { splitRole } from '../../access/scope.ts';
-import type { Standing } from '../../access/standing.ts';
 import { HttpError, ItemError } from '../../errors.ts';
 import type { Query } from '../../storage/driver.ts';
 import type { Via } from './actor.ts';
 import { actsFromAbove } from './judge.ts';
 import type { Step } from './write.ts';
 
-/** Whether the step could take the last one, and is bound not to. The command has no standing, and is above every scope. */
-export function mayEndAKeeper(standing: Standing | undefined, via: Via | undefined, step: Step): boolean {
+/** Whether the step could take the last one, and is bound not to. The command has no principal, and is above every scope. */
+export function mayEndAKeeper(principal: Principal | undefined, via: Via | undefined, step: Step): boolean {
   const { role, scope } = splitRole(step.role);
-  const limit = standing?.policy.limits.get(role);
+  const limit = principal?.policy.limits.get(role);
   const isLoss =
     step.action === 'revoke' ? step.expiresAt === null : step.action === 'update' && step.expiresAt !== null;
-  if (!standing || !isLoss || !limit?.keep || !isInPlace(limit, scope)) return false;
-  return scope === undefined || !actsFromAbove(standing, via, step, scope);
+  if (!principal || !isLoss || !limit?.keep || !fitsScopeLimit(limit, scope)) return false;
+  return scope === undefined || !actsFromAbove(principal, via, step, scope);
 }
 
 /** Runs `write`, and then throws where one of the granted roles that the changes put at risk has lost its last holder. */

@@ -2,7 +2,7 @@ import { BLOCK } from '../../access/block.ts';
 import { rolesThatAllow } from '../../access/decide.ts';
 import { ANY_GRANT } from '../../access/delegation.ts';
 import type { Policy } from '../../access/policy.ts';
-import { isInPlace } from '../../access/role-limits.ts';
+import { fitsScopeLimit } from '../../access/role-limits.ts';
 import { HttpError } from '../../errors.ts';
 import { ACCOUNT } from '../../identity/address.ts';
 import type { Query } from '../../storage/driver.ts';
@@ -32,7 +32,7 @@ export function mayEndAnAdmin(policy: Policy, { action, role, expiresAt }: Step)
 /** Those whose global grant lets someone grant any role. */
 export function adminRoles(policy: Policy): string[] {
   return rolesThatAllow(policy, { method: 'POST', path: ANY_GRANT }).filter((role) =>
-    isInPlace(policy.limits.get(role), undefined),
+    fitsScopeLimit(policy.limits.get(role), undefined),
   );
 }
 

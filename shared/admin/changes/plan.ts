@@ -1,7 +1,7 @@
 // What each change comes to, worked out in memory and in order. Each is judged before it alters the ledger.
 import type { Policy } from '../../access/policy.ts';
+import type { Principal } from '../../access/principal.ts';
 import { EVERYWHERE, normalizeRole, parseGrantedRole, splitRole } from '../../access/scope.ts';
-import type { Standing } from '../../access/standing.ts';
 import { badRequest, HttpError } from '../../errors.ts';
 import { isGroup } from '../../identity/address.ts';
 import { freshStartOf } from '../lists/audit.ts';
@@ -29,7 +29,7 @@ export interface Planning {
   readonly ledger: Ledger;
   readonly policy: Policy;
   /** From before the first change, so that one change cannot pave the way for the next. Undefined for the command. */
-  readonly standing: Standing | undefined;
+  readonly principal: Principal | undefined;
   readonly via: Via | undefined;
 }
 
@@ -47,7 +47,7 @@ export function plan(planning: Planning, change: Change): Planned {
   const { result, steps } = outcomeOf(planning, change);
   const bound = change.action === 'clear' ? [] : steps;
   const atRisk = bound
-    .filter((step) => mayEndAKeeper(planning.standing, planning.via, step))
+    .filter((step) => mayEndAKeeper(planning.principal, planning.via, step))
     .map(({ role }) => role);
   return { result, steps, atRisk };
 }
@@ -158,14 +158,14 @@ function planRevokeAll(planning: Planning, change: RevokeAllChange): Outcome {
 
 /** Removes everyone's grants at and below a scope, or as many as were read. Ended ones go too, or a successor would see them expire. */
 function planClear(planning: Planning, change: ClearChange): Outcome {
-  const { ledger, standing } = planning;
+  const { ledger, principal } = planning;
   const { scope, reason } = change;
   const { held, isPartial } = ledger.heldAt(scope);
   const roles = new Set(held.flatMap(({ role, hasEnded }) => (hasEnded ? [] : role)));
   judgeFound(planning, change, { roles: [...roles].map((role) => asJudged(role, scope)) });
   // The caller's own come last, so that they may go on, also after a failure.
   const isOwn = ({ subject, role }: (typeof held)[number]): boolean =>
-    splitRole(role).scope === scope && standing?.holdings.some((one) => one.subject === subject) === true;
+    splitRole(role).scope === scope && principal?.grantSets.some((one) => one.subject === subject) === true;
   // And one in force stays until the last part, or the name could be taken in between, and its new holder cleared.
   const staying = held.findLast(({ hasEnded }) => !hasEnded);
   const going = isPartial ? held.filter((one) => !isOwn(one) && one !== staying) : held;
@@ -225,8 +225,8 @@ function remove(
   });
 }
 
-function judgeFound({ standing, via }: Planning, change: Change, found: Found): void {
-  if (standing) judge(standing, via, change, found);
+function judgeFound({ principal, via }: Planning, change: Change, found: Found): void {
+  if (principal) judge(principal, via, change, found);
 }
 
 /** A row whose scope SQL has misspelt gives nothing, and lies in the wider scope all the same. */

@@ -23,7 +23,7 @@ interface PlannedCall {
 }
 
 /** Where the caller may list grants, as far as the changes need that. The command may everywhere, and a function where it manages. */
-export function listableScopes({ standing: caller, via }: Actor, changes: readonly Change[]): string[] {
+export function listableScopes({ principal: caller, via }: Actor, changes: readonly Change[]): string[] {
   if (!changes.some(isRevoke)) return [];
   if (via) return [via.scope];
   if (!caller || mayRead(caller, '/users', EVERYWHERE)) return [EVERYWHERE];

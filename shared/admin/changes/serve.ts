@@ -24,7 +24,7 @@ type Exchange = Pick<Context, 'req' | 'res'>;
 /** Commits the changes as the caller, and returns once they are in force everywhere. */
 export async function serveChanges(
   { req, res }: Exchange,
-  { services, identity, standing }: Internals,
+  { services, identity, principal }: Internals,
   changes: readonly Change[],
   via?: Via,
 ): Promise<RoleChange[]> {
@@ -32,7 +32,7 @@ export async function serveChanges(
   const onWait = (text: string): void => services.log('warning', text, { ...fields, event: 'waiting' });
   const { result, waitMs } = await commitChanges(
     services,
-    { name: identity.email, onWait, standing, via },
+    { name: identity.email, onWait, principal, via },
     changes,
   );
   for (const [index, { changed, email, role, revoked, removed }] of result.entries()) {

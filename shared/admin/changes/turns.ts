@@ -95,6 +95,6 @@ function isSmall({ actor, changes }: Call): boolean {
   return (
     (only?.action === 'grant' || only?.action === 'revoke') &&
     isAddress(only.subject) &&
-    (actor.standing?.holdings.reduce((sum, { bytes }) => sum + bytes, 0) ?? Infinity) <= MOST_ACTOR_BYTES
+    (actor.principal?.grantSets.reduce((sum, { bytes }) => sum + bytes, 0) ?? Infinity) <= MOST_ACTOR_BYTES
   );
 }

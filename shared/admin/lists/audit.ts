@@ -1,8 +1,8 @@
 import { BLOCK } from '../../access/block.ts';
 import { mayRead } from '../../access/decide.ts';
+import type { Principal } from '../../access/principal.ts';
 import { prefixesOf } from '../../access/route-table.ts';
 import { EVERYWHERE, parseScopeFilter } from '../../access/scope.ts';
-import type { Standing } from '../../access/standing.ts';
 import { subjectOf } from '../../identity/address.ts';
 import type { Query } from '../../storage/driver.ts';
 import { Conditions, type Page, type PageRequest, parseKey, scopeColumn, toPage } from './paging.ts';
@@ -66,10 +66,10 @@ export function freshStartOf(scope: string): string {
 }
 
 /** The widest scope from which someone may read the trail at this one. */
-export function rightToAudit(standing: Standing, asked: string | undefined): string {
+export function rightToAudit(principal: Principal, asked: string | undefined): string {
   const scope = parseScopeFilter(asked ?? EVERYWHERE);
-  const wider = [EVERYWHERE, ...standing.policy.routes.scopesOver(scope)];
-  return wider.find((one) => mayRead(standing, '/audit', one)) ?? scope;
+  const wider = [EVERYWHERE, ...principal.policy.routes.scopesOver(scope)];
+  return wider.find((one) => mayRead(principal, '/audit', one)) ?? scope;
 }
 
 /** Newest first. */

@@ -1,6 +1,6 @@
 // The sets of rows that a role and a scope select, each in the order of the index that has it.
 import type { Policy } from '../../access/policy.ts';
-import { isInPlace } from '../../access/role-limits.ts';
+import { fitsScopeLimit } from '../../access/role-limits.ts';
 import { EVERYWHERE, joinRole, normalizeRole, parseScopeFilter } from '../../access/scope.ts';
 import { badRequest } from '../../errors.ts';
 import type { Query } from '../../storage/driver.ts';
@@ -57,7 +57,7 @@ export async function selectionsOf(query: Query, filter: Selecting, where: Condi
   const isAsked = (granted: string): boolean => !asked?.includes('@') || granted === asked;
   const exact = [...(below === false ? [scope] : []), ...above]
     .flatMap((one) => roles.map((bare) => ({ role: bare, scope: one === EVERYWHERE ? undefined : one })))
-    .filter((one) => isInPlace(filter.policy?.limits.get(one.role), one.scope))
+    .filter((one) => fitsScopeLimit(filter.policy?.limits.get(one.role), one.scope))
     .map(joinRole)
     .filter(isAsked);
   const byEach = (column: string, values: readonly string[], more = ''): Selection => ({

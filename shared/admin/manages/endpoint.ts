@@ -19,14 +19,14 @@ export function managing(endpoint: Endpoint): Endpoint {
   const depth = managed.scope.split('/').length - (managed.creates ? 2 : 1);
 
   const manage: Services['manage'] = async (handler, context, internals) => {
-    const { services, identity, standing, question } = internals;
+    const { services, identity, principal, question } = internals;
     const scope = question.path.split('/', depth + 1).join('/');
     const via = {
       name: services.name,
       question,
       scope,
       hasGroups: managed.groups,
-      isOwner: !decide(standing, question).permit,
+      isOwner: !decide(principal, question).permit,
     };
 
     const access = accessFor({
@@ -34,7 +34,7 @@ export function managing(endpoint: Endpoint): Endpoint {
       scope,
       caller: identity.email,
       make: (changes) => serveChanges(context, internals, changes, via),
-      list: (asked) => listAt(services.database.query, standing.policy, scope, asked),
+      list: (asked) => listAt(services.database.query, principal.policy, scope, asked),
     });
     return withEveryCallDone(access, (watched) => handler({ ...context, access: watched }));
   };

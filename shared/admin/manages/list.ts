@@ -1,5 +1,5 @@
 import type { Policy } from '../../access/policy.ts';
-import { isInPlace } from '../../access/role-limits.ts';
+import { fitsScopeLimit } from '../../access/role-limits.ts';
 import { splitRole } from '../../access/scope.ts';
 import { badRequest } from '../../errors.ts';
 import type { FullAccess, ListedGrant } from '../../http/handler/manages.ts';
@@ -30,5 +30,5 @@ export async function listAt(
   const grants = items.map(
     ({ grantedAt: _, ...grant }) => ({ ...grant, ...splitRole(grant.role) }) as ListedGrant,
   );
-  return { grants: grants.filter((one) => isInPlace(policy.limits.get(one.role), one.scope)), next };
+  return { grants: grants.filter((one) => fitsScopeLimit(policy.limits.get(one.role), one.scope)), next };
 }

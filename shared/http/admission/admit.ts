@@ -1,6 +1,6 @@
 import { decide, refusal } from '../../access/decide.ts';
+import type { Principal } from '../../access/principal.ts';
 import type { Question } from '../../access/question.ts';
-import type { Standing } from '../../access/standing.ts';
 import { HttpError } from '../../errors.ts';
 import { subjectOf } from '../../identity/address.ts';
 import type { Identity } from '../../identity/tokens.ts';
@@ -21,15 +21,15 @@ export interface Visit {
 }
 
 export interface Admitted {
-  readonly standing: Standing;
+  readonly principal: Principal;
   readonly caller: Caller;
   readonly body?: unknown;
 }
 
 type Knowledge = Pick<Services, 'freshness' | 'pins'>;
 
-/** The caller's standing as it is now. */
-function standingFor(identity: Identity, knowledge: Knowledge): Maybe<Standing> {
+/** The caller's principal as it is now. */
+function principalFor(identity: Identity, knowledge: Knowledge): Maybe<Principal> {
   const { freshness, pins } = knowledge;
   const found =
     freshness.recall(identity.subjects) ?? outsideDomain(() => freshness.lookUp(identity.subjects));
@@ -37,17 +37,17 @@ function standingFor(identity: Identity, knowledge: Knowledge): Maybe<Standing> 
   // Pinning takes time, in which the caller may be revoked.
   return after(
     found,
-    (standing) => pins.require(standing)?.then(() => standingFor(identity, knowledge)) ?? standing,
+    (principal) => pins.require(principal)?.then(() => principalFor(identity, knowledge)) ?? principal,
   );
 }
 
 /** Throws a 403 unless the policy, as it is now, allows the request. */
 export function admit(visit: Visit, knowledge: Knowledge): Maybe<Admitted> {
   const { identity, question } = visit;
-  return after(standingFor(identity, knowledge), (standing) => {
-    const decision = decide(standing, question);
-    const caller = callerOf(identity, standing, decision.roles);
-    if (decision.permit || (decision.ifOwner && visit.isOwner)) return { standing, caller };
+  return after(principalFor(identity, knowledge), (principal) => {
+    const decision = decide(principal, question);
+    const caller = callerOf(identity, principal, decision.roles);
+    if (decision.permit || (decision.ifOwner && visit.isOwner)) return { principal, caller };
 
     return after(decision.ifOwner !== undefined && isOwner(visit, caller), (owns) => {
       if (!owns) throw refusal(decision, question);

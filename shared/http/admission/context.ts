@@ -1,8 +1,8 @@
 import type { Request, Response } from '@google-cloud/functions-framework';
 import { decide } from '../../access/decide.ts';
+import { type Principal, scopesOf } from '../../access/principal.ts';
 import { parseQuestion } from '../../access/question.ts';
 import type { Params } from '../../access/route.ts';
-import { type Standing, scopesOf } from '../../access/standing.ts';
 import { HttpError } from '../../errors.ts';
 import type { Identity } from '../../identity/tokens.ts';
 
@@ -42,24 +42,28 @@ export interface Context<Text extends string = string, Body = unknown, Query = U
   readonly caller: Caller;
 }
 
-export function callerOf({ email, hd, sub }: Identity, standing: Standing, roles: readonly string[]): Caller {
+export function callerOf(
+  { email, hd, sub }: Identity,
+  principal: Principal,
+  roles: readonly string[],
+): Caller {
   const facts: Omit<Caller, 'can' | 'scopes'> = {
     email,
     hd,
     sub,
     roles,
-    effectiveRoles: standing.policy.hierarchy.expand(roles),
+    effectiveRoles: principal.policy.hierarchy.expand(roles),
   };
   // Not enumerable, so that a caller can be stored, cloned and compared as plain data.
   return Object.defineProperties(facts, {
-    can: { value: (method: string, path: string) => can(standing, method, path) },
-    scopes: { value: (role: string) => scopesOf(standing, role) },
+    can: { value: (method: string, path: string) => can(principal, method, path) },
+    scopes: { value: (role: string) => scopesOf(principal, role) },
   }) as Caller;
 }
 
-function can(standing: Standing, method: string, path: string): boolean {
+function can(principal: Principal, method: string, path: string): boolean {
   try {
-    return decide(standing, parseQuestion(method, path)).permit !== undefined;
+    return decide(principal, parseQuestion(method, path)).permit !== undefined;
   } catch (error) {
     // The wrapper would refuse a malformed request too.
     if (error instanceof HttpError) return false;

@@ -1,6 +1,6 @@
 // With pinning on, an address serves only the first Google account that used its grants.
-import type { Holdings } from '../../access/holdings.ts';
-import type { Standing } from '../../access/standing.ts';
+import type { GrantSet } from '../../access/grant-set.ts';
+import type { Principal } from '../../access/principal.ts';
 import { HttpError, Unavailable } from '../../errors.ts';
 import { ACCOUNT } from '../../identity/address.ts';
 import type { Query } from '../../storage/driver.ts';
@@ -11,7 +11,7 @@ const PATIENCE_MS = 10_000;
 export class Pins {
   readonly #call: Query;
   /** What Postgres has answered. It goes with the cached entry that had no pin, which the pin's own log entry outdates. */
-  readonly #answers = new WeakMap<Holdings, Maybe<string>>();
+  readonly #answers = new WeakMap<GrantSet, Maybe<string>>();
   /** One at a time, so that a look-up waits for the connection behind one at most. */
   #queue: Promise<unknown> = Promise.resolve();
 
@@ -20,8 +20,8 @@ export class Pins {
   }
 
   /** Throws a 403 where the address is another account's. Only the first request of someone with a grant or a block writes. */
-  require({ subjects, holdings, pin }: Standing): Promise<void> | void {
-    const [own, account] = [holdings[0] as Holdings, subjects.at(-1) ?? ''];
+  require({ subjects, grantSets, pin }: Principal): Promise<void> | void {
+    const [own, account] = [grantSets[0] as GrantSet, subjects.at(-1) ?? ''];
     if (!account.startsWith(ACCOUNT))
       throw new HttpError(401, 'invalid_token', 'The token has no account ID.');
     const isStranger = own.global.length + own.scoped.size === 0 && own.blockedUntil === -Infinity;
@@ -30,7 +30,7 @@ export class Pins {
     });
   }
 
-  #pin(own: Holdings, account: string): Promise<string> {
+  #pin(own: GrantSet, account: string): Promise<string> {
     const end = performance.now() + PATIENCE_MS;
     const ask = async (): Promise<string> => {
       while (performance.now() < end) {

@@ -66,10 +66,10 @@ export function declareEndpoint<Text extends RouteText, Body = unknown, Query = 
           ? admitWithBody(visit, services, () => readBody(req, options))
           : admit(visit, services);
 
-        return after(admitted, ({ caller, standing, body }) => {
+        return after(admitted, ({ caller, principal, body }) => {
           trail.caller = caller;
           const handled = handle({ params, query, body, req, res }, caller, options, (context) =>
-            handler(context as Context<Text, Body, Query>, { services, identity, standing, question }),
+            handler(context as Context<Text, Body, Query>, { services, identity, principal, question }),
           );
           return after(handled, () => logAllowed(trail, res.statusCode));
         });

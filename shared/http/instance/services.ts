@@ -1,6 +1,6 @@
+import type { Principal } from '../../access/principal.ts';
 import type { Question } from '../../access/question.ts';
 import type { PolicyFile } from '../../access/rules.ts';
-import type { Standing } from '../../access/standing.ts';
 import { systemClock } from '../../clock.ts';
 import { type Certificates, SigningKeys } from '../../identity/keys.ts';
 import { type Identity, TokenVerifier } from '../../identity/tokens.ts';
@@ -36,7 +36,7 @@ export interface Services extends Basics {
 export interface Internals {
   readonly services: Services;
   readonly identity: Identity;
-  readonly standing: Standing;
+  readonly principal: Principal;
   /** The request as it was judged. A project's code has had no hold on it. */
   readonly question: Question;
 }

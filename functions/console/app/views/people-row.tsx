@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useContext, useState } from 'preact/hooks';
-import { isInPlace } from '../../../../shared/access/role-limits.ts';
+import { fitsScopeLimit } from '../../../../shared/access/role-limits.ts';
 import { joinRole, splitRole } from '../../../../shared/access/scope.ts';
 import type { Row } from '../api.ts';
 import type { Change, Changing } from '../changes.tsx';
@@ -119,7 +119,7 @@ function Held({ grant, me, scope: page, changing, hasUntoldGroups }: Props & { g
         ) : (
           description && <span class="muted">{description}</span>
         )}
-        {!isInPlace(limitOf(me, role), scope) && <span class="pill warn">gives nothing here</span>}
+        {!fitsScopeLimit(limitOf(me, role), scope) && <span class="pill warn">gives nothing here</span>}
         {expiresAt && (
           <span class="pill warn">
             until <Time at={expiresAt} />

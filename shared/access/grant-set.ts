@@ -10,7 +10,7 @@ export interface HeldGrant extends GrantedRole {
 }
 
 /** One subject's grants, with bare roles, arranged so that those at a scope are found at once. */
-export interface Holdings {
+export interface GrantSet {
   readonly subject: string;
   readonly global: readonly GrantRow[];
   readonly scoped: ReadonlyMap<string, readonly GrantRow[]>;
@@ -20,10 +20,10 @@ export interface Holdings {
   readonly bytes: number;
 }
 
-const NO_SCOPES: Holdings['scoped'] = new Map();
+const NO_SCOPES: GrantSet['scoped'] = new Map();
 const BYTES_FOR_EACH = 200;
 
-export function holdingsOf(subject: string, rows: readonly GrantRow[]): Holdings {
+export function grantSetOf(subject: string, rows: readonly GrantRow[]): GrantSet {
   const global: GrantRow[] = [];
   const scoped = new Map<string, readonly GrantRow[]>();
   // Most scopes have one lasting grant, of one of a few roles, so they can share its list.

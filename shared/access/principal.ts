@@ -1,21 +1,21 @@
-import { type GrantRow, type HeldGrant, type Holdings, holdingsOf } from './holdings.ts';
+import { type GrantRow, type GrantSet, grantSetOf, type HeldGrant } from './grant-set.ts';
 import type { Policy } from './policy.ts';
-import { isInPlace } from './role-limits.ts';
+import { fitsScopeLimit } from './role-limits.ts';
 import { climbs, isEncoded } from './route.ts';
 import type { RouteTable } from './route-table.ts';
 import { EVERYWHERE } from './scope.ts';
 
-const fitted = new WeakMap<Holdings, { routes: RouteTable; scopes: readonly string[] }>();
+const fitted = new WeakMap<GrantSet, { routes: RouteTable; scopes: readonly string[] }>();
 
 /** What someone holds, and under which policy, at one revision and one moment. */
-export interface Standing {
+export interface Principal {
   readonly policy: Policy;
   readonly revision: number;
   readonly leaseMs: number;
   /** Who it is about: an address, and perhaps its Workspace domain and its account. */
   readonly subjects: readonly string[];
   /** What those hold, the address first, and what their groups do. */
-  readonly holdings: readonly Holdings[];
+  readonly grantSets: readonly GrantSet[];
   /** With pinning on: the account to which the address is pinned. */
   readonly pin?: string | undefined;
   /** By the database's clock. Grants that have ended by then count for nothing. */
@@ -24,69 +24,69 @@ export interface Standing {
   readonly isAnywhere?: true;
 }
 
-export function standingOf(
-  { policy, revision, leaseMs }: Pick<Standing, 'policy' | 'revision' | 'leaseMs'>,
-  { subjects, holdings, pin }: Pick<Standing, 'subjects' | 'holdings' | 'pin'>,
+export function principalOf(
+  { policy, revision, leaseMs }: Pick<Principal, 'policy' | 'revision' | 'leaseMs'>,
+  { subjects, grantSets, pin }: Pick<Principal, 'subjects' | 'grantSets' | 'pin'>,
   now: number,
-): Standing {
-  return { policy, revision, leaseMs, subjects, holdings, pin, now };
+): Principal {
+  return { policy, revision, leaseMs, subjects, grantSets, pin, now };
 }
 
 /** Of nobody in particular, who has just these granted roles. */
-export function standingWith(policy: Policy, roles: readonly string[]): Standing {
-  const holdings = holdingsOf(
+export function principalWithRoles(policy: Policy, roles: readonly string[]): Principal {
+  const grantSets = grantSetOf(
     '',
     roles.map((role) => [role, null]),
   );
-  return standingOf({ policy, revision: 0, leaseMs: 0 }, { subjects: [], holdings: [holdings] }, 0);
+  return principalOf({ policy, revision: 0, leaseMs: 0 }, { subjects: [], grantSets: [grantSets] }, 0);
 }
 
 /** Of whoever has these bare roles, wherever they may be given. */
-export function holderOf(policy: Policy, roles: readonly string[]): Standing {
-  return { ...standingWith(policy, roles), isAnywhere: true };
+export function holderOf(policy: Policy, roles: readonly string[]): Principal {
+  return { ...principalWithRoles(policy, roles), isAnywhere: true };
 }
 
-export function isBlocked({ holdings, now }: Standing): boolean {
-  return holdings.some(({ blockedUntil }) => blockedUntil > now);
+export function isBlocked({ grantSets, now }: Principal): boolean {
+  return grantSets.some(({ blockedUntil }) => blockedUntil > now);
 }
 
-export function hasScopedGrants({ holdings }: Standing): boolean {
-  return holdings.some(({ scoped }) => scoped.size > 0);
+export function hasScopedGrants({ grantSets }: Principal): boolean {
+  return grantSets.some(({ scoped }) => scoped.size > 0);
 }
 
 /** The grants in force that are global, and then those with exactly one of these scopes. One outside its role's limit is none. */
 export function grantsAt(
-  { holdings, now, policy, isAnywhere }: Standing,
+  { grantSets, now, policy, isAnywhere }: Principal,
   scopes: readonly string[],
 ): HeldGrant[] {
   const grants: HeldGrant[] = [];
   const add = (subject: string, scope: string | undefined, rows: readonly GrantRow[] = []): void => {
     for (const [role, expiresAt] of rows)
-      if ((expiresAt ?? Infinity) > now && (isAnywhere || isInPlace(policy.limits.get(role), scope)))
+      if ((expiresAt ?? Infinity) > now && (isAnywhere || fitsScopeLimit(policy.limits.get(role), scope)))
         grants.push({ subject, role, scope, expiresAt });
   };
-  for (const { subject, global } of holdings) add(subject, undefined, global);
+  for (const { subject, global } of grantSets) add(subject, undefined, global);
   for (const scope of scopes)
-    for (const { subject, scoped } of holdings) add(subject, scope, scoped.get(scope));
+    for (const { subject, scoped } of grantSets) add(subject, scope, scoped.get(scope));
   return grants;
 }
 
 /** Every grant in force that counts somewhere, by scope. Unlike a decision, this takes longer the more there are. */
-export function allGrants(standing: Standing): HeldGrant[] {
-  const lists = standing.holdings
-    .map((one) => fittingScopes(one, standing.policy.routes))
+export function allGrants(principal: Principal): HeldGrant[] {
+  const lists = principal.grantSets
+    .map((one) => fittingScopes(one, principal.policy.routes))
     .filter(({ length }) => length > 0);
-  return grantsAt(standing, lists.length > 1 ? [...new Set(lists.flat())].sort() : (lists[0] ?? []));
+  return grantsAt(principal, lists.length > 1 ? [...new Set(lists.flat())].sort() : (lists[0] ?? []));
 }
 
-/** Worked out once for as long as the holdings are cached: for 10,000 it takes tens of milliseconds. */
-function fittingScopes(holdings: Holdings, routes: RouteTable): readonly string[] {
-  const known = fitted.get(holdings);
+/** Worked out once for as long as the grantSets are cached: for 10,000 it takes tens of milliseconds. */
+function fittingScopes(grantSets: GrantSet, routes: RouteTable): readonly string[] {
+  const known = fitted.get(grantSets);
   if (known?.routes === routes) return known.scopes;
-  const scopes = [...holdings.scoped.keys()]
+  const scopes = [...grantSets.scoped.keys()]
     .filter((scope) => routes.fits(scope) && isWellSpelt(scope))
     .sort();
-  if (holdings.scoped.size > 0) fitted.set(holdings, { routes, scopes });
+  if (grantSets.scoped.size > 0) fitted.set(grantSets, { routes, scopes });
   return scopes;
 }
 
@@ -97,13 +97,13 @@ export function rolesOf(grants: readonly HeldGrant[]): string[] {
 }
 
 /** Where someone has the role, granted or inherited. */
-export function scopesOf(standing: Standing, role: string): string[] {
+export function scopesOf(principal: Principal, role: string): string[] {
   const gives = (grant: HeldGrant): boolean =>
-    grant.role === role || standing.policy.hierarchy.chain(grant.role, role) !== undefined;
-  if (grantsAt(standing, []).some(gives)) return [EVERYWHERE];
+    grant.role === role || principal.policy.hierarchy.chain(grant.role, role) !== undefined;
+  if (grantsAt(principal, []).some(gives)) return [EVERYWHERE];
   return [
     ...new Set(
-      allGrants(standing)
+      allGrants(principal)
         .filter(gives)
         .flatMap(({ scope }) => scope ?? []),
     ),
