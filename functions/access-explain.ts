@@ -8,7 +8,7 @@ export default declareEndpoint('POST /access/explain', (context, { services: { f
   return explain(
     { email: requiredText(fields, 'email'), hd: optionalText(fields, 'hd') },
     parseQuestion(requiredText(fields, 'method'), requiredText(fields, 'path')),
-    (subjects) => freshness.lookUp(subjects),
+    (person) => freshness.lookUp(person),
     settings.vouchedOnly,
   );
 });

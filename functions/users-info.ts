@@ -2,7 +2,7 @@ import type { HeldGrant } from '../shared/access/grant-set.ts';
 import { allGrants } from '../shared/access/principal.ts';
 import { joinRole } from '../shared/access/scope.ts';
 import { declareEndpoint } from '../shared/http/admission/wrapper.ts';
-import { isGroup } from '../shared/identity/address.ts';
+import { kindOf } from '../shared/identity/subject.ts';
 
 export default declareEndpoint(
   'GET /users/info',
@@ -17,7 +17,7 @@ export default declareEndpoint(
       scope === undefined && expiresAt ? [[role, expiresAt]] : [],
     );
     const groups = new Map<string, string[]>();
-    for (const grant of grants.filter(({ subject }) => isGroup(subject)))
+    for (const grant of grants.filter(({ subject }) => kindOf(subject) === 'group'))
       if (!groups.get(grant.subject)?.push(joinRole(grant))) groups.set(grant.subject, [joinRole(grant)]);
     return {
       email,

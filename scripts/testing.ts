@@ -9,6 +9,7 @@ import type { OpenEndpoint } from '../shared/http/admission/unprotected.ts';
 import type { Endpoint } from '../shared/http/admission/wrapper.ts';
 import { createServices, type Sources } from '../shared/http/instance/services.ts';
 import { readSettings } from '../shared/http/instance/settings.ts';
+import { kindOf } from '../shared/identity/subject.ts';
 import { Issuer } from './dev/issuer.ts';
 import { listenOnLoopback } from './dev/ports.ts';
 import { checkGrantedRole } from './policy/granted-role.ts';
@@ -131,7 +132,9 @@ function sourcesOf({ certificates }: Issuer, roles: readonly string[]): Sources 
       changed: null,
       rules: [],
       ties: null,
-      grants: subjects.map((_, index) => (index === 0 ? roles.map((role) => [role, null] as const) : [])),
+      grants: subjects.map((subject) =>
+        kindOf(subject) === 'person' ? roles.map((role) => [role, null] as const) : [],
+      ),
     }),
   };
 }

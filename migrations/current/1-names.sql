@@ -9,6 +9,16 @@ RETURN CASE
   ELSE lower(address COLLATE "C")
 END;
 
+-- Tells a subject's kind from its text. `kindOf` in shared/identity/subject.ts is its twin.
+CREATE OR REPLACE FUNCTION @schema@.rolegate_subject_kind(subject text) RETURNS text
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE
+  WHEN starts_with(subject, '@') THEN 'domain'
+  WHEN starts_with(subject, 'group:') THEN 'group'
+  WHEN starts_with(subject, 'account:') THEN 'account'
+  ELSE 'person'
+END;
+
 -- The brackets that would close those which a role leaves open, or NULL. Such a grant has them as a third field:
 -- see 5-stock-casbin.sql. Not in SQL, which would be written out in every index and every plan.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_counterweight(role text) RETURNS text

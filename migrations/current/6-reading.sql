@@ -82,7 +82,7 @@ BEGIN
   SELECT json_object_agg(account, ends) INTO blocks FROM unnest(subjects) account, LATERAL (
     SELECT floor(extract(epoch FROM expires_at) * 1000) AS ends FROM unnest(@schema@.rolegate_known_as(ARRAY[account], with_pins)) address,
     LATERAL (SELECT expires_at FROM @schema@.rolegate_grants WHERE subject = address AND role = '@blocked' OFFSET 0) block
-    WHERE starts_with(account, 'account:') ORDER BY expires_at DESC NULLS FIRST LIMIT 1) longest;
+    WHERE @schema@.rolegate_subject_kind(account) = 'account' ORDER BY expires_at DESC NULLS FIRST LIMIT 1) longest;
   RETURN json_build_object('memberships', coalesce(memberships, '{}'), 'groups', coalesce(groups, '{}'),
     'pins', coalesce(pins, '{}'), 'blocks', coalesce(blocks, '{}'));
 END $$;
@@ -120,7 +120,8 @@ BEGIN
       OR array_position(changed, subjects[place + 1]) IS NOT NULL AS wanted OFFSET 0) asked,
     LATERAL (
       SELECT count(*), json_agg(json_build_array(role, floor(extract(epoch FROM expires_at) * 1000))) AS grants
-      FROM @schema@.rolegate_grants WHERE wanted AND subject = subjects[place + 1] AND NOT starts_with(subjects[place + 1], 'group:')) held
+      FROM @schema@.rolegate_grants WHERE wanted AND subject = subjects[place + 1]
+        AND @schema@.rolegate_subject_kind(subjects[place + 1]) <> 'group') held
     WHERE place < cardinality(subjects) AND (place < 3 OR total < enough_grants OR enough_grants IS NULL)
   )
   SELECT json_build_object(

@@ -1,7 +1,9 @@
 // The state of Rolegate's tables. Every statement here only reads.
+
 import type { PolicyFile } from '../../shared/access/rules.ts';
 import { hasLastingAdmin } from '../../shared/admin/changes/last-admin.ts';
 import { messageOf } from '../../shared/errors.ts';
+import { NOBODY } from '../../shared/identity/subject.ts';
 import type { Database } from '../../shared/storage/database.ts';
 import { sqlStateOf } from '../../shared/storage/driver.ts';
 import { readPrincipal } from '../../shared/storage/principals.ts';
@@ -41,7 +43,7 @@ export async function checkDatabase(
     rights: () => checkRights(query),
     users: async () => (needsApp ? checkAppUser(query) : []),
     async rules() {
-      const { ignored, warnings } = (await readPrincipal(query, file, [])).policy;
+      const { ignored, warnings } = (await readPrincipal(query, file, NOBODY)).policy;
       const remedy = 'Mend or delete the row.';
       const found = [
         ...ignored.map(({ id, why }) =>
@@ -75,7 +77,7 @@ export async function checkDatabase(
       ];
     },
     async admin() {
-      const { policy } = await readPrincipal(query, file, []);
+      const { policy } = await readPrincipal(query, file, NOBODY);
       return [
         (await hasLastingAdmin(query, policy))
           ? fine('admin', 'Someone has a lasting right to grant roles.')

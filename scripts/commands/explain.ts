@@ -21,14 +21,14 @@ export async function explain(
     explainAccess(
       { email, hd: options.hd },
       question,
-      async (subjects) => {
-        const principal = await readPrincipal(query, file, subjects, withPins);
+      async (person) => {
+        const principal = await readPrincipal(query, file, person, withPins);
         const needsRoutes =
           hasScopedGrants(principal) ||
           principal.policy.rules.some(({ own }) => own) ||
           question.path === BATCH_PATH;
         return needsRoutes
-          ? readPrincipal(query, { ...file, routes: await currentRoutes() }, subjects, withPins)
+          ? readPrincipal(query, { ...file, routes: await currentRoutes() }, person, withPins)
           : principal;
       },
       readVouchedOnly(process.env),

@@ -6,7 +6,8 @@ import { messageOf } from '../../shared/errors.ts';
 import { Directory } from '../../shared/groups/directory.ts';
 import { DIRECTORY_SCOPE, readDirectoryAccess } from '../../shared/groups/settings.ts';
 import { type Synced, syncGroups } from '../../shared/groups/sync.ts';
-import { checkAccount, lowerAscii, withoutGroup } from '../../shared/identity/address.ts';
+import { checkAccount, lowerAscii } from '../../shared/identity/address.ts';
+import { groupAddressIn } from '../../shared/identity/subject.ts';
 import { link, unlink } from '../database/groups.ts';
 import { pagesOf } from '../database/pages.ts';
 import { directorySettings } from '../dev/settings.ts';
@@ -93,7 +94,7 @@ function describe({ group, joined, left, problem }: Synced): string {
 }
 
 function addressOf(given: string): string {
-  const address = withoutGroup(given);
+  const address = groupAddressIn(given);
   checkAccount(address, undefined);
   return lowerAscii(address);
 }

@@ -16,7 +16,7 @@ import type { RoleChange } from '../../shared/admin/changes/result.ts';
 import { parseReason, parseTime } from '../../shared/admin/input/terms.ts';
 import { scopeColumn } from '../../shared/admin/lists/paging.ts';
 import { quote } from '../../shared/errors.ts';
-import { isGroup } from '../../shared/identity/address.ts';
+import { kindOf } from '../../shared/identity/subject.ts';
 import { changeDatabase, commandActor, currentPolicy, currentRoutes, withDatabase } from './context.ts';
 import { parseDuration } from './duration.ts';
 import { type JsonOption, notice, report } from './output.ts';
@@ -137,7 +137,7 @@ function lossOf({ email, role, changed, revoked }: RoleChange): string {
 
 function noticeRemaining({ email, remaining = [], blocked }: RoleChange): void {
   const through = (grantee: string): string =>
-    grantee !== email && (grantee.startsWith('@') || isGroup(grantee)) ? grantee : '';
+    grantee !== email && kindOf(grantee) !== 'person' ? grantee : '';
   const listed = (way: string): string => {
     const roles = remaining.filter((one) => through(one.email) === way).map(({ role }) => role);
     return roles.join(', ') + (roles.length === MAX_REMAINING ? ', and perhaps more' : '');
@@ -146,7 +146,7 @@ function noticeRemaining({ email, remaining = [], blocked }: RoleChange): void {
   if (blocked) notice('They are blocked, so no grant lets them in.');
   for (const way of new Set(blocked ? [] : remaining.map((one) => through(one.email)).filter(Boolean)))
     notice(
-      `${isGroup(way) ? `The grants of ${way}` : "Their domain's grants"} still give them: ${listed(way)}. "rolegate block" or "offboard" keeps them out.`,
+      `${kindOf(way) === 'group' ? `The grants of ${way}` : "Their domain's grants"} still give them: ${listed(way)}. "rolegate block" or "offboard" keeps them out.`,
     );
 }
 

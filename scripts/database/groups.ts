@@ -1,11 +1,13 @@
 // Linking and unlinking a Google Group.
+
 import type { Actor } from '../../shared/admin/changes/actor.ts';
 import { CHANGE_LIMITS, type Committed, setActor, takeLock } from '../../shared/admin/changes/lock.ts';
 import { type Step, write } from '../../shared/admin/changes/write.ts';
 import { findGroup } from '../../shared/admin/lists/groups.ts';
 import type { GoogleGroup } from '../../shared/groups/directory.ts';
 import { GROUP_LIMITS } from '../../shared/groups/walk.ts';
-import { GROUP, subjectOf } from '../../shared/identity/address.ts';
+import { subjectOf } from '../../shared/identity/address.ts';
+import { printSubject } from '../../shared/identity/subject.ts';
 import type { Database } from '../../shared/storage/database.ts';
 import type { Query } from '../../shared/storage/driver.ts';
 
@@ -23,7 +25,7 @@ export function link(
   address: string,
   found?: GoogleGroup,
 ): Promise<Committed<Linked>> {
-  const group = GROUP + subjectOf(address);
+  const group = printSubject('group', subjectOf(address));
   const addresses = (found?.addresses ?? [address]).map(subjectOf);
   return locked(database, actor, async (query) => {
     const [known] = await query<{ subject: string; id: string | null; isThere: boolean }>(
@@ -63,7 +65,7 @@ export function unlink(
 ): Promise<Committed<{ group: string; changed: boolean; revoked: string[] }>> {
   return locked(database, actor, async (query) => {
     const linked = await findGroup(query, address);
-    const group = linked ?? GROUP + subjectOf(address);
+    const group = linked ?? printSubject('group', subjectOf(address));
     const steps = await query<Step>(
       `SELECT 'revoke' AS action, subject, email, role, expires_at AS "expiresAt", NULL AS reason FROM rolegate_grants WHERE subject = $1 ORDER BY role`,
       [group],

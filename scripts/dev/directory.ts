@@ -1,9 +1,11 @@
 // Stands in for Google's directory, with the groups in the project's `seed/groups.csv`.
+
 import { existsSync } from 'node:fs';
 import type { ServerResponse } from 'node:http';
 import { join } from 'node:path';
 import { messageOf, quote } from '../../shared/errors.ts';
 import { isAddress, subjectOf } from '../../shared/identity/address.ts';
+import { groupAddressIn } from '../../shared/identity/subject.ts';
 import { error, type Finding, refuseErrors } from '../policy/findings.ts';
 import { type Row, readRows } from '../policy/rows.ts';
 import { accountIdOf } from './issuer.ts';
@@ -21,7 +23,7 @@ export async function readGroups(root: string): Promise<Map<string, Set<string>>
   if (heading !== undefined && heading !== 'group,member' && !heading.includes('@'))
     findings.push(error(rows[0] as Row, 'The heading must be: group,member'));
   for (const row of heading?.includes('@') ? rows : rows.slice(1)) {
-    const [group = '', ...members] = row.cells.map((cell) => subjectOf(cell).replace(/^group:/, ''));
+    const [group = '', ...members] = row.cells.map((cell) => groupAddressIn(subjectOf(cell)));
     const wrong = [group, ...members].find((cell) => !isAddress(cell));
     if (wrong !== undefined || members.length > 1)
       findings.push(

@@ -1,9 +1,11 @@
 // What the embedded Postgres starts with: the files in the project's `seed/`.
+
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { CHANGE_LIMITS, setActor } from '../../shared/admin/changes/lock.ts';
 import { messageOf } from '../../shared/errors.ts';
-import { GROUP, lowerAscii } from '../../shared/identity/address.ts';
+import { lowerAscii } from '../../shared/identity/address.ts';
+import { printSubject } from '../../shared/identity/subject.ts';
 import { Database } from '../../shared/storage/database.ts';
 import { openSession } from '../../shared/storage/session.ts';
 import { link } from '../database/groups.ts';
@@ -38,7 +40,7 @@ export async function seedGrants(root: string, url: string, routes: FileOptions[
       // The groups that it names have to be linked first.
       const named = lowerAscii(await wholeTextOf(await openText(file)));
       const groups = [...((await readGroups(root))?.keys() ?? [])].filter((one) =>
-        named.includes(GROUP + one),
+        named.includes(printSubject('group', one)),
       );
       for (const address of groups) await link(database, actor, address);
       await importGrants({ ...store, actor, notice: quiet }, file, { routes }).catch(failIn('grants.csv'));

@@ -1,4 +1,5 @@
 import type { Committed } from '../../shared/admin/changes/lock.ts';
+import { NOBODY } from '../../shared/identity/subject.ts';
 import { readPrincipal } from '../../shared/storage/principals.ts';
 import { writeInBatches } from './batches.ts';
 import type { FileOptions } from './flags.ts';
@@ -33,7 +34,7 @@ type Imported = Committed<Staged & Planned & { readonly preview?: readonly Previ
 /** Checks a whole file, and then writes it. The caller then waits out the lease. */
 export async function importGrants(run: Run, path: string, flags: ImportOptions): Promise<Imported> {
   const { database, policyFile, notice } = run;
-  const { policy } = await readPrincipal(database.query, policyFile, []);
+  const { policy } = await readPrincipal(database.query, policyFile, NOBODY);
   return database.transaction(IMPORT_LIMITS, async (query) => {
     await query("SET LOCAL jit = off; SET LOCAL work_mem = '32MB'");
     const scopeNames = async (): Promise<string[]> =>

@@ -1,4 +1,5 @@
 // From the temporary table `wanted` to the grants: what differs, and the writing of it.
+
 import { BLOCK } from '../../shared/access/block.ts';
 import type { Policy } from '../../shared/access/policy.ts';
 import type { Actor } from '../../shared/admin/changes/actor.ts';
@@ -9,6 +10,7 @@ import { GRANT_LIMITS, tooManyGrants } from '../../shared/admin/changes/limits.t
 import { type Committed, setActor, takeLock } from '../../shared/admin/changes/lock.ts';
 import { REPLACE_TERMS } from '../../shared/admin/changes/write.ts';
 import type { Terms } from '../../shared/admin/input/terms.ts';
+import { NOBODY, printSubject } from '../../shared/identity/subject.ts';
 import type { TransactionLimits } from '../../shared/storage/database.ts';
 import type { Query } from '../../shared/storage/driver.ts';
 import { readPrincipal } from '../../shared/storage/principals.ts';
@@ -16,6 +18,7 @@ import { readPrincipal } from '../../shared/storage/principals.ts';
 export const IMPORT_LIMITS: TransactionLimits = { statementMs: 1_800_000, idleMs: 60_000 };
 export const PROGRESS_EVERY = 50_000;
 const PREVIEW_SIZE = 5;
+const IS_GROUP = `subject LIKE '${printSubject('group', '%')}'`;
 
 export interface Run extends RoleStore {
   readonly actor: Actor;
@@ -74,7 +77,7 @@ export async function planAhead(query: Query, policy: Policy): Promise<Planned> 
 export async function commitWanted(query: Query, run: Run, first?: string): Promise<Committed<Planned>> {
   const waitMs = await takeLock(query, run.actor);
   await setActor(query, run.actor.name);
-  const { policy } = await readPrincipal(query, run.policyFile, []);
+  const { policy } = await readPrincipal(query, run.policyFile, NOBODY);
   const result = await keepingAnAdmin(query, policy, async () => {
     if (first) await query(first);
     return writePlanned(query, run, await plan(query));
@@ -118,9 +121,9 @@ export function firstAsPlanned(query: Query): Promise<Preview[]> {
 async function refuseWrongNames(query: Query): Promise<void> {
   const hasGroups = (await query('SELECT WHERE rolegate_has_groups()')).length > 0;
   const isWrong = hasGroups
-    ? `subject LIKE 'group:%' AND subject NOT IN (SELECT subject FROM rolegate_groups)
+    ? `${IS_GROUP} AND subject NOT IN (SELECT subject FROM rolegate_groups)
        OR subject IN (SELECT unnest(addresses) FROM rolegate_groups)`
-    : "subject LIKE 'group:%'";
+    : IS_GROUP;
   const [wrong] = await query<{ subject: string }>(
     `SELECT subject FROM planned WHERE NOT in_force AND role <> '${BLOCK}' AND (${isWrong}) LIMIT 1`,
   );
@@ -140,8 +143,8 @@ async function refuseTooMany(query: Query): Promise<void> {
   );
   if (over) throw tooManyGrants(over.email, 'global');
   const [crowded] = await query<{ email: string }>(
-    `SELECT min(email) AS email FROM planned WHERE NOT in_force AND subject LIKE 'group:%'
-     HAVING count(*) > 0 AND count(*) + (SELECT count(*) FROM rolegate_grant_rows WHERE subject LIKE 'group:%') > ${GRANT_LIMITS.most}`,
+    `SELECT min(email) AS email FROM planned WHERE NOT in_force AND ${IS_GROUP}
+     HAVING count(*) > 0 AND count(*) + (SELECT count(*) FROM rolegate_grant_rows WHERE ${IS_GROUP}) > ${GRANT_LIMITS.most}`,
   );
   if (crowded) throw tooManyGrants(crowded.email, 'global');
 }

@@ -1,10 +1,12 @@
 // The grants in one row of a file.
+
 import { BLOCK } from '../../shared/access/block.ts';
 import { EVERYWHERE, isWithin, splitRole } from '../../shared/access/scope.ts';
 import { parseReason, type Terms } from '../../shared/admin/input/terms.ts';
 import { EXPORT_HEADER, fromCell } from '../../shared/admin/lists/cells.ts';
 import { quote } from '../../shared/errors.ts';
-import { checkAccount, type Grantee, parseNewGrantee } from '../../shared/identity/address.ts';
+import { checkAccount } from '../../shared/identity/address.ts';
+import { type Grantee, parseNewGrantee } from '../../shared/identity/subject.ts';
 import { looksMisread, MISREAD } from '../files/text.ts';
 import { readExpiry } from './dates.ts';
 import { flagFor, labelOf } from './flags.ts';

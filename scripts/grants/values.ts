@@ -1,5 +1,5 @@
 // What a cell looks like, whatever its column.
-import { isGrantee as isBareGrantee } from '../../shared/identity/address.ts';
+import { isGrantee as isBareGrantee } from '../../shared/identity/subject.ts';
 
 export type IsRole = (text: string) => boolean;
 

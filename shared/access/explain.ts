@@ -1,4 +1,5 @@
-import { checkAccount, domainOf, isVouchedFor, lowerAscii, subjectsOf } from '../identity/address.ts';
+import { checkAccount, domainOf, isVouchedFor, lowerAscii } from '../identity/address.ts';
+import { type Person, personOf } from '../identity/subject.ts';
 import { decide, rolesThatAllow } from './decide.ts';
 import { isBlocked, type Principal } from './principal.ts';
 import type { Question } from './question.ts';
@@ -28,23 +29,23 @@ export interface Explanation extends Omit<Question, 'query'> {
   readonly ifOwnerInDomain?: true;
 }
 
-export interface Person {
+export interface AskedAbout {
   readonly email: string;
   readonly hd: string | undefined;
 }
 
 export async function explain(
-  { email, hd }: Person,
+  { email, hd }: AskedAbout,
   question: Question,
-  lookUp: (subjects: readonly string[]) => Promise<Principal>,
+  lookUp: (person: Person) => Promise<Principal>,
   vouchedOnly: boolean,
 ): Promise<Explanation> {
   checkAccount(email, hd);
-  const subjects = subjectsOf(email, hd ?? domainOf(email));
-  const byAddress = await lookUp(subjects);
+  const person = personOf(email, hd ?? domainOf(email));
+  const byAddress = await lookUp(person);
   // A group may list an alias, and a block may be on an earlier address. Only a pin tells whose account this is.
-  const inDomain = byAddress.pin ? await lookUp([...subjects, byAddress.pin]) : byAddress;
-  const grantSets = inDomain.grantSets.filter(({ subject }) => hd !== undefined || !subject.startsWith('@'));
+  const inDomain = byAddress.pin ? await lookUp({ ...person, account: byAddress.pin }) : byAddress;
+  const grantSets = inDomain.grantSets.filter(({ subject }) => hd !== undefined || subject !== person.domain);
   const principal = { ...inDomain, grantSets };
   const { policy } = principal;
   const decision = decide(principal, question);
@@ -67,7 +68,7 @@ export async function explain(
     roles: [...new Set(decision.grants.map(joinRole))].sort(),
     grant: grant
       ? {
-          email: grant.subject === subjects[0] ? lowerAscii(email) : grant.subject,
+          email: grant.subject === person.address ? lowerAscii(email) : grant.subject,
           role: joinRole(grant),
           expiresAt: grant.expiresAt === null ? null : new Date(grant.expiresAt).toISOString(),
         }

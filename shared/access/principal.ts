@@ -1,3 +1,4 @@
+import { NOBODY, type Person } from '../identity/subject.ts';
 import { type GrantRow, type GrantSet, grantSetOf, type HeldGrant } from './grant-set.ts';
 import type { Policy } from './policy.ts';
 import { fitsScopeLimit } from './role-limits.ts';
@@ -12,9 +13,8 @@ export interface Principal {
   readonly policy: Policy;
   readonly revision: number;
   readonly leaseMs: number;
-  /** Who it is about: an address, and perhaps its Workspace domain and its account. */
-  readonly subjects: readonly string[];
-  /** What those hold, the address first, and what their groups do. */
+  readonly person: Person;
+  /** The grants of the person's address, domain and account, and of each of their groups. */
   readonly grantSets: readonly GrantSet[];
   /** With pinning on: the account to which the address is pinned. */
   readonly pin?: string | undefined;
@@ -26,19 +26,19 @@ export interface Principal {
 
 export function principalOf(
   { policy, revision, leaseMs }: Pick<Principal, 'policy' | 'revision' | 'leaseMs'>,
-  { subjects, grantSets, pin }: Pick<Principal, 'subjects' | 'grantSets' | 'pin'>,
+  { person, grantSets, pin }: Pick<Principal, 'person' | 'grantSets' | 'pin'>,
   now: number,
 ): Principal {
-  return { policy, revision, leaseMs, subjects, grantSets, pin, now };
+  return { policy, revision, leaseMs, person, grantSets, pin, now };
 }
 
 /** Of nobody in particular, who has just these granted roles. */
 export function principalWithRoles(policy: Policy, roles: readonly string[]): Principal {
   const grantSets = grantSetOf(
-    '',
+    NOBODY.address,
     roles.map((role) => [role, null]),
   );
-  return principalOf({ policy, revision: 0, leaseMs: 0 }, { subjects: [], grantSets: [grantSets] }, 0);
+  return principalOf({ policy, revision: 0, leaseMs: 0 }, { person: NOBODY, grantSets: [grantSets] }, 0);
 }
 
 /** Of whoever has these bare roles, wherever they may be given. */

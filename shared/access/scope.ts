@@ -1,4 +1,5 @@
 // How a role that is limited to a path is written: `manager@/clients/acme`.
+
 import { badRequest, type HttpError, quote } from '../errors.ts';
 import { isDomain } from '../identity/address.ts';
 import { climbs } from './route.ts';

@@ -1,4 +1,5 @@
 // Google's Directory API. An answer is either whole and well-formed, or an error: never an empty list.
+
 import { Agent } from 'node:http';
 import { Agent as SecureAgent } from 'node:https';
 import { setTimeout } from 'node:timers/promises';

@@ -1,4 +1,5 @@
 // From a whole reading of a group to its rows, in parts between which other changes pass.
+
 import type { Actor } from '../admin/changes/actor.ts';
 import { CHANGE_LIMITS, setActor, takeLockOnly } from '../admin/changes/lock.ts';
 import { subjectOf } from '../identity/address.ts';

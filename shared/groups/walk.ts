@@ -1,6 +1,8 @@
 // Everyone who is in a group, directly or through others.
+
 import { quote } from '../errors.ts';
-import { ACCOUNT, isAccountId, isAddress, lowerAscii, subjectOf } from '../identity/address.ts';
+import { isAccountId, isAddress, lowerAscii, subjectOf } from '../identity/address.ts';
+import { printSubject } from '../identity/subject.ts';
 import { type Directory, type GoogleGroup, type Listed, Refused } from './directory.ts';
 
 export const GROUP_LIMITS = { linked: 2000, members: 200_000, nested: 2000 };
@@ -52,7 +54,7 @@ export async function walk(directory: Directory, key: string): Promise<Reading> 
       else
         members.set(subjectOf(email), {
           email: lowerAscii(email),
-          account: id && isAccountId(id) ? ACCOUNT + id : null,
+          account: id && isAccountId(id) ? printSubject('account', id) : null,
         });
     }
     if (members.size > GROUP_LIMITS.members) throw tooLarge(GROUP_LIMITS.members, 'members');

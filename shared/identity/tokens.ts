@@ -5,8 +5,9 @@ import { OAuth2Client } from 'google-auth-library/build/src/auth/oauth2client.js
 import { LRUCache } from 'lru-cache';
 import type { Clock } from '../clock.ts';
 import { HttpError } from '../errors.ts';
-import { isDomain, isVouchedFor, lowerAscii, subjectsOf } from './address.ts';
+import { isDomain, isVouchedFor, lowerAscii } from './address.ts';
 import type { SigningKeys } from './keys.ts';
+import { type Person, personOf } from './subject.ts';
 
 const ISSUERS = ['accounts.google.com', 'https://accounts.google.com'];
 const SKEW_MS = 30_000;
@@ -26,7 +27,7 @@ export interface Identity {
   readonly hd: string | undefined;
   /** Google's lasting ID for the account. */
   readonly sub: string | undefined;
-  readonly subjects: readonly string[];
+  readonly person: Person;
 }
 
 interface Verified {
@@ -118,7 +119,7 @@ export class TokenVerifier {
       throw new HttpError(401, 'account_not_vouched', 'Use a Gmail, Google Workspace or service account.');
     }
     const id = typeof sub === 'string' ? sub : undefined;
-    return { email: lowerAscii(email), hd: domain, sub: id, subjects: subjectsOf(email, domain, id) };
+    return { email: lowerAscii(email), hd: domain, sub: id, person: personOf(email, domain, id) };
   }
 }
 

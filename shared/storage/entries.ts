@@ -1,9 +1,10 @@
 // What a snapshot says of each subject, and how that adds up for one person.
+
 import { BLOCK } from '../access/block.ts';
 import { type GrantSet, grantSetOf } from '../access/grant-set.ts';
 import type { Principal } from '../access/principal.ts';
 import type { Moment } from '../clock.ts';
-import { ACCOUNT } from '../identity/address.ts';
+import { kindOf, type Person } from '../identity/subject.ts';
 import type { Snapshot } from './snapshot.ts';
 
 /** Of an address, a domain, an account or a group. */
@@ -20,7 +21,7 @@ export interface Entry {
   readonly until?: number;
 }
 
-export type EffectiveGrants = Pick<Principal, 'subjects' | 'grantSets' | 'pin'>;
+export type EffectiveGrants = Pick<Principal, 'person' | 'grantSets' | 'pin'>;
 
 /** For each subject that has been answered, and each of their groups. `atHand` has those that the request called so. */
 export function entriesIn(
@@ -32,7 +33,7 @@ export function entriesIn(
   const entries = new Map<string, Entry>();
   for (const [index, rows] of grants.entries()) {
     const subject = subjects[index] as string;
-    if (!ties && subject.startsWith(ACCOUNT)) continue;
+    if (!ties && kindOf(subject) === 'account') continue;
     const block = ties?.blocks[subject];
     const known = rows
       ? { held: grantSetOf(subject, block === undefined ? rows : [[BLOCK, block]]), read }
@@ -59,7 +60,7 @@ export function entriesIn(
 
 /** One person's share at `now`, or undefined where an entry is missing. `find` also hears whose group it is asked for. */
 export function effectiveGrants(
-  subjects: readonly string[],
+  person: Person,
   usesGroupsOrPins: boolean,
   now: number,
   find: (subject: string, member?: string) => Entry | undefined,
@@ -67,8 +68,9 @@ export function effectiveGrants(
   const grantSets: GrantSet[] = [];
   let pin: string | undefined;
   let listed: Entry | undefined;
-  for (const subject of subjects) {
-    if (!usesGroupsOrPins && subject.startsWith(ACCOUNT)) continue;
+  // Without groups and pins, nothing depends on the account, and it has no entry.
+  for (const subject of [person.address, person.domain, usesGroupsOrPins && person.account]) {
+    if (!subject) continue;
     const entry = find(subject);
     if (!entry) return undefined;
     grantSets.push(entry.held);
@@ -84,5 +86,5 @@ export function effectiveGrants(
     }
     listed = entry;
   }
-  return { subjects, grantSets, pin };
+  return { person, grantSets, pin };
 }

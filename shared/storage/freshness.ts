@@ -4,7 +4,7 @@ import { type Principal, principalOf } from '../access/principal.ts';
 import type { PolicyFile } from '../access/rules.ts';
 import type { StoredRule } from '../access/stored-rules.ts';
 import { type Clock, elapsed, type Moment } from '../clock.ts';
-import { isGroup } from '../identity/address.ts';
+import { kindOf, NOBODY, type Person, subjectsOf } from '../identity/subject.ts';
 import type { Log } from '../log.ts';
 import { Cache, RENEW_AGE_MS } from './cache.ts';
 import { type Entry, effectiveGrants, entriesIn } from './entries.ts';
@@ -65,7 +65,7 @@ export class Freshness {
   }
 
   /** The subjects' principal, if the lease still runs and all of them are cached. No I/O. */
-  recall(subjects: readonly string[]): Principal | undefined {
+  recall(person: Person): Principal | undefined {
     const check = this.#check;
     if (!check) return undefined;
     const now = this.#clock();
@@ -73,7 +73,7 @@ export class Freshness {
     if (sinceCheck >= check.leaseMs) return undefined;
     // The latest that the database's clock can say. That may end a grant early, but must not end a block.
     const latest = check.now + sinceCheck;
-    const share = effectiveGrants(subjects, check.usesGroupsOrPins, latest, (subject, member) => {
+    const share = effectiveGrants(person, check.usesGroupsOrPins, latest, (subject, member) => {
       const entry = this.#cache.use(subject, now, member);
       const blockEnd = entry?.held.blockedUntil ?? 0;
       return blockEnd > check.now && blockEnd <= latest ? undefined : entry;
@@ -82,13 +82,13 @@ export class Freshness {
   }
 
   /** One person's principal, at most one lease old. Throws `Unavailable` where Postgres cannot tell. */
-  async lookUp(subjects: readonly string[]): Promise<Principal> {
+  async lookUp(person: Person): Promise<Principal> {
     this.#isInUse = true;
     // A query that is already under way may predate a change, so it counts only through its lease.
     // One that no caller asked for fails none.
     const round = this.#round;
     if (round?.sent) await (round.subjects.size > 0 ? round.result : round.result.catch(() => {}));
-    const principal = this.recall(subjects) ?? (await this.#ask(subjects));
+    const principal = this.recall(person) ?? (await this.#ask(person));
     this.#onUse();
     return principal;
   }
@@ -108,17 +108,17 @@ export class Freshness {
     ) {
       return { revision, checked: false };
     }
-    return { revision: (await this.#ask([])).revision, checked: true };
+    return { revision: (await this.#ask(NOBODY)).revision, checked: true };
   }
 
   /** Joins a query that is sent after the caller began to wait, whatever the lease. */
-  async #ask(subjects: readonly string[]): Promise<Principal> {
+  async #ask(person: Person): Promise<Principal> {
     // A query may end its list early. Those left over join the next in the same order, so each has its turn.
     for (;;) {
       this.#round ??= this.#startRound();
-      for (const subject of subjects) this.#round.subjects.add(subject);
+      for (const subject of subjectsOf(person)) this.#round.subjects.add(subject);
       const { check, answered } = await this.#round.result;
-      const share = effectiveGrants(subjects, check.usesGroupsOrPins, check.now, (subject) =>
+      const share = effectiveGrants(person, check.usesGroupsOrPins, check.now, (subject) =>
         answered.get(subject),
       );
       if (share) return principalOf(check, share, check.now);
@@ -152,7 +152,7 @@ export class Freshness {
       withRules: !known || elapsed(known.read, sent) >= RENEW_AGE_MS,
       subjects,
       cached: subjects.map((subject) => atHand.has(subject)),
-      groups: [...atHand.keys()].filter(isGroup),
+      groups: [...atHand.keys()].filter((subject) => kindOf(subject) === 'group'),
     });
     const { policy, text, read } = rules || !known ? await this.#adopt(rules ?? [], sent) : known;
 

@@ -1,8 +1,10 @@
 // Principals straight from Postgres, for role changes and the command.
+
 import { Policy } from '../access/policy.ts';
 import { type Principal, principalOf } from '../access/principal.ts';
 import type { PolicyFile } from '../access/rules.ts';
 import { systemClock } from '../clock.ts';
+import { type Person, subjectsOf } from '../identity/subject.ts';
 import type { Query } from './driver.ts';
 import { type EffectiveGrants, effectiveGrants, entriesIn } from './entries.ts';
 import { snapshotReader } from './snapshot.ts';
@@ -14,9 +16,10 @@ const policies = new WeakMap<PolicyFile, { text: string; policy: Policy }>();
 export async function readPrincipals(
   query: Query,
   file: PolicyFile,
-  subjects: readonly string[],
+  people: readonly Person[],
   withPins?: boolean,
-): Promise<(own: readonly string[]) => Principal> {
+): Promise<(person: Person) => Principal> {
+  const subjects = [...new Set(people.flatMap(subjectsOf))];
   const snapshot = await snapshotReader(query, { withPins, isWhole: true })({ subjects });
   const text = JSON.stringify(snapshot.rules);
   const last = policies.get(file);
@@ -24,10 +27,10 @@ export async function readPrincipals(
   policies.set(file, { text, policy });
   const entries = entriesIn(snapshot, subjects, systemClock());
   const { ties, now } = snapshot;
-  return (own) =>
+  return (person) =>
     principalOf(
       { ...snapshot, policy },
-      effectiveGrants(own, Boolean(ties), now, (one) => entries.get(one)) as EffectiveGrants,
+      effectiveGrants(person, Boolean(ties), now, (one) => entries.get(one)) as EffectiveGrants,
       now,
     );
 }
@@ -35,8 +38,8 @@ export async function readPrincipals(
 export async function readPrincipal(
   query: Query,
   file: PolicyFile,
-  subjects: readonly string[],
+  person: Person,
   withPins?: boolean,
 ): Promise<Principal> {
-  return (await readPrincipals(query, file, subjects, withPins))(subjects);
+  return (await readPrincipals(query, file, [person], withPins))(person);
 }

@@ -9,8 +9,8 @@ import { snapshotReader } from '../../shared/storage/snapshot.ts';
 import { defer } from '../support/cleanup.ts';
 import { createDatabase, sqlAt } from '../support/database.ts';
 
-const VIEWER = ['viewer@example.com'];
-const EDITOR = ['editor@example.com'];
+const VIEWER = { address: 'viewer@example.com' };
+const EDITOR = { address: 'editor@example.com' };
 const rolesIn = (principal) => principal && rolesOf(grantsAt(principal, ['/clients/c1']));
 let policy;
 beforeAll(async () => {
@@ -65,7 +65,7 @@ test.each([0, 1000])(
     });
     const early = state.freshness.lookUp(VIEWER);
     await expect.poll(() => state.answered).toBe(1);
-    await state.database.remove([...VIEWER, 'viewer']);
+    await state.database.remove([VIEWER.address, 'viewer']);
     state.pass(leaseMs);
     const late = state.freshness.lookUp(VIEWER);
     release();
@@ -82,7 +82,7 @@ test('a look-up that began before a change is not kept after catching up', async
   const early = state.freshness.lookUp(VIEWER);
   await expect.poll(() => state.answered).toBe(1);
   state.hold = undefined;
-  await state.database.remove([...VIEWER, 'viewer']);
+  await state.database.remove([VIEWER.address, 'viewer']);
   const caughtUp = state.freshness.catchUp();
   await setImmediate();
   release();
@@ -92,14 +92,16 @@ test('a look-up that began before a change is not kept after catching up', async
 
 test('callers who arrive together share one query', async () => {
   const state = await setUp(0);
-  await Promise.all(Array.from({ length: 200 }, (_, n) => state.freshness.lookUp([`user${n}@example.com`])));
+  await Promise.all(
+    Array.from({ length: 200 }, (_, n) => state.freshness.lookUp({ address: `user${n}@example.com` })),
+  );
   expect(state.answered).toBe(1);
 });
 
 test('a change drops just its own subject', async () => {
   const { freshness, database } = await setUp(1000);
-  await freshness.lookUp([...VIEWER, ...EDITOR]);
-  await database.remove([...VIEWER, 'viewer']);
+  await Promise.all([freshness.lookUp(VIEWER), freshness.lookUp(EDITOR)]);
+  await database.remove([VIEWER.address, 'viewer']);
   await freshness.catchUp();
   expect([freshness.recall(VIEWER), rolesIn(freshness.recall(EDITOR))]).toEqual([undefined, ['editor']]);
 });
@@ -108,9 +110,11 @@ test('the cache is bounded', async () => {
   const { freshness } = await setUp(1000);
   await freshness.lookUp(VIEWER);
   for (let batch = 0; batch < 25; batch++) {
-    await freshness.lookUp(Array.from({ length: 1000 }, (_, n) => `user${batch}-${n}@example.com`));
+    await Promise.all(
+      Array.from({ length: 1000 }, (_, n) => freshness.lookUp({ address: `user${batch}-${n}@example.com` })),
+    );
   }
-  expect([freshness.recall(VIEWER), rolesIn(freshness.recall(['user24-0@example.com']))]).toEqual([
+  expect([freshness.recall(VIEWER), rolesIn(freshness.recall({ address: 'user24-0@example.com' }))]).toEqual([
     undefined,
     [],
   ]);
@@ -126,11 +130,12 @@ test('callers with many grants are read a few at a time, once, and bound the cac
     [subjects],
   );
   const principals = await Promise.all(
-    subjects.map((subject) => state.freshness.lookUp([subject, '@example.com'])),
+    subjects.map((subject) => state.freshness.lookUp({ address: subject, domain: '@example.com' })),
   );
   expect(principals.map(rolesIn)).toEqual(subjects.map(() => ['viewer']));
   expect(state.answered).toBe(8);
-  const grantSetOf = async (index) => (await state.freshness.lookUp([subjects[index]])).grantSets[0];
+  const grantSetOf = async (index) =>
+    (await state.freshness.lookUp({ address: subjects[index] })).grantSets[0];
   expect([
     (await grantSetOf(23)) === principals[23].grantSets[0],
     (await grantSetOf(0)) === principals[0].grantSets[0],
@@ -143,7 +148,7 @@ test("a cached grant ends by the database's clock, whatever the instance's says"
   state.override = { now: Date.parse('2999-01-01T00:00:00Z') };
   await database.sql(
     "INSERT INTO rolegate_terms (subject, role, expires_at) VALUES ($1, 'viewer', '2999-01-01T00:00:20Z')",
-    VIEWER,
+    [VIEWER.address],
   );
   await freshness.lookUp(VIEWER);
   pass(5000);
@@ -157,10 +162,10 @@ test("a block ends only once the database's clock is known to have passed its en
   const { freshness, database, pass } = state;
   const end = Date.parse('2999-01-01T00:00:20Z');
   await database.sql("INSERT INTO rolegate_terms (subject, role, expires_at) VALUES ($1, '@blocked', $2)", [
-    ...VIEWER,
+    VIEWER.address,
     '2999-01-01T00:00:20.000999Z',
   ]);
-  await database.insert('g', [...VIEWER, '@blocked']);
+  await database.insert('g', [VIEWER.address, '@blocked']);
   // The query waits 5 s for its turn, and the database reads its clock after that.
   state.override = { now: end - 1000 };
   const waiting = freshness.lookUp(VIEWER);
@@ -185,7 +190,7 @@ describe('a change that the log missed', () => {
     await state.freshness.lookUp(VIEWER);
     await sqlAt(
       state.database.superUrl,
-      `SET session_replication_role = replica; DELETE FROM casbin WHERE rule->>0 IN ('any', '${VIEWER}')`,
+      `SET session_replication_role = replica; DELETE FROM casbin WHERE rule->>0 IN ('any', '${VIEWER.address}')`,
     );
     return state;
   }

@@ -1,9 +1,10 @@
 // Role changes through the real write path, without a function around it.
+
 import { requirePolicy } from '../../scripts/policy/read-policy.ts';
 import { PACKAGE_ROOT } from '../../scripts/project.ts';
 import { commitChanges } from '../../shared/admin/changes/commit.ts';
 import { readChange } from '../../shared/admin/changes/request.ts';
-import { subjectsOf } from '../../shared/identity/address.ts';
+import { personOf } from '../../shared/identity/subject.ts';
 import { Database } from '../../shared/storage/database.ts';
 import { readPrincipal } from '../../shared/storage/principals.ts';
 import { defer } from './cleanup.ts';
@@ -22,7 +23,7 @@ export function writerOn(url) {
     /** Someone as an instance remembers them now. What they send gives its results, or its error. */
     async as(who) {
       const name = `${who}@example.com`;
-      const principal = await readPrincipal(reader.query, policyFile, subjectsOf(name, 'example.com'));
+      const principal = await readPrincipal(reader.query, policyFile, personOf(name, 'example.com'));
       return (...changes) =>
         commitChanges(store, { name, principal, onWait: () => {} }, changes.map(readChange)).then(
           ({ result }) => result,

@@ -2,6 +2,7 @@ import type { ComponentChildren, VNode } from 'preact';
 import { useEffect, useId, useRef, useState } from 'preact/hooks';
 import { BLOCK } from '../../../shared/access/block.ts';
 import { splitRole } from '../../../shared/access/scope.ts';
+import { groupAddressIn, kindOf } from '../../../shared/identity/subject.ts';
 import { besides } from './failure.ts';
 import type { Load } from './hooks.ts';
 import { hrefOf } from './place.ts';
@@ -120,7 +121,7 @@ export function Role({ name }: { name: string }): VNode {
 }
 
 export function isPerson(grantee: string): boolean {
-  return !/^(@|group:)/.test(grantee);
+  return kindOf(grantee) === 'person';
 }
 
 /** Where it has to wrap, it does so before the `@`. */
@@ -140,10 +141,10 @@ export function PersonLink({ email, scope = '' }: { email: string; scope?: strin
 
 /** At the start of a row. */
 export function Grantee({ email, scope, isYou }: { email: string; scope?: string; isYou?: boolean }): VNode {
-  const mark = isYou ? 'You' : isPerson(email) ? '' : email.startsWith('@') ? 'Domain' : 'Group';
+  const mark = isYou ? 'You' : isPerson(email) ? '' : kindOf(email) === 'domain' ? 'Domain' : 'Group';
   return (
     <span class="grantee">
-      <span class="avatar" data-initial={email.replace(/^group:/, '').charAt(0)} aria-hidden="true" />
+      <span class="avatar" data-initial={groupAddressIn(email).charAt(0)} aria-hidden="true" />
       <span>
         <PersonLink email={email} scope={scope} /> {mark && <span class="pill">{mark}</span>}
       </span>

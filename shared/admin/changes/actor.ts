@@ -1,7 +1,7 @@
 import { mayChangeAnyRole } from '../../access/decide.ts';
 import type { Principal } from '../../access/principal.ts';
 import type { Question } from '../../access/question.ts';
-import { domainOf } from '../../identity/address.ts';
+import { domainSubjectOf, NOBODY, subjectsOf } from '../../identity/subject.ts';
 
 /** A project's function that manages access, and the request to it. */
 export interface Via {
@@ -39,10 +39,10 @@ export function isStrangerTo(
   group: string,
   { principal }: { readonly principal?: Principal | undefined },
 ): boolean {
-  return principal !== undefined && !principal.subjects.includes(`@${domainOf(group)}`);
+  return principal !== undefined && principal.person.domain !== domainSubjectOf(group);
 }
 
 /** Their address, domain and account. */
 export function subjectsBehind({ principal }: Actor): readonly string[] {
-  return principal?.subjects ?? [];
+  return subjectsOf(principal?.person ?? NOBODY);
 }

@@ -1,11 +1,13 @@
 // The way of every role change: judge it from memory, wait for its turn, and then under the lock read, plan and write.
+
 import type { PolicyFile } from '../../access/rules.ts';
 import { atIndex, ItemError } from '../../errors.ts';
+import { NOBODY } from '../../identity/subject.ts';
 import type { Database } from '../../storage/database.ts';
 import { isConnectionLoss, type Query } from '../../storage/driver.ts';
 import { isTimeout } from '../../storage/locks.ts';
 import { readPrincipals } from '../../storage/principals.ts';
-import { type Actor, isGlobalAdmin, subjectsBehind } from './actor.ts';
+import { type Actor, isGlobalAdmin } from './actor.ts';
 import { judge } from './judge.ts';
 import { keepingHolders } from './keepers.ts';
 import { keepingAnAdmin, lastAdmin, mayEndAnAdmin } from './last-admin.ts';
@@ -71,10 +73,10 @@ async function change(query: Query, store: RoleStore, calls: readonly Call[]): P
   const principalOf = await readPrincipals(
     query,
     store.policyFile,
-    [...new Set(calls.flatMap((call) => subjectsBehind(call.actor)))],
+    calls.map(({ actor }) => actor.principal?.person ?? NOBODY),
     store.settings?.pinsAccounts,
   );
-  const { policy } = principalOf([]);
+  const { policy } = principalOf(NOBODY);
   const asked = calls.flatMap(({ changes }) => changes);
   const ledger = await Ledger.read(query, policy, asked, asked.length > 1 && !isGlobalAdmin(actor));
 
@@ -82,7 +84,7 @@ async function change(query: Query, store: RoleStore, calls: readonly Call[]): P
   const refused: [Call, unknown][] = [];
   for (const call of calls) {
     const { principal, via } = call.actor;
-    const planning = { ledger, policy, principal: principal && principalOf(principal.subjects), via };
+    const planning = { ledger, policy, principal: principal && principalOf(principal.person), via };
     try {
       accepted.push({
         ...call,
@@ -98,7 +100,7 @@ async function change(query: Query, store: RoleStore, calls: readonly Call[]): P
   const writeAll = (): Promise<void> =>
     keepingHolders(query, planned, () => write(query, accepted, ledger.mayWriteSets));
   const doubtful = planned.findLastIndex(({ steps }) => steps.some((step) => mayEndAnAdmin(policy, step)));
-  const callers = accepted.map((call) => subjectsBehind(call.actor));
+  const callers = accepted.flatMap(({ actor }) => actor.principal?.person ?? []);
   if (doubtful < 0) await writeAll();
   else await keepingAnAdmin(query, policy, writeAll, new ItemError(doubtful, lastAdmin()), callers);
 

@@ -1,31 +1,32 @@
 // What some changes need to know of groups and pins. A project that uses neither is asked nothing.
+
 import { badRequest } from '../../errors.ts';
-import { domainOf, GROUP, isGroup } from '../../identity/address.ts';
+import { domainSubjectOf, groupAddressIn, kindOf, printSubject } from '../../identity/subject.ts';
 import type { Query } from '../../storage/driver.ts';
 
 /** For each of the subjects that is a linked group's name or one of its addresses, with `group:` or without: that name. */
 export async function groupsNamed(query: Query, subjects: readonly string[]): Promise<Map<string, string>> {
   if (subjects.length === 0) return new Map();
   const rows = await query<{ asked: string; subject: string }>(
-    `SELECT asked, subject FROM unnest($1::text[]) asked, LATERAL (
-       SELECT subject FROM rolegate_groups WHERE subject = asked OR addresses @> ARRAY[regexp_replace(asked, '^group:', '')]
+    `SELECT asked, subject FROM ROWS FROM (unnest($1::text[]), unnest($2::text[])) given (asked, address), LATERAL (
+       SELECT subject FROM rolegate_groups WHERE subject = asked OR addresses @> ARRAY[address]
        ORDER BY subject = asked DESC LIMIT 1) linked`,
-    [subjects],
+    [subjects, subjects.map(groupAddressIn)],
   );
   return new Map(rows.map(({ asked, subject }) => [asked, subject]));
 }
 
 /** For a new grant. `named` is what `groupsNamed` has for the grantee. */
 export function requireRightName(grantee: string, named: string | undefined): void {
-  if (isGroup(grantee) && named === undefined)
+  if (kindOf(grantee) === 'group' && named === undefined)
     throw badRequest(
       'unknown_group',
-      `${grantee} is not linked. An admin links it with: rolegate groups add ${grantee.slice(GROUP.length)}`,
+      `${grantee} is not linked. An admin links it with: rolegate groups add ${groupAddressIn(grantee)}`,
     );
   if (named !== undefined && named !== grantee)
     throw badRequest(
       'invalid_address',
-      `${grantee} is ${isGroup(grantee) ? 'linked under another name' : 'a group, which nobody signs in as'}. Write ${named} for its members.`,
+      `${grantee} is ${kindOf(grantee) === 'group' ? 'linked under another name' : 'a group, which nobody signs in as'}. Write ${named} for its members.`,
     );
 }
 
@@ -44,7 +45,7 @@ export async function granteesBehind(
   return new Map(
     rows.map(({ asked, own, groups }) => [
       asked,
-      [...new Set([...own, ...own.map((one) => `@${domainOf(one)}`), ...groups])],
+      [...new Set([...own, ...own.map(domainSubjectOf), ...groups])],
     ]),
   );
 }
@@ -54,7 +55,7 @@ export async function groupsOf(query: Query, addresses: readonly string[]): Prom
   if (addresses.length === 0) return new Map();
   const rows = await query<{ asked: string; groups: string[] }>(
     `SELECT asked, to_json(ARRAY(SELECT unnest(rolegate_groups_of(asked)) UNION
-       SELECT subject FROM rolegate_groups WHERE subject = 'group:' || asked OR addresses @> ARRAY[asked] ORDER BY 1)) AS groups
+       SELECT subject FROM rolegate_groups WHERE subject = '${printSubject('group', '')}' || asked OR addresses @> ARRAY[asked] ORDER BY 1)) AS groups
      FROM unnest($1::text[]) asked`,
     [addresses],
   );

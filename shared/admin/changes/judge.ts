@@ -1,5 +1,6 @@
 // Who may change what. Every role change that a caller asks for passes through here twice: from memory
 // before a transaction is opened, and from Postgres under the lock.
+
 import {
   changeQuestion,
   decide,
@@ -13,7 +14,7 @@ import type { Permit } from '../../access/policy.ts';
 import { grantsAt, type Principal, rolesOf } from '../../access/principal.ts';
 import { prefixesOf } from '../../access/route-table.ts';
 import { EVERYWHERE, joinRole, splitRole } from '../../access/scope.ts';
-import { isGroup } from '../../identity/address.ts';
+import { domainSubjectOf, kindOf } from '../../identity/subject.ts';
 import type { Via } from './actor.ts';
 import type {
   Change,
@@ -183,9 +184,9 @@ function justBefore(end: number, principal: Principal): Principal {
 }
 
 /** Also the domain of the caller's address, which their next token may name, and any group, which they may yet join. */
-function covers(grantee: string, { subjects }: Principal): boolean {
+function covers(grantee: string, { person }: Principal): boolean {
   return (
-    isGroup(grantee) ||
-    subjects.some((own) => own === grantee || (grantee.startsWith('@') && own.endsWith(grantee)))
+    kindOf(grantee) === 'group' ||
+    [person.address, person.domain, domainSubjectOf(person.address)].includes(grantee)
   );
 }

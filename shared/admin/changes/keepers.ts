@@ -41,7 +41,7 @@ async function keptRoles(query: Query, roles: readonly string[]): Promise<string
   if (roles.length === 0) return [];
   const rows = await query<{ asked: string }>(
     `SELECT asked FROM unnest($1::text[]) asked, LATERAL (
-       SELECT FROM rolegate_grants held WHERE role = ANY (ARRAY[asked]) AND expires_at IS NULL AND subject NOT LIKE 'group:%'
+       SELECT FROM rolegate_grants held WHERE role = ANY (ARRAY[asked]) AND expires_at IS NULL AND rolegate_subject_kind(subject) <> 'group'
          AND NOT EXISTS (SELECT FROM rolegate_grants blocks WHERE blocks.subject = ANY (rolegate_addresses_of(held.subject)) AND blocks.role = $2 OFFSET 0)
        ORDER BY role, subject LIMIT 1) holder`,
     [roles, BLOCK],

@@ -4,7 +4,7 @@ import { ANY_GRANT } from '../../access/delegation.ts';
 import type { Policy } from '../../access/policy.ts';
 import { fitsScopeLimit } from '../../access/role-limits.ts';
 import { HttpError } from '../../errors.ts';
-import { ACCOUNT } from '../../identity/address.ts';
+import type { Person } from '../../identity/subject.ts';
 import type { Query } from '../../storage/driver.ts';
 import type { Step } from './write.ts';
 
@@ -14,7 +14,7 @@ export async function keepingAnAdmin<T>(
   policy: Policy,
   write: () => Promise<T>,
   refusal = lastAdmin(),
-  callers: readonly (readonly string[])[] = [],
+  callers: readonly Person[] = [],
 ): Promise<T> {
   const hadAdmin = await hasLastingAdmin(query, policy);
   const result = await write();
@@ -41,7 +41,7 @@ export async function hasLastingAdmin(
   query: Query,
   policy: Policy,
   grants = 'rolegate_grants',
-  callers: readonly (readonly string[])[] = [],
+  callers: readonly Person[] = [],
 ): Promise<boolean> {
   if (policy.decide([], 'POST', ANY_GRANT)) return true;
   const holders = await query(
@@ -58,9 +58,7 @@ export async function hasLastingAdmin(
     [
       adminRoles(policy),
       BLOCK,
-      JSON.stringify(
-        Object.fromEntries(callers.map((own) => [own[0], own.find((one) => one.startsWith(ACCOUNT))])),
-      ),
+      JSON.stringify(Object.fromEntries(callers.map(({ address, account }) => [address, account]))),
     ],
   );
   return holders.length > 0;

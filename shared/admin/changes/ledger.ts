@@ -1,8 +1,9 @@
 // The grants that some changes concern: read once under the lock, and then changed in memory.
+
 import { BLOCK } from '../../access/block.ts';
 import type { Policy } from '../../access/policy.ts';
 import { depthOf, EVERYWHERE, isWithin, normalizeRole, splitRole, widest } from '../../access/scope.ts';
-import { GROUP, isGroup } from '../../identity/address.ts';
+import { kindOf, printSubject } from '../../identity/subject.ts';
 import type { Query } from '../../storage/driver.ts';
 import { scopeColumn } from '../lists/paging.ts';
 import { granteesBehind, groupsNamed, pinnedAmong } from './directory-facts.ts';
@@ -10,6 +11,7 @@ import { BATCH_LIMITS, batchTooLarge, GRANT_LIMITS, SCOPE_ROWS } from './limits.
 import { type Change, ofOneGrantee } from './request.ts';
 
 const LATEST_DATE = 8.64e15;
+const ALL_GROUPS = printSubject('group', '%');
 
 /** A grant or a block that has a row, ended or not. */
 export interface Stored {
@@ -86,7 +88,7 @@ export class Ledger {
     if (found.hasGroups)
       ledger.named = await groupsNamed(query, [
         ...subjectsOf('grant'),
-        ...subjectsOf('revoke', 'revoke-all').filter(isGroup),
+        ...subjectsOf('revoke', 'revoke-all').filter((subject) => kindOf(subject) === 'group'),
       ]);
     await ledger.#countGroups(query, changes);
     await ledger.#countTenants(query, changes);
@@ -205,17 +207,19 @@ export class Ledger {
 
   async #countGroups(query: Query, changes: readonly Change[]): Promise<void> {
     const scopes = changes.flatMap((change) =>
-      change.action === 'grant' && isGroup(change.subject) ? (splitRole(change.role).scope ?? []) : [],
+      change.action === 'grant' && kindOf(change.subject) === 'group'
+        ? (splitRole(change.role).scope ?? [])
+        : [],
     );
     if (scopes.length === 0) return;
     const rows = await query<{ tenant: string; count: number }>(
       // In one pass for each depth of tenant. That of `/` is none.
       `SELECT '/' || array_to_string((string_to_array(role, '/'))[2:depth + 1], '/') AS tenant, count(*)::integer
        FROM rolegate_grant_rows, unnest($1::integer[]) depth
-       WHERE subject LIKE 'group:%' AND (depth = 0 OR split_part(role, '/', depth + 1) <> '') GROUP BY 1`,
+       WHERE subject LIKE '${ALL_GROUPS}' AND (depth = 0 OR split_part(role, '/', depth + 1) <> '') GROUP BY 1`,
       [[...new Set([0, ...scopes.map((scope) => depthOf(this.#policy.routes.tenantOf(scope)))])]],
     );
-    for (const { tenant, count } of rows) this.#counts.set(countKey(GROUP, tenant), count);
+    for (const { tenant, count } of rows) this.#counts.set(countKey(ALL_GROUPS, tenant), count);
   }
 
   /** Only for a subject with so many grants that it matters, and so as a rule not at all. */
@@ -226,7 +230,7 @@ export class Ledger {
       const scope = change.action === 'grant' ? splitRole(change.role).scope : undefined;
       if (
         !scope?.startsWith('/') ||
-        isGroup(subject) ||
+        kindOf(subject) === 'group' ||
         this.count(subject) + changes.length <= GRANT_LIMITS.tenant
       )
         continue;
@@ -262,7 +266,7 @@ function wantedBy(
       const { role, scope } = splitRole(change.role);
       // Any other is refused, and may hold what Postgres cannot.
       if (policy.roles.includes(role)) one.roles.push(change.role);
-      one.isCounted ||= scope !== undefined && !isGroup(one.subject);
+      one.isCounted ||= scope !== undefined && kindOf(one.subject) !== 'group';
     } else if (change.action === 'revoke') {
       const normal = normalizeRole(change.role);
       const { role, scope = EVERYWHERE } = splitRole(normal);
@@ -280,5 +284,5 @@ function wantedBy(
 
 /** All groups share the room of one grantee, since one caller may be in them all. */
 function countKey(subject: string, scope: string): string {
-  return `${isGroup(subject) ? GROUP : subject} ${scope}`;
+  return `${kindOf(subject) === 'group' ? ALL_GROUPS : subject} ${scope}`;
 }

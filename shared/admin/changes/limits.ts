@@ -1,6 +1,7 @@
 // What keeps one tenant from using up an address's room, or from holding the lock for long.
+
 import { HttpError } from '../../errors.ts';
-import { isGroup } from '../../identity/address.ts';
+import { kindOf } from '../../identity/subject.ts';
 
 /** In one call. */
 export const MAX_CHANGES = 200;
@@ -44,7 +45,7 @@ export function tooManyGrants(email: string, right: Right): HttpError {
   return new HttpError(
     409,
     'too_many_grants',
-    `${isGroup(email) ? 'All groups together' : email} ${fact}. ${remedy}`,
+    `${kindOf(email) === 'group' ? 'All groups together' : email} ${fact}. ${remedy}`,
   );
 }
 

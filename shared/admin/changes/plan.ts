@@ -1,9 +1,10 @@
 // What each change comes to, worked out in memory and in order. Each is judged before it alters the ledger.
+
 import type { Policy } from '../../access/policy.ts';
 import type { Principal } from '../../access/principal.ts';
 import { EVERYWHERE, normalizeRole, parseGrantedRole, splitRole } from '../../access/scope.ts';
 import { badRequest, HttpError } from '../../errors.ts';
-import { isGroup } from '../../identity/address.ts';
+import { kindOf } from '../../identity/subject.ts';
 import { freshStartOf } from '../lists/audit.ts';
 import { isGlobalAdmin, isStrangerTo, type Via } from './actor.ts';
 import { requireRightName } from './directory-facts.ts';
@@ -99,7 +100,7 @@ function planGrant(planning: Planning, asked: GrantChange): Outcome {
     const isGlobal = isGlobalAdmin(planning);
     const right = isGlobal
       ? 'global'
-      : isGroup(subject) && isStrangerTo(subject, planning)
+      : kindOf(subject) === 'group' && isStrangerTo(subject, planning)
         ? 'stranger'
         : 'tenant';
     if (!hasRoom(right, ledger.count(subject), () => ledger.count(subject, scope)))
@@ -206,7 +207,7 @@ function planCreate(planning: Planning, change: CreateChange): Outcome {
 
 /** A revoke that misses a renamed group must not pass for one. */
 function refuseOtherName({ named }: Ledger, subject: string): void {
-  if (isGroup(subject) && named.has(subject)) requireRightName(subject, named.get(subject));
+  if (kindOf(subject) === 'group' && named.has(subject)) requireRightName(subject, named.get(subject));
 }
 
 function freshStart(action: 'create' | 'clear', scope: string, reason: string | null): Step {

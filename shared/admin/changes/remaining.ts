@@ -3,7 +3,8 @@ import { mayRead } from '../../access/decide.ts';
 import { scopesHeld } from '../../access/reach.ts';
 import { prefixesOf } from '../../access/route-table.ts';
 import { EVERYWHERE, normalizeRole, splitRole, widest } from '../../access/scope.ts';
-import { domainOf, isGroup, subjectsOf } from '../../identity/address.ts';
+import { domainOf } from '../../identity/address.ts';
+import { kindOf, personOf, subjectsOf } from '../../identity/subject.ts';
 import type { Query } from '../../storage/driver.ts';
 import { type Actor, isStrangerTo } from './actor.ts';
 import { groupsOf } from './directory-facts.ts';
@@ -64,7 +65,7 @@ export async function withRemaining(
 
 /** To name a group tells that someone is in it. */
 function mayHearOf({ actor, listable }: PlannedCall, change: Change, grantee: string): boolean {
-  if (!isGroup(grantee) || ('subject' in change && change.subject === grantee)) return true;
+  if (kindOf(grantee) !== 'group' || ('subject' in change && change.subject === grantee)) return true;
   return listable.includes(EVERYWHERE) || actor.via?.hasGroups === true || !isStrangerTo(grantee, actor);
 }
 
@@ -81,7 +82,7 @@ async function remainingFor(
 ): Promise<Map<string, Rest>> {
   if (revokes.length === 0) return new Map();
   const withDomain = (subject: string): string[] =>
-    isGroup(subject) ? [subject] : [...new Set(subjectsOf(subject, domainOf(subject)))];
+    kindOf(subject) === 'group' ? [subject] : [...new Set(subjectsOf(personOf(subject, domainOf(subject))))];
   const inGroups = (subject: string): readonly string[] => groups.get(subject) ?? [];
   const asking = revokes.length + new Set(revokes.flatMap(({ subject }) => inGroups(subject))).size;
   const [all, some] = [new Set(listable), listable.slice(0, MOST_LOOK_UPS / asking)];

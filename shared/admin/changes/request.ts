@@ -1,8 +1,10 @@
 // A role change as it is asked for, checked as far as can be without the policy.
+
 import { BLOCK } from '../../access/block.ts';
 import { EVERYWHERE, joinRole, parseGrantedRole, parseScope, parseScopeFilter } from '../../access/scope.ts';
 import { badRequest, quote } from '../../errors.ts';
-import { checkAccount, type Grantee, parseGrantee, parseNewGrantee } from '../../identity/address.ts';
+import { checkAccount } from '../../identity/address.ts';
+import { type Grantee, parseGrantee, parseNewGrantee } from '../../identity/subject.ts';
 import { type Fields, fieldsOf, optionalFlag, optionalText, requiredText } from '../input/fields.ts';
 import { parseReason, parseTime, type Terms } from '../input/terms.ts';
 

@@ -1,4 +1,5 @@
 // In which order an instance makes the changes that wait for one of its connections.
+
 import { Unavailable } from '../../errors.ts';
 import { isAddress } from '../../identity/address.ts';
 import { type Actor, isGlobalAdmin, subjectsBehind } from './actor.ts';

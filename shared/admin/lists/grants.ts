@@ -1,5 +1,6 @@
 import { EVERYWHERE, parseScopeFilter } from '../../access/scope.ts';
 import { domainOf, lowerAscii, subjectOf } from '../../identity/address.ts';
+import { printSubject } from '../../identity/subject.ts';
 import type { Query } from '../../storage/driver.ts';
 import { escapeLike } from '../../storage/like.ts';
 import { Conditions, type Page, type PageRequest, parseKey, toPage } from './paging.ts';
@@ -31,7 +32,8 @@ export interface Grant {
 export async function listGrants(query: Query, filter: GrantFilter, page: PageRequest): Promise<Page<Grant>> {
   const where = new Conditions();
   if (filter.email !== undefined) where.add(`subject = ${where.bind(subjectOf(filter.email))}`);
-  if (filter.domain !== undefined) where.pin(DOMAIN, domainOf(subjectOf(`@${domainOf(filter.domain)}`)));
+  if (filter.domain !== undefined)
+    where.pin(DOMAIN, domainOf(subjectOf(printSubject('domain', domainOf(filter.domain)))));
   const ranges = filter.prefix === undefined ? ['true'] : prefixRanges(filter.prefix, where);
   if (filter.contains !== undefined) where.add(holds(['subject', 'email'], filter.contains, where));
   const selections = await selectionsOf(query, filter, where);

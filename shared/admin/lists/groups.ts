@@ -1,5 +1,6 @@
 import { badRequest, quote } from '../../errors.ts';
-import { GROUP, subjectOf, withoutGroup } from '../../identity/address.ts';
+import { subjectOf } from '../../identity/address.ts';
+import { groupAddressIn, printSubject } from '../../identity/subject.ts';
 import type { Query } from '../../storage/driver.ts';
 import { Conditions, type Page, type PageRequest, parseKey, toPage } from './paging.ts';
 
@@ -73,12 +74,10 @@ export async function listMembers(
 
 /** A linked group's name, from that or from an address of its. Either may be with or without `group:`. */
 export async function findGroup(query: Query, text: string): Promise<string | undefined> {
-  const where = new Conditions();
-  const address = where.bind(subjectOf(withoutGroup(text)));
+  const address = subjectOf(groupAddressIn(text));
   const [found] = await query<{ subject: string }>(
-    `SELECT subject FROM rolegate_groups WHERE subject = '${GROUP}' || ${address} OR addresses @> ARRAY[${address}]
-     ORDER BY subject = '${GROUP}' || ${address} DESC LIMIT 1`,
-    where.values,
+    `SELECT subject FROM rolegate_groups WHERE subject = $1 OR addresses @> ARRAY[$2] ORDER BY subject = $1 DESC LIMIT 1`,
+    [printSubject('group', address), address],
   );
   return found?.subject;
 }

@@ -1,8 +1,10 @@
 // The `access` object of one request. It turns a handler's calls into role changes, within what the function has declared.
+
 import { joinRole, parseScope } from '../../access/scope.ts';
 import { atIndex, badRequest, ItemError, quote } from '../../errors.ts';
 import type { AccessChange, FullAccess } from '../../http/handler/manages.ts';
-import { checkAccount, isGroup } from '../../identity/address.ts';
+import { checkAccount } from '../../identity/address.ts';
+import { kindOf } from '../../identity/subject.ts';
 import { MAX_CHANGES } from '../changes/limits.ts';
 import {
   type AskedTerms,
@@ -39,7 +41,7 @@ export function accessFor({ managed, scope, caller, make, list }: Managing): Par
   const address = (email: unknown): string => {
     if (typeof email !== 'string')
       throw badRequest('invalid_address', `${describe(email)} is not an email address.`);
-    if (!(isGroup(email) ? managed.groups : managed.domains)) checkAccount(email, undefined);
+    if (!(kindOf(email) === 'group' ? managed.groups : managed.domains)) checkAccount(email, undefined);
     return email;
   };
   const at = (role: string, where = scope): string => joinRole({ role, scope: where });

@@ -31,8 +31,7 @@ type Knowledge = Pick<Services, 'freshness' | 'pins'>;
 /** The caller's principal as it is now. */
 function principalFor(identity: Identity, knowledge: Knowledge): Maybe<Principal> {
   const { freshness, pins } = knowledge;
-  const found =
-    freshness.recall(identity.subjects) ?? outsideDomain(() => freshness.lookUp(identity.subjects));
+  const found = freshness.recall(identity.person) ?? outsideDomain(() => freshness.lookUp(identity.person));
   if (!pins) return found;
   // Pinning takes time, in which the caller may be revoked.
   return after(
@@ -74,7 +73,7 @@ export async function admitWithBody(
 async function isOwner({ identity, ownerOf }: Visit, caller: Caller): Promise<boolean> {
   try {
     const owners = [await ownerOf?.(caller)].flat();
-    return owners.some((owner) => typeof owner === 'string' && subjectOf(owner) === identity.subjects[0]);
+    return owners.some((owner) => typeof owner === 'string' && subjectOf(owner) === identity.person.address);
   } catch (error) {
     // Passed on, it would show those who own nothing what exists.
     if (error instanceof HttpError && error.status === 404) return false;

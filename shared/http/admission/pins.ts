@@ -2,7 +2,6 @@
 import type { GrantSet } from '../../access/grant-set.ts';
 import type { Principal } from '../../access/principal.ts';
 import { HttpError, Unavailable } from '../../errors.ts';
-import { ACCOUNT } from '../../identity/address.ts';
 import type { Query } from '../../storage/driver.ts';
 import { after, type Maybe, outsideDomain } from '../maybe.ts';
 
@@ -20,10 +19,9 @@ export class Pins {
   }
 
   /** Throws a 403 where the address is another account's. Only the first request of someone with a grant or a block writes. */
-  require({ subjects, grantSets, pin }: Principal): Promise<void> | void {
-    const [own, account] = [grantSets[0] as GrantSet, subjects.at(-1) ?? ''];
-    if (!account.startsWith(ACCOUNT))
-      throw new HttpError(401, 'invalid_token', 'The token has no account ID.');
+  require({ person: { address, account }, grantSets, pin }: Principal): Promise<void> | void {
+    const own = grantSets.find(({ subject }) => subject === address) as GrantSet;
+    if (account === undefined) throw new HttpError(401, 'invalid_token', 'The token has no account ID.');
     const isStranger = own.global.length + own.scoped.size === 0 && own.blockedUntil === -Infinity;
     return after(pin ?? (isStranger ? '' : (this.#answers.get(own) ?? this.#pin(own, account))), (pinned) => {
       if (pinned !== '' && pinned !== account) throw accountChanged(own.subject);

@@ -1,6 +1,7 @@
 import type { Request, Response } from '@google-cloud/functions-framework';
 import { DIGEST_HEADER, digestOf } from '../../access/digest.ts';
 import { HttpError } from '../../errors.ts';
+import { NOBODY } from '../../identity/subject.ts';
 import { hasBody, readBody } from '../handler/body.ts';
 import type { Services } from '../instance/services.ts';
 import { requestFields } from '../request-log.ts';
@@ -32,7 +33,7 @@ async function serveHealth(
   requireMethod(req, res, 'GET');
   res.setHeader(DIGEST_HEADER, digestOf(policyFile));
   await keys.require();
-  await freshness.lookUp([]);
+  await freshness.lookUp(NOBODY);
   sendJson(res, { status: 'ok' });
 }
 
@@ -42,9 +43,10 @@ async function serveReload(req: Request, res: Response, services: Services): Pro
   if (syncAccount === undefined) throw notFound();
   requireMethod(req, res, 'POST');
   const { authorization } = req.headers;
-  const { subjects } =
+  const { person } =
     services.syncTokens.recall(authorization) ?? (await services.syncTokens.verify(authorization));
-  if (subjects[0] !== syncAccount) throw new HttpError(403, 'forbidden', 'Only the sync account may reload.');
+  if (person.address !== syncAccount)
+    throw new HttpError(403, 'forbidden', 'Only the sync account may reload.');
 
   const { revision, revisionId } = Object(
     hasBody(req) ? await readBody(req, { bodyLimit: 1024, timeoutSeconds: 10 }) : undefined,

@@ -79,8 +79,8 @@ export function declareEndpoint<Text extends RouteText, Body = unknown, Query = 
   return { kind: 'endpoint', route, options, serve };
 }
 
-function refuseSyncAccount({ subjects }: Identity, { settings }: Services): void {
-  if (subjects[0] === settings.syncAccount) {
+function refuseSyncAccount({ person }: Identity, { settings }: Services): void {
+  if (person.address === settings.syncAccount) {
     throw new HttpError(403, 'forbidden', 'The sync account may only reload.');
   }
 }

@@ -1,6 +1,7 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { splitRole } from '../../../../shared/access/scope.ts';
+import { kindOf } from '../../../../shared/identity/subject.ts';
 import type { Row } from '../api.ts';
 import { Outcome, useChanging } from '../changes.tsx';
 import { mayChange } from '../me.ts';
@@ -50,8 +51,8 @@ export function GrantTable({
           )}
           <span>
             <PersonLink email={row.email} scope={place.params.scope} />{' '}
-            {row.email.startsWith('@') && <span class="pill">Domain</span>}
-            {row.email.startsWith('group:') && <span class="pill">Group</span>}
+            {kindOf(row.email) === 'domain' && <span class="pill">Domain</span>}
+            {kindOf(row.email) === 'group' && <span class="pill">Group</span>}
           </span>
         </span>
       ),

@@ -1,5 +1,6 @@
 import type { VNode } from 'preact';
 import { LATE_SYNC_MS, type LinkedGroup } from '../../../../shared/admin/lists/groups.ts';
+import { printSubject } from '../../../../shared/identity/subject.ts';
 import type { Json } from '../api.ts';
 import { useLoad } from '../hooks.ts';
 import { countOf, Rows, readPages, useLongList } from '../long-list.tsx';
@@ -15,7 +16,7 @@ const COLUMNS: Column<Group>[] = [
     ({ group, address }) => (
       <span>
         <PersonLink email={group} />
-        {group !== `group:${address}` && <span class="hint">Now {address}</span>}
+        {group !== printSubject('group', address) && <span class="hint">Now {address}</span>}
       </span>
     ),
   ],

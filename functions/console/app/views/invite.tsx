@@ -1,6 +1,7 @@
 import type { VNode } from 'preact';
 import { useContext } from 'preact/hooks';
 import { MAX_CHANGES } from '../../../../shared/admin/changes/limits.ts';
+import { parseSubject } from '../../../../shared/identity/subject.ts';
 import { addressesIn } from '../addresses.ts';
 import type { Change, Changing } from '../changes.tsx';
 import { causedBy } from '../failure.ts';
@@ -134,5 +135,6 @@ export function Invite({ me, scope: page, action, changing, close }: Props): VNo
 }
 
 function nameOf(grantee: string): string {
-  return grantee.replace(/^@/, 'everyone at ').replace(/^group:/i, 'the members of ');
+  const { kind, name } = parseSubject(grantee);
+  return kind === 'domain' ? `everyone at ${name}` : kind === 'group' ? `the members of ${name}` : grantee;
 }

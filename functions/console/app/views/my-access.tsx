@@ -1,5 +1,6 @@
 import type { VNode } from 'preact';
 import { joinRole } from '../../../../shared/access/scope.ts';
+import { groupAddressIn } from '../../../../shared/identity/subject.ts';
 import { Rows, useLongList } from '../long-list.tsx';
 import { limitOf, rightsAt } from '../me.ts';
 import { Where } from '../scopes.tsx';
@@ -48,7 +49,7 @@ export function MyAccess({ me, refresh }: ViewProps): VNode {
                   <span class="hint">
                     {[
                       limitOf(me, one.role)?.description,
-                      ...groups.map((group) => `Through ${group.slice('group:'.length)}`),
+                      ...groups.map((group) => `Through ${groupAddressIn(group)}`),
                     ]
                       .filter(Boolean)
                       .join('. ')}

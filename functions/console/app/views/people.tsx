@@ -1,7 +1,9 @@
 // Who has a role in one tenant, or globally: one row for each person.
+
 import type { VNode } from 'preact';
 import { useContext, useState } from 'preact/hooks';
 import { domainOf } from '../../../../shared/identity/address.ts';
+import { printSubject } from '../../../../shared/identity/subject.ts';
 import type { Api, Row, Values } from '../api.ts';
 import { type Changing, Outcome, useChanging } from '../changes.tsx';
 import { Field } from '../fields.tsx';
@@ -98,7 +100,7 @@ function Lists({ scope, changing, ...props }: ViewProps & { scope: string; chang
         keep,
       ),
     );
-  const groups = useHolders(listsAll(me) ? [] : [{ prefix: 'group:', contains: '' }]);
+  const groups = useHolders(listsAll(me) ? [] : [{ prefix: printSubject('group', ''), contains: '' }]);
   const hasUntoldGroups = (groups.load.data?.items ?? []).some(
     ({ email }) => domainOf(email) !== domainOf(me.email),
   );
@@ -111,7 +113,11 @@ function Lists({ scope, changing, ...props }: ViewProps & { scope: string; chang
       title: isGlobal ? `In ${tenantKind(forms)}s` : 'Guests',
       list: useHolders([{ below: 'only' }], ofPerson),
     },
-    { id: 'groups', title: 'Groups and domains', list: useHolders([{ prefix: 'group:' }, { prefix: '@' }]) },
+    {
+      id: 'groups',
+      title: 'Groups and domains',
+      list: useHolders([{ prefix: printSubject('group', '') }, { prefix: printSubject('domain', '') }]),
+    },
     {
       id: 'reach',
       title: 'Who can reach this?',

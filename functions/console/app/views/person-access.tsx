@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { BLOCK } from '../../../../shared/access/block.ts';
-import { domainOf } from '../../../../shared/identity/address.ts';
+import { domainSubjectOf } from '../../../../shared/identity/subject.ts';
 import type { Api, Row } from '../api.ts';
 import { useLoad } from '../hooks.ts';
 import { type Access, loadAccess, mayCall } from '../me.ts';
@@ -66,7 +66,7 @@ async function find(api: Api, email: string, scope: string, hasGroups: boolean):
     ? await api.page<Group>('users-list', { groups: 'true', email, limit: MOST_GROUPS })
     : undefined;
   const wider = isPerson(email)
-    ? [`@${domainOf(email)}`, ...(groups?.items ?? []).map(({ group }) => group)]
+    ? [domainSubjectOf(email), ...(groups?.items ?? []).map(({ group }) => group)]
     : [];
   const pages = await Promise.all(
     [email, ...wider].map((one) => api.page<Row>('users-list', { email: one, scope, limit: MOST_GRANTS })),

@@ -1,6 +1,7 @@
 import type { VNode } from 'preact';
 import { useLayoutEffect, useState } from 'preact/hooks';
 import { domainOf } from '../../../../shared/identity/address.ts';
+import { kindOf, printSubject } from '../../../../shared/identity/subject.ts';
 import type { Row } from '../api.ts';
 import { Field, Form } from '../fields.tsx';
 import { rightsAt, scopesWith } from '../me.ts';
@@ -24,7 +25,7 @@ export function Person(props: ViewProps): VNode {
   const scope = seesAll ? '/' : listedScope(me, place, 'list');
   const isWhole = /^[^@\s]*@[^@\s]+\.[^@\s]+$/.test(email);
   const about = { ...props, email, scope };
-  const domain = `@${domainOf(email)}`;
+  const domain = printSubject('domain', domainOf(email));
   return (
     <>
       <search class="card">
@@ -53,7 +54,7 @@ export function Person(props: ViewProps): VNode {
             (isPerson(email) ? (
               <Memberships {...about} />
             ) : (
-              email.startsWith('group:') && <Members {...about} />
+              kindOf(email) === 'group' && <Members {...about} />
             ))}
           {isPerson(email) && (
             <Card

@@ -3,6 +3,7 @@ import { useLayoutEffect } from 'preact/hooks';
 import type { Explanation } from '../../../../shared/access/explain.ts';
 import { METHODS } from '../../../../shared/access/route.ts';
 import { domainOf } from '../../../../shared/identity/address.ts';
+import { kindOf } from '../../../../shared/identity/subject.ts';
 import { causedBy } from '../failure.ts';
 import { Field, Form } from '../fields.tsx';
 import { useForm, useLoad } from '../hooks.ts';
@@ -119,7 +120,7 @@ function Chain({
           <PersonLink email={email} />
         </Step>
         {grant && (
-          <Step label={/^(@|group:)/.test(grant.email) ? `Granted to ${grant.email}` : 'Granted'}>
+          <Step label={kindOf(grant.email) !== 'person' ? `Granted to ${grant.email}` : 'Granted'}>
             <Role name={grant.role} />{' '}
             {grant.expiresAt && (
               <span class="muted">
