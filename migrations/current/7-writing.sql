@@ -89,7 +89,7 @@ BEGIN
   WHERE NOT in_force OR coalesce(t.expires_at > clock_timestamp(), true) LIMIT most;
 END $$;
 
--- All that some changes need to know, with the caller's own rights. shared/admin/changes/ledger.ts describes the
+-- All that some changes need to know, with the caller's own rights. shared/admin/changes/working-copy.ts describes the
 -- arguments and the result, which is NULL where it would pass one of the two bounds.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_find(wanted json, most_counted integer, most_listed integer) RETURNS json
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan

@@ -1,7 +1,7 @@
 // The state of Rolegate's tables. Every statement here only reads.
 
 import type { PolicyFile } from '../../shared/access/rules.ts';
-import { hasLastingAdmin } from '../../shared/admin/changes/last-admin.ts';
+import { hasPermanentAdmin } from '../../shared/admin/changes/last-admin.ts';
 import { messageOf } from '../../shared/errors.ts';
 import { NOBODY } from '../../shared/identity/subject.ts';
 import type { Database } from '../../shared/storage/database.ts';
@@ -79,7 +79,7 @@ export async function checkDatabase(
     async admin() {
       const { policy } = await readPrincipal(query, file, NOBODY);
       return [
-        (await hasLastingAdmin(query, policy))
+        (await hasPermanentAdmin(query, policy))
           ? fine('admin', 'Someone has a lasting right to grant roles.')
           : problem(
               'admin',

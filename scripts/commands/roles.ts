@@ -1,5 +1,5 @@
 import { commitChanges } from '../../shared/admin/changes/commit.ts';
-import { CHANGE_LIMITS, waitOutLease } from '../../shared/admin/changes/lock.ts';
+import { CHANGE_TIMEOUTS, waitOutLease } from '../../shared/admin/changes/lock.ts';
 import { MAX_REMAINING } from '../../shared/admin/changes/remaining.ts';
 import {
   type AskedTerms,
@@ -108,7 +108,7 @@ export async function clear(scope: string, options: ChangeOptions & { dryRun?: b
 async function countAt(scope: string): Promise<{ removed: number }> {
   const text = `SELECT count(DISTINCT (subject, role))::integer AS removed FROM rolegate_grants WHERE ${scopeColumn(scope)} = $1`;
   const rows = await withDatabase((database) =>
-    database.transaction(CHANGE_LIMITS, (query) => query(text, [scope])),
+    database.transaction(CHANGE_TIMEOUTS, (query) => query(text, [scope])),
   );
   return rows[0] as { removed: number };
 }

@@ -1,7 +1,7 @@
 // Linking and unlinking a Google Group.
 
 import type { Actor } from '../../shared/admin/changes/actor.ts';
-import { CHANGE_LIMITS, type Committed, setActor, takeLock } from '../../shared/admin/changes/lock.ts';
+import { CHANGE_TIMEOUTS, type Committed, setActor, takeLock } from '../../shared/admin/changes/lock.ts';
 import { type Step, write } from '../../shared/admin/changes/write.ts';
 import { findGroup } from '../../shared/admin/lists/groups.ts';
 import type { GoogleGroup } from '../../shared/groups/directory.ts';
@@ -85,7 +85,7 @@ function locked<T>(
   actor: Actor,
   work: (query: Query) => Promise<T>,
 ): Promise<Committed<T>> {
-  return database.transaction(CHANGE_LIMITS, async (query) => {
+  return database.transaction(CHANGE_TIMEOUTS, async (query) => {
     const waitMs = await takeLock(query, actor);
     await setActor(query, actor.name);
     return { result: await work(query), waitMs };

@@ -1,5 +1,5 @@
 import type { Actor } from '../../shared/admin/changes/actor.ts';
-import { CHANGE_LIMITS, setActor, takeLock, waitOutLease } from '../../shared/admin/changes/lock.ts';
+import { CHANGE_TIMEOUTS, setActor, takeLock, waitOutLease } from '../../shared/admin/changes/lock.ts';
 import type { Database } from '../../shared/storage/database.ts';
 
 export const MAX_LEASE_MS = 30_000;
@@ -24,7 +24,7 @@ export async function setLease(
   actor: Actor,
   onWait: (waitMs: number) => void,
 ): Promise<Lease> {
-  const [{ waitMs, revision }] = (await database.transaction(CHANGE_LIMITS, async (query) => {
+  const [{ waitMs, revision }] = (await database.transaction(CHANGE_TIMEOUTS, async (query) => {
     await takeLock(query, actor);
     await setActor(query, actor.name);
     return query(`UPDATE rolegate_lease SET lease_ms = $1 RETURNING ${COLUMNS}, revision`, [leaseMs]);
@@ -33,7 +33,7 @@ export async function setLease(
     onWait(waitMs);
     await waitOutLease(waitMs);
     // Not if the lease has changed again meanwhile: instances may have been handed a long one since.
-    await database.transaction(CHANGE_LIMITS, async (query) => {
+    await database.transaction(CHANGE_TIMEOUTS, async (query) => {
       await takeLock(query, actor);
       await query('UPDATE rolegate_lease SET wait_ms = lease_ms WHERE revision = $1', [revision]);
     });

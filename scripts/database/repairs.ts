@@ -1,5 +1,5 @@
 // What a restore, or SQL, can leave wrong in Rolegate's own rows. `doctor` tells of each, and `migrate` mends it.
-import { SLOTS } from '../../shared/admin/changes/lock.ts';
+import { QUEUE_SLOTS } from '../../shared/admin/changes/lock.ts';
 import type { Query } from '../../shared/storage/driver.ts';
 
 export interface Repair {
@@ -33,7 +33,7 @@ const REPAIRS: readonly Repair[] = [
   {
     fault: 'rolegate_turns has no rows, so actors do not take turns',
     isNeeded: 'NOT EXISTS (SELECT FROM rolegate_turns)',
-    mend: `INSERT INTO rolegate_turns SELECT generate_series(0, ${SLOTS - 1})`,
+    mend: `INSERT INTO rolegate_turns SELECT generate_series(0, ${QUEUE_SLOTS - 1})`,
   },
   {
     fault: 'rolegate_lease has no row',

@@ -2,7 +2,7 @@
 
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { CHANGE_LIMITS, setActor } from '../../shared/admin/changes/lock.ts';
+import { CHANGE_TIMEOUTS, setActor } from '../../shared/admin/changes/lock.ts';
 import { messageOf } from '../../shared/errors.ts';
 import { lowerAscii } from '../../shared/identity/address.ts';
 import { printSubject } from '../../shared/identity/subject.ts';
@@ -46,7 +46,7 @@ export async function seedGrants(root: string, url: string, routes: FileOptions[
       await importGrants({ ...store, actor, notice: quiet }, file, { routes }).catch(failIn('grants.csv'));
       return;
     }
-    await database.transaction(CHANGE_LIMITS, async (query) => {
+    await database.transaction(CHANGE_TIMEOUTS, async (query) => {
       await setActor(query, ACTOR);
       await query(
         `INSERT INTO casbin (ptype, rule) SELECT 'g', jsonb_build_array(role || '@example.com', role) FROM unnest($1::text[]) role`,

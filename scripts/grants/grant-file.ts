@@ -2,7 +2,7 @@
 import { basename } from 'node:path/posix';
 import { RouteTable } from '../../shared/access/route-table.ts';
 import { EVERYWHERE } from '../../shared/access/scope.ts';
-import { requireFit } from '../../shared/admin/changes/grantable.ts';
+import { requireRoutedScope } from '../../shared/admin/changes/grantable.ts';
 import { fromCell, fromTextCell } from '../../shared/admin/lists/cells.ts';
 import { messageOf } from '../../shared/errors.ts';
 import { openText } from '../files/text.ts';
@@ -44,7 +44,7 @@ export async function openGrants(path: string, names: RoleNames, options: FileOp
   layoutOf(table.sample[0] ?? [], reading);
   if (scopePrefix !== undefined) parseScopePrefix(scopePrefix);
   if (scopePrefix !== undefined || role.some(isScoped)) await routesOf(reading);
-  if (scope !== EVERYWHERE) requireFit(await routesOf(reading), scope);
+  if (scope !== EVERYWHERE) requireRoutedScope(await routesOf(reading), scope);
   for (const text of role.flatMap((one) => names.split(one)))
     if (scope === EVERYWHERE) names.granted(text, undefined, reading.routes);
   if (table.titleLines > 0)

@@ -4,7 +4,7 @@ import type { Policy } from '../../shared/access/policy.ts';
 import type { RoleLimits } from '../../shared/access/role-limits.ts';
 import type { RouteTable } from '../../shared/access/route-table.ts';
 import { EVERYWHERE, joinRole, parseGrantedRole, parseScope, splitRole } from '../../shared/access/scope.ts';
-import { expiryWithin, requireFit, requireInPlace } from '../../shared/admin/changes/grantable.ts';
+import { expiryWithin, requireRoutedScope, requireScopeLimit } from '../../shared/admin/changes/grantable.ts';
 import { unknownRole } from '../../shared/admin/changes/unknown-role.ts';
 import { ROLE_SEPARATOR } from '../../shared/admin/lists/cells.ts';
 import { quote } from '../../shared/errors.ts';
@@ -58,10 +58,10 @@ export class RoleNames {
       throw new Error(`The row has two scopes, ${scope} and ${within}.`);
     const role = this.#find(written);
     if (role === undefined) throw unknownRole(written, [...this.#exact]);
-    requireInPlace(this.#limits.get(role), scope);
+    requireScopeLimit(this.#limits.get(role), scope);
     if (scope === undefined) return role;
     if (!routes) throw new Error('The routes are needed to check a scope.');
-    requireFit(routes, scope);
+    requireRoutedScope(routes, scope);
     return joinRole(parseGrantedRole(joinRole({ role, scope })));
   }
 

@@ -4,9 +4,9 @@ import { BLOCK } from '../../shared/access/block.ts';
 import type { Policy } from '../../shared/access/policy.ts';
 import type { Actor } from '../../shared/admin/changes/actor.ts';
 import type { RoleStore } from '../../shared/admin/changes/commit.ts';
-import { groupsNamed, requireRightName } from '../../shared/admin/changes/directory-facts.ts';
-import { hasLastingAdmin, keepingAnAdmin, lastAdmin } from '../../shared/admin/changes/last-admin.ts';
-import { GRANT_LIMITS, tooManyGrants } from '../../shared/admin/changes/limits.ts';
+import { groupsNamed, requireGroupName } from '../../shared/admin/changes/group-lookups.ts';
+import { hasPermanentAdmin, keepingAnAdmin, lastAdmin } from '../../shared/admin/changes/last-admin.ts';
+import { QUOTAS, tooManyGrants } from '../../shared/admin/changes/limits.ts';
 import { type Committed, setActor, takeLock } from '../../shared/admin/changes/lock.ts';
 import { REPLACE_TERMS } from '../../shared/admin/changes/write.ts';
 import type { Terms } from '../../shared/admin/input/terms.ts';
@@ -68,7 +68,7 @@ export async function planAhead(query: Query, policy: Policy): Promise<Planned> 
   const asPlanned = `(SELECT subject, role, expires_at FROM planned UNION ALL
     SELECT subject, role, expires_at FROM rolegate_grants g
     WHERE NOT EXISTS (SELECT FROM planned p WHERE p.subject = g.subject AND p.role = g.role))`;
-  if ((await hasLastingAdmin(query, policy)) && !(await hasLastingAdmin(query, policy, asPlanned)))
+  if ((await hasPermanentAdmin(query, policy)) && !(await hasPermanentAdmin(query, policy, asPlanned)))
     throw lastAdmin();
   return planned;
 }
@@ -129,7 +129,7 @@ async function refuseWrongNames(query: Query): Promise<void> {
   );
   if (!wrong) return;
   const groups = await groupsNamed(query, hasGroups ? [wrong.subject] : []);
-  requireRightName(wrong.subject, groups.get(wrong.subject));
+  requireGroupName(wrong.subject, groups.get(wrong.subject));
 }
 
 /** Only scopes can make that many, so a set without any is spared the count. `min` asks an index, where EXISTS would read the table. */
@@ -138,13 +138,13 @@ async function refuseTooMany(query: Query): Promise<void> {
     `SELECT email FROM (SELECT subject, min(email) AS email, count(*) AS added FROM planned WHERE NOT in_force AND role <> '${BLOCK}' GROUP BY subject) p
      WHERE (EXISTS (SELECT FROM planned WHERE strpos(role, '@/') > 0)
          OR (SELECT min(split_part(role, '@', 1)) FROM rolegate_grant_rows WHERE strpos(role, '@/') > 0) IS NOT NULL)
-       AND added + (SELECT count(DISTINCT role) FROM rolegate_grants g WHERE g.subject = p.subject AND role <> '${BLOCK}') > ${GRANT_LIMITS.most}
+       AND added + (SELECT count(DISTINCT role) FROM rolegate_grants g WHERE g.subject = p.subject AND role <> '${BLOCK}') > ${QUOTAS.forGlobalAdmins}
      LIMIT 1`,
   );
   if (over) throw tooManyGrants(over.email, 'global');
   const [crowded] = await query<{ email: string }>(
     `SELECT min(email) AS email FROM planned WHERE NOT in_force AND ${IS_GROUP}
-     HAVING count(*) > 0 AND count(*) + (SELECT count(*) FROM rolegate_grant_rows WHERE ${IS_GROUP}) > ${GRANT_LIMITS.most}`,
+     HAVING count(*) > 0 AND count(*) + (SELECT count(*) FROM rolegate_grant_rows WHERE ${IS_GROUP}) > ${QUOTAS.forGlobalAdmins}`,
   );
   if (crowded) throw tooManyGrants(crowded.email, 'global');
 }

@@ -5,7 +5,7 @@ import type { RoleLimit } from '../../shared/access/role-limits.ts';
 import { isParameter } from '../../shared/access/route.ts';
 import type { RouteTable } from '../../shared/access/route-table.ts';
 import type { PolicyFile, Rule } from '../../shared/access/rules.ts';
-import { requireFit } from '../../shared/admin/changes/grantable.ts';
+import { requireRoutedScope } from '../../shared/admin/changes/grantable.ts';
 import { messageOf } from '../../shared/errors.ts';
 import { BuildCache } from '../bundler/cache.ts';
 import {
@@ -110,7 +110,7 @@ function unpaired(
 function misplaced(limits: readonly (RoleLimit & Place)[], routes: RouteTable): Finding[] {
   return limits.flatMap((limit) => {
     try {
-      if (limit.scope !== undefined) requireFit(routes, limit.scope);
+      if (limit.scope !== undefined) requireRoutedScope(routes, limit.scope);
       return [];
     } catch (cause) {
       return [error(limit, messageOf(cause))];

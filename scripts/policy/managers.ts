@@ -2,7 +2,7 @@ import { patternMeetsRoute, segmentsMeet } from '../../shared/access/patterns.ts
 import type { Policy } from '../../shared/access/policy.ts';
 import { parseRoute } from '../../shared/access/route.ts';
 import { ANY, type Rule } from '../../shared/access/rules.ts';
-import { requireFit } from '../../shared/admin/changes/grantable.ts';
+import { requireRoutedScope } from '../../shared/admin/changes/grantable.ts';
 import { unknownRole } from '../../shared/admin/changes/unknown-role.ts';
 import { type Managed, readManages } from '../../shared/admin/manages/declaration.ts';
 import { messageOf } from '../../shared/errors.ts';
@@ -34,7 +34,7 @@ export function checkManagers(
 }
 
 function checkRoles({ scope, roles, creates }: Managed, policy: Policy): void {
-  requireFit(policy.routes, scope);
+  requireRoutedScope(policy.routes, scope);
   const own = scope.split('/');
   for (const role of roles) {
     if (!policy.roles.includes(role)) throw unknownRole(role, policy.roles);

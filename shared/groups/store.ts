@@ -1,7 +1,7 @@
 // From a whole reading of a group to its rows, in parts between which other changes pass.
 
 import type { Actor } from '../admin/changes/actor.ts';
-import { CHANGE_LIMITS, setActor, takeLockOnly } from '../admin/changes/lock.ts';
+import { CHANGE_TIMEOUTS, setActor, takeLockOnly } from '../admin/changes/lock.ts';
 import { subjectOf } from '../identity/address.ts';
 import type { Database } from '../storage/database.ts';
 import type { Query } from '../storage/driver.ts';
@@ -70,7 +70,7 @@ export async function store(
     const going = leavers.splice(0, PART_SIZE);
     const coming = joiners.splice(0, PART_SIZE - going.length);
     isLast = leavers.length + joiners.length === 0;
-    const waitMs = await database.transaction(CHANGE_LIMITS, async (query) => {
+    const waitMs = await database.transaction(CHANGE_TIMEOUTS, async (query) => {
       const lease = await takeLockOnly(query, actor);
       await setActor(query, actor.name);
       version = await advance(query, subject, version, reading.group.id);

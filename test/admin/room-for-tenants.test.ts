@@ -1,6 +1,6 @@
 // One tenant can neither use up an address's room nor hold the lock for long.
 import { expect, test } from 'vitest';
-import { BATCH_LIMITS, GRANT_LIMITS } from '../../shared/admin/changes/limits.ts';
+import { BATCH_LIMITS, QUOTAS } from '../../shared/admin/changes/limits.ts';
 import { writerOn } from '../support/changes.ts';
 import { rolegate } from '../support/cli.ts';
 import { connect, createDatabase, sqlAt } from '../support/database.ts';
@@ -32,7 +32,13 @@ const fill = ({ superUrl }, who, tenant, count) =>
 test("a tenant that has filled its room for an address leaves the others' and the global admin's", async () => {
   const { database, start } = await reuseWorld({ leaseMs: 0, grants: ADMINS });
   const [admin, ana, bo] = await sendersOn(database);
-  const { tenant, crowded, share, full, most } = GRANT_LIMITS;
+  const {
+    perTenant: tenant,
+    sharedThreshold: crowded,
+    perTenantAboveThreshold: share,
+    forTenants: full,
+    forGlobalAdmins: most,
+  } = QUOTAS;
   await fill(database, 'x', 'a', tenant - 1);
   expect(await ana(grant('x', note('a', 'y')), grant('x', note('a', 'z')))).toEqual({
     code: 'too_many_grants',

@@ -1,7 +1,7 @@
 // What a grant to a group gives, and who may make and see one.
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { accountIdOf } from '../../scripts/dev/issuer.ts';
-import { GRANT_LIMITS } from '../../shared/admin/changes/limits.ts';
+import { QUOTAS } from '../../shared/admin/changes/limits.ts';
 import { sqlAt, withUrl } from '../support/database.ts';
 import { linkGroups } from '../support/directory.ts';
 import { createWorld } from '../support/functions.ts';
@@ -272,7 +272,7 @@ describe('admins', () => {
 
 test('all groups share the room of one grantee, of which strangers get only a part', async () => {
   await world.database.sql(
-    `INSERT INTO casbin (ptype, rule) SELECT 'g', jsonb_build_array('${GROUP}', 'writer@${ORG}/docs/' || n) FROM generate_series(1, ${GRANT_LIMITS.tenant}) n`,
+    `INSERT INTO casbin (ptype, rule) SELECT 'g', jsonb_build_array('${GROUP}', 'writer@${ORG}/docs/' || n) FROM generate_series(1, ${QUOTAS.perTenant}) n`,
   );
   await world.change('admin', grant('bo', 'owner@/orgs/ab'), grant('out@other.example', 'owner@/orgs/ab'));
   expect([

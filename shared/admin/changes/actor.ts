@@ -4,7 +4,7 @@ import type { Question } from '../../access/question.ts';
 import { domainSubjectOf, NOBODY, subjectsOf } from '../../identity/subject.ts';
 
 /** A project's function that manages access, and the request to it. */
-export interface Via {
+export interface ManagingFunction {
   readonly name: string;
   readonly question: Question;
   /** Whether the caller was let in as the thing's owner. */
@@ -24,7 +24,7 @@ export interface Actor {
   /** As the wrapper knew it. The command has none, and is not judged: its right is the database's. */
   readonly principal?: Principal;
   /** With it, their right is that to call the function, and not that to use the role routes. */
-  readonly via?: Via | undefined;
+  readonly via?: ManagingFunction | undefined;
 }
 
 /** Their changes go first, and the limits that keep one tenant from harming another do not bind them. */
@@ -35,7 +35,7 @@ export function isGlobalAdmin({ principal }: { readonly principal?: Principal | 
 }
 
 /** Linked groups are the company's, as a token's `hd` tells. A stranger who has signed up must neither learn who is in one, nor use up their room. */
-export function isStrangerTo(
+export function isOutsideGroupDomain(
   group: string,
   { principal }: { readonly principal?: Principal | undefined },
 ): boolean {

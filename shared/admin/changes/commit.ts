@@ -11,13 +11,13 @@ import { type Actor, isGlobalAdmin } from './actor.ts';
 import { judge } from './judge.ts';
 import { keepingHolders } from './keepers.ts';
 import { keepingAnAdmin, lastAdmin, mayEndAnAdmin } from './last-admin.ts';
-import { Ledger } from './ledger.ts';
-import { CHANGE_LIMITS, type Committed, takeLock } from './lock.ts';
+import { CHANGE_TIMEOUTS, type Committed, takeLock } from './lock.ts';
 import { type Planned, plan } from './plan.ts';
+import { type Call, ChangeQueue } from './queue.ts';
 import { listableScopes, withRemaining } from './remaining.ts';
 import type { Change } from './request.ts';
 import type { RoleChange } from './result.ts';
-import { type Call, Turns } from './turns.ts';
+import { WorkingCopy } from './working-copy.ts';
 import { write } from './write.ts';
 
 export interface RoleStore {
@@ -26,7 +26,7 @@ export interface RoleStore {
   readonly settings?: { readonly pinsAccounts: boolean };
 }
 
-const queues = new WeakMap<RoleStore, Turns>();
+const queues = new WeakMap<RoleStore, ChangeQueue>();
 
 /** Commits the changes in their order, all or none. An error names its change. The caller then waits out the lease. */
 export async function commitChanges(
@@ -38,13 +38,13 @@ export async function commitChanges(
   if (principal)
     for (const [index, change] of changes.entries()) atIndex(index, () => judge(principal, via, change));
   const listable = listableScopes(actor, changes);
-  const turns = queues.get(store) ?? new Turns(store.database.size, (calls) => commit(store, calls));
-  queues.set(store, turns);
+  const queue = queues.get(store) ?? new ChangeQueue(store.database.size, (calls) => commit(store, calls));
+  queues.set(store, queue);
 
   // A large clear takes a turn for each part.
   for (let removed = 0; ; ) {
     const committed = await new Promise<Committed<RoleChange[]>>((resolve, reject) =>
-      turns.add({ actor, changes, listable, resolve, reject }),
+      queue.add({ actor, changes, listable, resolve, reject }),
     );
     const [first] = committed.result;
     if (first?.removed === undefined || changes.length > 1) return committed;
@@ -56,7 +56,7 @@ export async function commitChanges(
 /** One call, or several of one change each, in one transaction. Nobody hears of it before the commit. */
 async function commit(store: RoleStore, calls: readonly Call[]): Promise<void> {
   try {
-    const settle = await store.database.transaction(CHANGE_LIMITS, (query) => change(query, store, calls));
+    const settle = await store.database.transaction(CHANGE_TIMEOUTS, (query) => change(query, store, calls));
     settle();
   } catch (error) {
     // It may be one call's fault, and must then fail no other.
@@ -78,13 +78,13 @@ async function change(query: Query, store: RoleStore, calls: readonly Call[]): P
   );
   const { policy } = principalOf(NOBODY);
   const asked = calls.flatMap(({ changes }) => changes);
-  const ledger = await Ledger.read(query, policy, asked, asked.length > 1 && !isGlobalAdmin(actor));
+  const copy = await WorkingCopy.read(query, policy, asked, asked.length > 1 && !isGlobalAdmin(actor));
 
   const accepted: (Call & { planned: Planned[] })[] = [];
   const refused: [Call, unknown][] = [];
   for (const call of calls) {
     const { principal, via } = call.actor;
-    const planning = { ledger, policy, principal: principal && principalOf(principal.person), via };
+    const planning = { copy, policy, principal: principal && principalOf(principal.person), via };
     try {
       accepted.push({
         ...call,
@@ -98,13 +98,13 @@ async function change(query: Query, store: RoleStore, calls: readonly Call[]): P
 
   const planned = accepted.flatMap((call) => call.planned);
   const writeAll = (): Promise<void> =>
-    keepingHolders(query, planned, () => write(query, accepted, ledger.mayWriteSets));
+    keepingHolders(query, planned, () => write(query, accepted, copy.mayWriteSets));
   const doubtful = planned.findLastIndex(({ steps }) => steps.some((step) => mayEndAnAdmin(policy, step)));
   const callers = accepted.flatMap(({ actor }) => actor.principal?.person ?? []);
   if (doubtful < 0) await writeAll();
   else await keepingAnAdmin(query, policy, writeAll, new ItemError(doubtful, lastAdmin()), callers);
 
-  const results = await withRemaining(query, accepted, ledger.hasGroups);
+  const results = await withRemaining(query, accepted, copy.hasGroups);
   return () => {
     for (const [index, { resolve }] of accepted.entries()) resolve({ result: results[index] ?? [], waitMs });
     for (const [{ reject }, error] of refused) reject(error);

@@ -9,7 +9,7 @@ import { badRequest } from '../../errors.ts';
 /** "In one hour", by a clock that runs a little ahead, is still an hour. */
 const SKEW_MS = 5000;
 
-export function requireFit(routes: RouteTable, scope: string): void {
+export function requireRoutedScope(routes: RouteTable, scope: string): void {
   if (routes.fits(scope)) return;
   const given = scope.split('/');
   const edits = (form: string): number => {
@@ -24,7 +24,7 @@ export function requireFit(routes: RouteTable, scope: string): void {
   throw invalidScope(scope, `no route of the project has a parameter where it ends${hint}`);
 }
 
-export function requireInPlace(limit: RoleLimit | undefined, scope: string | undefined): void {
+export function requireScopeLimit(limit: RoleLimit | undefined, scope: string | undefined): void {
   if (!limit || fitsScopeLimit(limit, scope)) return;
   throw badRequest('invalid_scope', `The role ${limit.role} is given only at a scope like ${limit.scope}.`);
 }

@@ -15,7 +15,7 @@ import { grantsAt, type Principal, rolesOf } from '../../access/principal.ts';
 import { prefixesOf } from '../../access/route-table.ts';
 import { EVERYWHERE, joinRole, splitRole } from '../../access/scope.ts';
 import { domainSubjectOf, kindOf } from '../../identity/subject.ts';
-import type { Via } from './actor.ts';
+import type { ManagingFunction } from './actor.ts';
 import type {
   Change,
   ClearChange,
@@ -35,7 +35,12 @@ export interface Found {
 }
 
 /** Throws a 403 unless someone of this principal may make the change. */
-export function judge(principal: Principal, via: Via | undefined, change: Change, found?: Found): void {
+export function judge(
+  principal: Principal,
+  via: ManagingFunction | undefined,
+  change: Change,
+  found?: Found,
+): void {
   refuseBlocked(principal);
   if (via) judgeHandler(principal, via, change, found);
   else if (change.action === 'revoke-all') judgeRevokeAll(principal, change, found);
@@ -59,7 +64,7 @@ export function judge(principal: Principal, via: Via | undefined, change: Change
 /** Whether a grant from above the scope is enough for their right to take the step. */
 export function actsFromAbove(
   principal: Principal,
-  via: Via | undefined,
+  via: ManagingFunction | undefined,
   { email, role }: Step,
   scope: string,
 ): boolean {
@@ -71,13 +76,18 @@ export function actsFromAbove(
 }
 
 /** The function's declaration has bounded the change. The caller must still be allowed the request. */
-function judgeHandler(principal: Principal, via: Via, change: Change, found: Found | undefined): void {
+function judgeHandler(
+  principal: Principal,
+  via: ManagingFunction,
+  change: Change,
+  found: Found | undefined,
+): void {
   if (!permitFor(principal, via)) throw refusal(decide(principal, via.question), via.question);
   if (change.action !== 'grant' || !found || endOf(change) <= (found.end ?? -Infinity)) return;
   if (!permitFor(justBefore(endOf(change), principal), via)) refuseOutlasting(principal, change);
 }
 
-function permitFor(principal: Principal, { question, isOwner }: Via): Permit | undefined {
+function permitFor(principal: Principal, { question, isOwner }: ManagingFunction): Permit | undefined {
   const { permit, ifOwner } = decide(principal, question);
   return permit ?? (isOwner ? ifOwner : undefined);
 }

@@ -5,12 +5,16 @@ import { fitsScopeLimit } from '../../access/role-limits.ts';
 import { splitRole } from '../../access/scope.ts';
 import { HttpError, ItemError } from '../../errors.ts';
 import type { Query } from '../../storage/driver.ts';
-import type { Via } from './actor.ts';
+import type { ManagingFunction } from './actor.ts';
 import { actsFromAbove } from './judge.ts';
 import type { Step } from './write.ts';
 
 /** Whether the step could take the last one, and is bound not to. The command has no principal, and is above every scope. */
-export function mayEndAKeeper(principal: Principal | undefined, via: Via | undefined, step: Step): boolean {
+export function mayEndAKeeper(
+  principal: Principal | undefined,
+  via: ManagingFunction | undefined,
+  step: Step,
+): boolean {
   const { role, scope } = splitRole(step.role);
   const limit = principal?.policy.limits.get(role);
   const isLoss =

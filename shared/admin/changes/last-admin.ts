@@ -16,9 +16,9 @@ export async function keepingAnAdmin<T>(
   refusal = lastAdmin(),
   callers: readonly Person[] = [],
 ): Promise<T> {
-  const hadAdmin = await hasLastingAdmin(query, policy);
+  const hadAdmin = await hasPermanentAdmin(query, policy);
   const result = await write();
-  if (hadAdmin && !(await hasLastingAdmin(query, policy, undefined, callers))) throw refusal;
+  if (hadAdmin && !(await hasPermanentAdmin(query, policy, undefined, callers))) throw refusal;
   return result;
 }
 
@@ -37,7 +37,7 @@ export function adminRoles(policy: Policy): string[] {
 }
 
 /** One who is blocked, for however long and under whichever address, does not count. `grants` is SQL for a table of subject, role and expires_at. */
-export async function hasLastingAdmin(
+export async function hasPermanentAdmin(
   query: Query,
   policy: Policy,
   grants = 'rolegate_grants',

@@ -7,15 +7,15 @@ import { kindOf } from '../../identity/subject.ts';
 export const MAX_CHANGES = 200;
 
 /** Scoped grants for one address or domain, and for all groups together. Between them these bound what an instance reads for one caller. */
-export const GRANT_LIMITS = {
+export const QUOTAS = {
   /** In one tenant. Once groups have so many in all, a stranger to them adds no more. */
-  tenant: 10_000,
+  perTenant: 10_000,
   /** Once it has so many in all, only `share` in one tenant. */
-  crowded: 20_000,
-  share: 10,
+  sharedThreshold: 20_000,
+  perTenantAboveThreshold: 10,
   /** Beyond this, only a global admin adds more. */
-  full: 30_000,
-  most: 40_000,
+  forTenants: 30_000,
+  forGlobalAdmins: 40_000,
 };
 
 /** For a batch that is not a global admin's: the grants of all whom it gives scoped ones, and those that it lists to remove them. */
@@ -28,8 +28,14 @@ export const SCOPE_ROWS = { clear: 10_000, create: 100 };
 type Right = 'global' | 'tenant' | 'stranger';
 
 /** `inTenant` is asked for only where it matters. */
-export function hasRoom(right: Right, inAll: number, inTenant: () => number): boolean {
-  const { tenant, crowded, share, full, most } = GRANT_LIMITS;
+export function isWithinQuota(right: Right, inAll: number, inTenant: () => number): boolean {
+  const {
+    perTenant: tenant,
+    sharedThreshold: crowded,
+    perTenantAboveThreshold: share,
+    forTenants: full,
+    forGlobalAdmins: most,
+  } = QUOTAS;
   if (right !== 'tenant') return inAll < (right === 'global' ? most : tenant);
   return inAll < tenant || (inAll < full && inTenant() < (inAll < crowded ? tenant : share));
 }
@@ -41,7 +47,9 @@ export function tooManyGrants(email: string, right: Right): HttpError {
       ? "Ask a global admin, or someone at the group's domain."
       : 'Grant a wider scope in their place.';
   const fact =
-    right === 'global' ? `would have more than ${GRANT_LIMITS.most} grants` : 'can have no more grants here';
+    right === 'global'
+      ? `would have more than ${QUOTAS.forGlobalAdmins} grants`
+      : 'can have no more grants here';
   return new HttpError(
     409,
     'too_many_grants',

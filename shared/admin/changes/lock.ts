@@ -7,9 +7,9 @@ import { takeLocks } from '../../storage/locks.ts';
 import { type Actor, isGlobalAdmin } from './actor.ts';
 
 /** A role change may have to queue behind an import. */
-export const CHANGE_LIMITS: TransactionLimits = { statementMs: 20_000, idleMs: 5000 };
+export const CHANGE_TIMEOUTS: TransactionLimits = { statementMs: 20_000, idleMs: 5000 };
 /** As many as rolegate_turns has rows. */
-export const SLOTS = 1024;
+export const QUEUE_SLOTS = 1024;
 
 export interface Committed<T> {
   readonly result: T;
@@ -33,7 +33,7 @@ export function takeLockOnly(query: Query, actor: Actor): Promise<number> {
 }
 
 async function takeTurn(query: Query, actor: Actor, goesFirst: boolean, sweep: string): Promise<number> {
-  const slot = createHash('sha256').update(actor.name).digest().readUInt32BE() % SLOTS;
+  const slot = createHash('sha256').update(actor.name).digest().readUInt32BE() % QUEUE_SLOTS;
   const rows = await takeLocks(
     query,
     `SET LOCAL rolegate.turn = ${slot}; SET LOCAL rolegate.goes_first = ${goesFirst ? 'on' : 'off'};

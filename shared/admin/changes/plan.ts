@@ -1,4 +1,4 @@
-// What each change comes to, worked out in memory and in order. Each is judged before it alters the ledger.
+// What each change comes to, worked out in memory and in order. Each is judged before it alters the copy.
 
 import type { Policy } from '../../access/policy.ts';
 import type { Principal } from '../../access/principal.ts';
@@ -6,13 +6,12 @@ import { EVERYWHERE, normalizeRole, parseGrantedRole, splitRole } from '../../ac
 import { badRequest, HttpError } from '../../errors.ts';
 import { kindOf } from '../../identity/subject.ts';
 import { freshStartOf } from '../lists/audit.ts';
-import { isGlobalAdmin, isStrangerTo, type Via } from './actor.ts';
-import { requireRightName } from './directory-facts.ts';
-import { expiryWithin, requireFit, requireInPlace } from './grantable.ts';
+import { isGlobalAdmin, isOutsideGroupDomain, type ManagingFunction } from './actor.ts';
+import { expiryWithin, requireRoutedScope, requireScopeLimit } from './grantable.ts';
+import { requireGroupName } from './group-lookups.ts';
 import { type Found, judge } from './judge.ts';
 import { mayEndAKeeper } from './keepers.ts';
-import type { Ledger } from './ledger.ts';
-import { hasRoom, tooManyGrants } from './limits.ts';
+import { isWithinQuota, tooManyGrants } from './limits.ts';
 import type {
   Change,
   ClearChange,
@@ -23,15 +22,16 @@ import type {
   UnpinChange,
 } from './request.ts';
 import type { RoleChange } from './result.ts';
-import { refuseNearMiss, unknownRole } from './unknown-role.ts';
+import { refuseTypo, unknownRole } from './unknown-role.ts';
+import type { WorkingCopy } from './working-copy.ts';
 import type { Step } from './write.ts';
 
 export interface Planning {
-  readonly ledger: Ledger;
+  readonly copy: WorkingCopy;
   readonly policy: Policy;
   /** From before the first change, so that one change cannot pave the way for the next. Undefined for the command. */
   readonly principal: Principal | undefined;
-  readonly via: Via | undefined;
+  readonly via: ManagingFunction | undefined;
 }
 
 interface Outcome {
@@ -63,7 +63,7 @@ function outcomeOf(planning: Planning, change: Change): Outcome {
 
 /** Adds a grant or a block, or replaces the terms of one that exists. Without a new reason, the old one stays. */
 function planGrant(planning: Planning, asked: GrantChange): Outcome {
-  const { ledger, policy } = planning;
+  const { copy, policy } = planning;
   const { subject, email, role } = asked;
   const isBlock = asked.action === 'block';
   const { role: bare, scope } = isBlock ? { role, scope: undefined } : parseGrantedRole(role);
@@ -71,22 +71,22 @@ function planGrant(planning: Planning, asked: GrantChange): Outcome {
     judgeFound(planning, asked, {});
     throw unknownRole(bare, policy.roles);
   }
-  const stored = ledger.get(subject, role);
+  const stored = copy.get(subject, role);
   const current = stored?.hasEnded ? undefined : stored;
   const end = current && (current.expiresAt?.getTime() ?? Infinity);
   const limit = policy.limits.get(bare);
-  requireInPlace(limit, scope);
+  requireScopeLimit(limit, scope);
   const expiresAt =
-    asked.keepExpiry && current ? current.expiresAt : expiryWithin(limit, asked.expiresAt, ledger.now);
+    asked.keepExpiry && current ? current.expiresAt : expiryWithin(limit, asked.expiresAt, copy.now);
   const reason = asked.reason ?? current?.reason ?? null;
   judgeFound(
     planning,
     { ...asked, expiresAt },
-    { end, roles: isBlock && current ? ledger.rolesBehind(subject) : [] },
+    { end, roles: isBlock && current ? copy.rolesBehind(subject) : [] },
   );
   if (asked.onlyIfHeld && !current)
     throw new HttpError(409, 'not_held', `${email} no longer has the role ${role}.`);
-  if (asked.expiresAt && asked.expiresAt.getTime() <= ledger.now)
+  if (asked.expiresAt && asked.expiresAt.getTime() <= copy.now)
     throw badRequest('expiry_in_past', `The expiry, ${asked.expiresAt.toISOString()}, has passed.`);
   const isSameEnd = end === (expiresAt?.getTime() ?? Infinity);
   const isLonger = end !== undefined && end > (expiresAt?.getTime() ?? Infinity);
@@ -94,21 +94,21 @@ function planGrant(planning: Planning, asked: GrantChange): Outcome {
     limit?.longestMs === undefined ? {} : { expiresAt: ends };
   if (current && ((asked.neverShorten && isLonger) || (isSameEnd && reason === current.reason)))
     return { result: { email, role, changed: false, ...told(current.expiresAt) }, steps: [] };
-  if (!current && !isBlock) requireRightName(subject, ledger.named.get(subject));
+  if (!current && !isBlock) requireGroupName(subject, copy.named.get(subject));
   if (!current && scope !== undefined) {
-    requireFit(policy.routes, scope);
+    requireRoutedScope(policy.routes, scope);
     const isGlobal = isGlobalAdmin(planning);
     const right = isGlobal
       ? 'global'
-      : kindOf(subject) === 'group' && isStrangerTo(subject, planning)
+      : kindOf(subject) === 'group' && isOutsideGroupDomain(subject, planning)
         ? 'stranger'
         : 'tenant';
-    if (!hasRoom(right, ledger.count(subject), () => ledger.count(subject, scope)))
+    if (!isWithinQuota(right, copy.count(subject), () => copy.count(subject, scope)))
       throw tooManyGrants(email, right);
   }
 
   const spellings = stored?.spellings ?? [email];
-  ledger.set(subject, role, { spellings, expiresAt, reason, hasEnded: false });
+  copy.set(subject, role, { spellings, expiresAt, reason, hasEnded: false });
   return {
     result: {
       email,
@@ -125,43 +125,39 @@ function planGrant(planning: Planning, asked: GrantChange): Outcome {
 
 /** Removes every spelling of a grant or a block. */
 function planRevoke(planning: Planning, change: RevokeChange): Outcome {
-  const { ledger, policy } = planning;
+  const { copy, policy } = planning;
   const { subject, email } = change;
   const role = normalizeRole(change.role);
-  const held = [...new Set([role, change.role])].filter((one) => ledger.get(subject, one));
+  const held = [...new Set([role, change.role])].filter((one) => copy.get(subject, one));
   const changed = held.length > 0;
   const isBlock = change.action === 'unblock';
-  judgeFound(
-    planning,
-    change,
-    isBlock && changed ? { end: Infinity, roles: ledger.rolesBehind(subject) } : {},
-  );
-  if (!changed) refuseOtherName(ledger, subject);
+  judgeFound(planning, change, isBlock && changed ? { end: Infinity, roles: copy.rolesBehind(subject) } : {});
+  if (!changed) refuseOtherName(copy, subject);
   // Neither a malformed scope nor a misspelt role may pass for a revoke.
   if (!changed && !isBlock && !policy.roles.includes(parseGrantedRole(role).role))
-    refuseNearMiss(role, ledger.rolesAt(subject, splitRole(role).scope ?? EVERYWHERE));
-  return { result: { email, role, changed }, steps: remove(ledger, change, held) };
+    refuseTypo(role, copy.rolesAt(subject, splitRole(role).scope ?? EVERYWHERE));
+  return { result: { email, role, changed }, steps: remove(copy, change, held) };
 }
 
 /** Removes a subject's grants at and below a scope. */
 function planRevokeAll(planning: Planning, change: RevokeAllChange): Outcome {
   const { subject, email, scope } = change;
-  const revoked = planning.ledger
+  const revoked = planning.copy
     .rolesAt(subject, scope)
     .filter((one) => change.roles?.includes(splitRole(one).role) ?? true);
   judgeFound(planning, change, { roles: revoked.map((role) => asJudged(role, scope)) });
-  if (revoked.length === 0) refuseOtherName(planning.ledger, subject);
+  if (revoked.length === 0) refuseOtherName(planning.copy, subject);
   return {
     result: { email, role: null, changed: revoked.length > 0, revoked },
-    steps: remove(planning.ledger, change, revoked),
+    steps: remove(planning.copy, change, revoked),
   };
 }
 
 /** Removes everyone's grants at and below a scope, or as many as were read. Ended ones go too, or a successor would see them expire. */
 function planClear(planning: Planning, change: ClearChange): Outcome {
-  const { ledger, principal } = planning;
+  const { copy, principal } = planning;
   const { scope, reason } = change;
-  const { held, isPartial } = ledger.heldAt(scope);
+  const { held, isPartial } = copy.heldAt(scope);
   const roles = new Set(held.flatMap(({ role, hasEnded }) => (hasEnded ? [] : role)));
   judgeFound(planning, change, { roles: [...roles].map((role) => asJudged(role, scope)) });
   // The caller's own come last, so that they may go on, also after a failure.
@@ -171,7 +167,7 @@ function planClear(planning: Planning, change: ClearChange): Outcome {
   const staying = held.findLast(({ hasEnded }) => !hasEnded);
   const going = isPartial ? held.filter((one) => !isOwn(one) && one !== staying) : held;
   const removed = going.filter(({ hasEnded }) => !hasEnded).length;
-  const steps = going.flatMap(({ subject, role }) => remove(ledger, { subject, reason }, [role]));
+  const steps = going.flatMap(({ subject, role }) => remove(copy, { subject, reason }, [role]));
   return {
     result: { email: '', role: null, changed: removed > 0, removed, ...(isPartial && { isPartial }) },
     steps: isPartial ? steps : [...steps, freshStart('clear', scope, reason)],
@@ -179,14 +175,14 @@ function planClear(planning: Planning, change: ClearChange): Outcome {
 }
 
 function planUnpin(planning: Planning, change: UnpinChange): Outcome {
-  const { ledger } = planning;
+  const { copy } = planning;
   const { subject, email, reason } = change;
   judgeFound(
     planning,
     change,
-    ledger.pinned.has(subject) ? { end: Infinity, roles: ledger.rolesBehind(subject) } : {},
+    copy.pinned.has(subject) ? { end: Infinity, roles: copy.rolesBehind(subject) } : {},
   );
-  const changed = ledger.pinned.delete(subject);
+  const changed = copy.pinned.delete(subject);
   return {
     result: { email, role: null, changed },
     steps: changed ? [{ action: 'unpin', subject, email, role: '', expiresAt: null, reason }] : [],
@@ -194,20 +190,20 @@ function planUnpin(planning: Planning, change: UnpinChange): Outcome {
 }
 
 function planCreate(planning: Planning, change: CreateChange): Outcome {
-  const { ledger, policy } = planning;
+  const { copy, policy } = planning;
   const { scope, first } = change;
   judgeFound(planning, change, {});
-  const { held, isPartial } = ledger.heldAt(scope);
+  const { held, isPartial } = copy.heldAt(scope);
   if (isPartial || held.some(({ hasEnded }) => !hasEnded) || policy.routes.reserves(scope))
     throw new HttpError(409, 'scope_in_use', `${scope} is in use.`);
-  const ended = held.flatMap(({ subject, role }) => remove(ledger, { subject, reason: null }, [role]));
+  const ended = held.flatMap(({ subject, role }) => remove(copy, { subject, reason: null }, [role]));
   const { result, steps } = planGrant(planning, first);
   return { result, steps: [...ended, freshStart('create', scope, null), ...steps] };
 }
 
 /** A revoke that misses a renamed group must not pass for one. */
-function refuseOtherName({ named }: Ledger, subject: string): void {
-  if (kindOf(subject) === 'group' && named.has(subject)) requireRightName(subject, named.get(subject));
+function refuseOtherName({ named }: WorkingCopy, subject: string): void {
+  if (kindOf(subject) === 'group' && named.has(subject)) requireGroupName(subject, named.get(subject));
 }
 
 function freshStart(action: 'create' | 'clear', scope: string, reason: string | null): Step {
@@ -215,13 +211,13 @@ function freshStart(action: 'create' | 'clear', scope: string, reason: string | 
 }
 
 function remove(
-  ledger: Ledger,
+  copy: WorkingCopy,
   { subject, reason }: Pick<Step, 'subject' | 'reason'>,
   roles: readonly string[],
 ): Step[] {
   return roles.flatMap((role) => {
-    const { spellings = [], expiresAt = null } = ledger.get(subject, role) ?? {};
-    ledger.set(subject, role, undefined);
+    const { spellings = [], expiresAt = null } = copy.get(subject, role) ?? {};
+    copy.set(subject, role, undefined);
     return spellings.map((email) => ({ action: 'revoke', subject, email, role, expiresAt, reason }));
   });
 }

@@ -6,15 +6,15 @@ import { EVERYWHERE, normalizeRole, splitRole, widest } from '../../access/scope
 import { domainOf } from '../../identity/address.ts';
 import { kindOf, personOf, subjectsOf } from '../../identity/subject.ts';
 import type { Query } from '../../storage/driver.ts';
-import { type Actor, isStrangerTo } from './actor.ts';
-import { groupsOf } from './directory-facts.ts';
+import { type Actor, isOutsideGroupDomain } from './actor.ts';
+import { groupsOf } from './group-lookups.ts';
 import type { Change, RevokeAllChange, RevokeChange } from './request.ts';
-import type { Remaining, Rest, RoleChange } from './result.ts';
+import type { Remaining, RemainingAccess, RoleChange } from './result.ts';
 
 /** For the address, as many for its domain, and as many for its groups together. */
 export const MAX_REMAINING = 100;
 /** For one call: its revokes times its caller's scopes. The scope that a revoke is in comes on top. */
-const MOST_LOOK_UPS = 10_000;
+const MAX_LOOK_UPS = 10_000;
 
 interface PlannedCall {
   readonly actor: Actor;
@@ -40,7 +40,7 @@ export async function withRemaining(
   const revoked = calls.flatMap(({ changes }) => changes.filter(isRevoke).map(({ subject }) => subject));
   const groups = await groupsOf(query, hasGroups ? revoked : []);
   const viewOf = ({ listable }: PlannedCall): string => listable.join(' ');
-  const views = new Map<string, Map<string, Rest>>();
+  const views = new Map<string, Map<string, RemainingAccess>>();
   for (const call of calls) {
     if (views.has(viewOf(call))) continue;
     const revokes = calls
@@ -66,7 +66,9 @@ export async function withRemaining(
 /** To name a group tells that someone is in it. */
 function mayHearOf({ actor, listable }: PlannedCall, change: Change, grantee: string): boolean {
   if (kindOf(grantee) !== 'group' || ('subject' in change && change.subject === grantee)) return true;
-  return listable.includes(EVERYWHERE) || actor.via?.hasGroups === true || !isStrangerTo(grantee, actor);
+  return (
+    listable.includes(EVERYWHERE) || actor.via?.hasGroups === true || !isOutsideGroupDomain(grantee, actor)
+  );
 }
 
 function isRevoke(change: Change): change is RevokeChange | RevokeAllChange {
@@ -79,13 +81,13 @@ async function remainingFor(
   revokes: readonly (RevokeChange | RevokeAllChange)[],
   { listable, actor: { via } }: PlannedCall,
   groups: ReadonlyMap<string, readonly string[]>,
-): Promise<Map<string, Rest>> {
+): Promise<Map<string, RemainingAccess>> {
   if (revokes.length === 0) return new Map();
   const withDomain = (subject: string): string[] =>
     kindOf(subject) === 'group' ? [subject] : [...new Set(subjectsOf(personOf(subject, domainOf(subject))))];
   const inGroups = (subject: string): readonly string[] => groups.get(subject) ?? [];
   const asking = revokes.length + new Set(revokes.flatMap(({ subject }) => inGroups(subject))).size;
-  const [all, some] = [new Set(listable), listable.slice(0, MOST_LOOK_UPS / asking)];
+  const [all, some] = [new Set(listable), listable.slice(0, MAX_LOOK_UPS / asking)];
   const wanted = new Map<string, string[]>();
   for (const one of revokes) {
     const { scope = '' } = 'scope' in one ? one : splitRole(normalizeRole(one.role));
@@ -107,7 +109,7 @@ async function remainingFor(
   const held = new Map<string, Remaining[]>();
   for (const { asked, ...one } of rows) if (!held.get(asked)?.push(one)) held.set(asked, [one]);
   const heldBy = (subject: string): Remaining[] => held.get(subject) ?? [];
-  const restOf = (all: readonly Remaining[]): Rest => ({
+  const restOf = (all: readonly Remaining[]): RemainingAccess => ({
     remaining: all.filter(({ role }) => role !== BLOCK),
     ...(all.some(({ role }) => role === BLOCK) && { blocked: true }),
   });

@@ -101,7 +101,7 @@ export function toClear(scope: string, reason: string | null): ClearChange {
 }
 
 /** The change as far as it is about one grantee. */
-export function ofOneGrantee(change: Change): Exclude<Change, ClearChange | CreateChange>[] {
+export function granteeChanges(change: Change): Exclude<Change, ClearChange | CreateChange>[] {
   return change.action === 'clear' ? [] : [change.action === 'create' ? change.first : change];
 }
 

@@ -3,14 +3,14 @@ export interface Remaining {
   readonly role: string;
 }
 
-export interface Rest {
+export interface RemainingAccess {
   readonly remaining: readonly Remaining[];
   /** Set where a block keeps them out all the same. */
   readonly blocked?: true;
 }
 
 /** A revoke's has the rest: what still gives the person access, once all the changes are made. */
-export interface RoleChange extends Partial<Rest> {
+export interface RoleChange extends Partial<RemainingAccess> {
   /** Empty for `clear`. */
   readonly email: string;
   /** Null for `revoke-all`, `clear` and `unpin`. */

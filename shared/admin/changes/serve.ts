@@ -2,7 +2,7 @@ import { ItemError } from '../../errors.ts';
 import type { Context } from '../../http/admission/context.ts';
 import type { Internals } from '../../http/instance/services.ts';
 import { requestFields } from '../../http/request-log.ts';
-import type { Via } from './actor.ts';
+import type { ManagingFunction } from './actor.ts';
 import { commitChanges } from './commit.ts';
 import { waitOutLease } from './lock.ts';
 import type { Change } from './request.ts';
@@ -26,7 +26,7 @@ export async function serveChanges(
   { req, res }: Exchange,
   { services, identity, principal }: Internals,
   changes: readonly Change[],
-  via?: Via,
+  via?: ManagingFunction,
 ): Promise<RoleChange[]> {
   const fields = requestFields(req, services);
   const onWait = (text: string): void => services.log('warning', text, { ...fields, event: 'waiting' });

@@ -9,7 +9,7 @@ export function unknownRole(role: string, roles: readonly string[]): HttpError {
 }
 
 /** Such a role can be revoked. This throws where it looks like a slip for one that is `held`. */
-export function refuseNearMiss(asked: string, held: readonly string[]): void {
+export function refuseTypo(asked: string, held: readonly string[]): void {
   const { role: typed, scope } = splitRole(asked);
   const fold = (text: string): string => text.normalize('NFKC').trim().toLowerCase();
   const meant = held.find((one) => {

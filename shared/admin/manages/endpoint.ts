@@ -7,8 +7,8 @@ import { Database } from '../../storage/database.ts';
 import { serveChanges } from '../changes/serve.ts';
 import { accessFor } from './access.ts';
 import { readManages, writes } from './declaration.ts';
-import { withEveryCallDone } from './forgotten.ts';
 import { listAt } from './list.ts';
+import { awaitingEveryCall } from './pending-calls.ts';
 
 /** Shorter than the default lease, so that the connection is gone before the answer, after which an instance may sleep. */
 const WRITER_IDLE_MS = 700;
@@ -36,7 +36,7 @@ export function managing(endpoint: Endpoint): Endpoint {
       make: (changes) => serveChanges(context, internals, changes, via),
       list: (asked) => listAt(services.database.query, principal.policy, scope, asked),
     });
-    return withEveryCallDone(access, (watched) => handler({ ...context, access: watched }));
+    return awaitingEveryCall(access, (watched) => handler({ ...context, access: watched }));
   };
 
   return {

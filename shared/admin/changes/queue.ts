@@ -3,13 +3,13 @@
 import { Unavailable } from '../../errors.ts';
 import { isAddress } from '../../identity/address.ts';
 import { type Actor, isGlobalAdmin, subjectsBehind } from './actor.ts';
-import { CHANGE_LIMITS, type Committed } from './lock.ts';
-import { type Change, ofOneGrantee } from './request.ts';
+import { CHANGE_TIMEOUTS, type Committed } from './lock.ts';
+import { type Change, granteeChanges } from './request.ts';
 import type { RoleChange } from './result.ts';
 
-const MOST_TOGETHER = 32;
+const MAX_JOINED_CALLS = 32;
 /** About 500 grants. Those of each actor are read under the lock. */
-const MOST_ACTOR_BYTES = 120_000;
+const MAX_JOINED_ACTOR_BYTES = 120_000;
 
 /** One request's changes. */
 export interface Call {
@@ -25,7 +25,7 @@ export interface Call {
 type Line = Map<string, Map<Call, NodeJS.Timeout>>;
 
 /** Global admins go first, and each actor has one call served in turn. Small calls that follow each other are served together. */
-export class Turns {
+export class ChangeQueue {
   readonly #admins: Line = new Map();
   readonly #others: Line = new Map();
   readonly #serve: (calls: readonly Call[]) => Promise<void>;
@@ -42,7 +42,7 @@ export class Turns {
     const timer = setTimeout(() => {
       leave(line, call);
       call.reject(new Unavailable('database_unavailable', 'A role change waited too long behind others.'));
-    }, CHANGE_LIMITS.statementMs);
+    }, CHANGE_TIMEOUTS.statementMs);
     line.set(call.actor.name, (line.get(call.actor.name) ?? new Map()).set(call, timer));
     void this.#work();
   }
@@ -80,22 +80,23 @@ function leave(line: Line, call: Call): void {
 function mayJoin(together: readonly Call[], call: Call): boolean {
   const concerned = [
     ...subjectsBehind(call.actor),
-    ...call.changes.flatMap(ofOneGrantee).map(({ subject }) => subject),
+    ...call.changes.flatMap(granteeChanges).map(({ subject }) => subject),
   ];
   return (
-    together.length < MOST_TOGETHER &&
+    together.length < MAX_JOINED_CALLS &&
     [call, ...together].every(isSmall) &&
     !together.some(({ changes }) =>
-      changes.flatMap(ofOneGrantee).some(({ subject }) => concerned.includes(subject)),
+      changes.flatMap(granteeChanges).some(({ subject }) => concerned.includes(subject)),
     )
   );
 }
 
 function isSmall({ actor, changes }: Call): boolean {
-  const [only] = changes.length === 1 ? changes.flatMap(ofOneGrantee) : [];
+  const [only] = changes.length === 1 ? changes.flatMap(granteeChanges) : [];
   return (
     (only?.action === 'grant' || only?.action === 'revoke') &&
     isAddress(only.subject) &&
-    (actor.principal?.grantSets.reduce((sum, { bytes }) => sum + bytes, 0) ?? Infinity) <= MOST_ACTOR_BYTES
+    (actor.principal?.grantSets.reduce((sum, { bytes }) => sum + bytes, 0) ?? Infinity) <=
+      MAX_JOINED_ACTOR_BYTES
   );
 }

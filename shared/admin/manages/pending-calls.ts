@@ -23,7 +23,7 @@ interface Made {
 }
 
 /** Ends as `run` does, once each call that it made has ended. Throws a refusal that it cannot have dealt with. */
-export async function withEveryCallDone(calls: object, run: (watched: object) => unknown): Promise<unknown> {
+export async function awaitingEveryCall(calls: object, run: (watched: object) => unknown): Promise<unknown> {
   const made: Made[] = [];
   let stage: 'running' | 'ending' | 'over' = 'running';
   const watch =

@@ -6,9 +6,9 @@ import { depthOf, EVERYWHERE, isWithin, normalizeRole, splitRole, widest } from 
 import { kindOf, printSubject } from '../../identity/subject.ts';
 import type { Query } from '../../storage/driver.ts';
 import { scopeColumn } from '../lists/paging.ts';
-import { granteesBehind, groupsNamed, pinnedAmong } from './directory-facts.ts';
-import { BATCH_LIMITS, batchTooLarge, GRANT_LIMITS, SCOPE_ROWS } from './limits.ts';
-import { type Change, ofOneGrantee } from './request.ts';
+import { granteesBehind, groupsNamed, pinnedAmong } from './group-lookups.ts';
+import { BATCH_LIMITS, batchTooLarge, QUOTAS, SCOPE_ROWS } from './limits.ts';
+import { type Change, granteeChanges } from './request.ts';
 
 const LATEST_DATE = 8.64e15;
 const ALL_GROUPS = printSubject('group', '%');
@@ -47,7 +47,7 @@ interface Found {
   readonly mayWriteSets: boolean;
 }
 
-export class Ledger {
+export class WorkingCopy {
   /** By the database's clock. */
   readonly now: number;
   /** Whether this database user may call `rolegate_write`. */
@@ -72,10 +72,10 @@ export class Ledger {
     policy: Policy,
     changes: readonly Change[],
     isBounded: boolean,
-  ): Promise<Ledger> {
+  ): Promise<WorkingCopy> {
     const subjectsOf = (...actions: string[]): string[] =>
       changes
-        .flatMap(ofOneGrantee)
+        .flatMap(granteeChanges)
         .flatMap(({ action, subject }) => (actions.includes(action) ? subject : []));
     const behind = await granteesBehind(query, subjectsOf('block', 'unblock', 'unpin'));
     const [{ found }] = (await query('SELECT rolegate_find($1::json, $2::integer, $3::integer) AS found', [
@@ -83,17 +83,17 @@ export class Ledger {
       ...(isBounded ? [BATCH_LIMITS.counted, BATCH_LIMITS.listed] : [null, null]),
     ])) as [{ found: Found | null }];
     if (!found) throw batchTooLarge();
-    const ledger = new Ledger(policy, found, behind);
-    ledger.pinned = await pinnedAmong(query, subjectsOf('unpin'));
+    const copy = new WorkingCopy(policy, found, behind);
+    copy.pinned = await pinnedAmong(query, subjectsOf('unpin'));
     if (found.hasGroups)
-      ledger.named = await groupsNamed(query, [
+      copy.named = await groupsNamed(query, [
         ...subjectsOf('grant'),
         ...subjectsOf('revoke', 'revoke-all').filter((subject) => kindOf(subject) === 'group'),
       ]);
-    await ledger.#countGroups(query, changes);
-    await ledger.#countTenants(query, changes);
-    await ledger.#readScopes(query, changes);
-    return ledger;
+    await copy.#countGroups(query, changes);
+    await copy.#countTenants(query, changes);
+    await copy.#readScopes(query, changes);
+    return copy;
   }
 
   private constructor(
@@ -225,13 +225,13 @@ export class Ledger {
   /** Only for a subject with so many grants that it matters, and so as a rule not at all. */
   async #countTenants(query: Query, changes: readonly Change[]): Promise<void> {
     const asked = new Map<string, { subject: string; tenant: string }>();
-    for (const change of changes.flatMap(ofOneGrantee)) {
+    for (const change of changes.flatMap(granteeChanges)) {
       const { subject } = change;
       const scope = change.action === 'grant' ? splitRole(change.role).scope : undefined;
       if (
         !scope?.startsWith('/') ||
         kindOf(subject) === 'group' ||
-        this.count(subject) + changes.length <= GRANT_LIMITS.tenant
+        this.count(subject) + changes.length <= QUOTAS.perTenant
       )
         continue;
       const tenant = this.#policy.routes.tenantOf(scope);
@@ -259,7 +259,7 @@ function wantedBy(
     wanted.set(subject, one);
     return one;
   };
-  for (const change of changes.flatMap(ofOneGrantee)) {
+  for (const change of changes.flatMap(granteeChanges)) {
     const one = of(change.subject);
     if (change.action === 'revoke-all') one.scopes.push(change.scope);
     else if (change.action === 'grant') {

@@ -17,7 +17,7 @@ export async function groupsNamed(query: Query, subjects: readonly string[]): Pr
 }
 
 /** For a new grant. `named` is what `groupsNamed` has for the grantee. */
-export function requireRightName(grantee: string, named: string | undefined): void {
+export function requireGroupName(grantee: string, named: string | undefined): void {
   if (kindOf(grantee) === 'group' && named === undefined)
     throw badRequest(
       'unknown_group',
