@@ -2,11 +2,11 @@ import { newEnforcer } from 'casbin';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { LATEST_VERSION } from '../../scripts/database/migrate.ts';
 import { rolegate, rolegateOn } from '../support/cli.ts';
-import { createDatabase, sqlAt } from '../support/database.ts';
+import { createDatabase } from '../support/database.ts';
 import { loggedIds, startPushPath } from '../support/push.ts';
 import { buildRelease, hasRelease, RELEASES } from '../support/released.ts';
 import { MODEL, oracle, stockAdapter } from '../support/stock.ts';
-import { releasedWorld } from './world.ts';
+import { migrateUnder, releasedWorld } from './world.ts';
 
 /** Reads every row of the tables and columns that the database has now, but for the list of its migrations. */
 async function readerOf({ sql }) {
@@ -23,15 +23,6 @@ async function readerOf({ sql }) {
   return async () => Object.fromEntries(await Promise.all(tables.map(rowsOf)));
 }
 
-/** Migrates while functions hold connections, and with them their prepared statements. */
-async function migrateUnder({ name, sql, superUrl }) {
-  // Neither another user nor tighter defaults may leave the new objects out of the old ones' reach.
-  await sql('ALTER DEFAULT PRIVILEGES REVOKE EXECUTE ON FUNCTIONS FROM PUBLIC');
-  const open = "SELECT FROM pg_stat_activity WHERE datname = $1 AND usename LIKE 'rolegate%'";
-  expect(await sqlAt(superUrl, open, [name])).not.toEqual([]);
-  expect(await rolegateOn(superUrl).json('migrate')).toMatchObject({ to: LATEST_VERSION });
-}
-
 describe.runIf(hasRelease).each(RELEASES)('the release $commit', ({ commit, schemaVersion }) => {
   const hasScopes = schemaVersion >= 8;
   let release;
@@ -40,7 +31,7 @@ describe.runIf(hasRelease).each(RELEASES)('the release $commit', ({ commit, sche
   });
 
   test('its database migrates with nothing lost, and its export imports', async () => {
-    const { database, start, expectAccess } = await releasedWorld(release, schemaVersion);
+    const { database, start, expectAccess, exported } = await releasedWorld(release, schemaVersion);
     const contents = await readerOf(database);
     const released = (...args) => release.rolegate(args, database.url);
     const [csv, lease] = [await released('export'), await released('lease')];
@@ -55,13 +46,14 @@ describe.runIf(hasRelease).each(RELEASES)('the release $commit', ({ commit, sche
     expect(await cli.json('audit')).toMatchObject(JSON.parse(entries));
     await expectAccess(await start('ping-put'));
 
-    const count = hasScopes ? 8 : 4;
     const importInto = async ({ url }) =>
       (await rolegate(['import', '-'], { env: { DATABASE_URL: url }, input: csv })).stdout;
-    expect(await importInto(database)).toMatch(new RegExp(`^0 added, 0 updated, ${count} unchanged.\n`));
+    expect(await importInto(database)).toMatch(new RegExp(`^0 added, 0 updated, ${exported} unchanged.\n`));
     const empty = await createDatabase({ grants: [], leaseMs: 0 });
     await empty.insert('g', ['staff', 'viewer']);
-    expect(await importInto(empty)).toMatch(new RegExp(`^${count} added, 0 updated, 0 unchanged.\n`));
+    for (const { address } of await cli.json('groups', 'list'))
+      await rolegateOn(empty.url).json('groups', 'add', address);
+    expect(await importInto(empty)).toMatch(new RegExp(`^${exported} added, 0 updated, 0 unchanged.\n`));
     expect((await rolegateOn(empty.url)('export')).stdout).toBe(csv);
   });
 
@@ -177,7 +169,9 @@ describe.runIf(hasRelease).each(RELEASES)('the release $commit', ({ commit, sche
       await revoke.as('admin', 'DELETE', path('b'));
       expect(await statuses(put)).toEqual([200, 403]);
       const adapter = await stockAdapter(world.database.url);
-      await expect(newEnforcer(MODEL, adapter)).rejects.toThrow('Unmatched brackets');
+      // Later releases close the bracket as they store the row.
+      if (schemaVersion === 8)
+        await expect(newEnforcer(MODEL, adapter)).rejects.toThrow('Unmatched brackets');
 
       await migrateUnder(world.database);
       await grant.as('admin', 'POST', path('b'));

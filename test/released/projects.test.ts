@@ -5,31 +5,11 @@ import { describe, expect, test } from 'vitest';
 import { Issuer } from '../../scripts/dev/issuer.ts';
 import { PACKAGE_ROOT } from '../../scripts/project.ts';
 import { scratchFolder } from '../support/cleanup.ts';
-import { CLI, rolegate, run, startDev } from '../support/cli.ts';
-import { compile, install } from '../support/compile.ts';
+import { CLI, run, startDev } from '../support/cli.ts';
 import { request } from '../support/functions.ts';
 import { buildRelease, hasRelease, RELEASES } from '../support/released.ts';
+import { expectToPass, projectOf } from './project.ts';
 import { releasedWorld } from './world.ts';
-
-/** From the release's `init`, with the present version installed. */
-async function projectOf(release, ...flags) {
-  const root = join(scratchFolder(), 'app');
-  await release.rolegate(['init', root, ...flags]);
-  install(root, PACKAGE_ROOT);
-  return root;
-}
-
-async function expectToPass(root) {
-  for (const command of ['check', 'build'])
-    expect(await rolegate([command], { cwd: root })).toMatchObject({ code: 0, stderr: '' });
-  expect(await compile(root)).toMatchObject({ code: 0, stdout: '' });
-  expect(await run(process.execPath, ['node_modules/vitest/vitest.mjs', 'run'], { cwd: root })).toMatchObject(
-    {
-      code: 0,
-      stdout: expect.stringContaining('2 passed'),
-    },
-  );
-}
 
 async function serve(root, env) {
   const stack = await startDev(root, { env });
@@ -117,7 +97,9 @@ describe.runIf(hasRelease)('the release 035fe48', () => {
       });
     expect((await as(undefined, 'GET', '/health')).status).toBe(200);
   });
+});
 
+describe.runIf(hasRelease).each(RELEASES.slice(1))('the release $commit', ({ commit }) => {
   const COMMON = { project: 'demo', region: 'europe-west1', clientId: ['one', 'two'], maxInstances: '3' };
   test.each([
     ['Cloud SQL, with the defaults', { sqlInstance: 'main' }],
@@ -139,7 +121,7 @@ describe.runIf(hasRelease)('the release 035fe48', () => {
       },
     ],
   ])('its saved deploy settings give the same dry run: %s', async (_, settings) => {
-    const release = await buildRelease('035fe48');
+    const release = await buildRelease(commit);
     const root = await projectOf(release);
     writeFileSync(join(root, 'ca.pem'), Object.values(new Issuer('ca').certificates)[0]);
     const { saveOptions } = await import(join(release.root, 'scripts/deploy/options.ts'));

@@ -22,8 +22,18 @@ const LOST_DEFAULTS = {
     'rolegate deploy --no-invoker-iam-check has lost: default true',
   ],
 };
-/** These take a long wait, a handler that fails, the local gateway or a limit's number, and other tests have them. */
-const NOT_PROVOKED = ['body_timeout', 'too_many_grants', 'internal_error', 'function_unavailable'];
+const NOT_PROVOKED = [
+  // These take a long wait, a handler that fails, the local gateway or a limit's number, and other tests have them.
+  'body_timeout',
+  'search_timeout',
+  'internal_error',
+  'function_unavailable',
+  'too_many_grants',
+  'batch_too_large',
+  // These take a project with `roles.csv` and `manages`, as in wiki.test.ts.
+  'expiry_too_late',
+  'scope_in_use',
+];
 
 describe.runIf(hasRelease).each(COMMITS)('the release %s', (commit) => {
   const soFar = COMMITS.slice(0, COMMITS.indexOf(commit) + 1);

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { describeDefinitions } from '../../scripts/database/definitions.ts';
-import { migrate } from '../../scripts/database/migrate.ts';
+import { LATEST_VERSION, migrate } from '../../scripts/database/migrate.ts';
 import { createDatabase } from '../support/database.ts';
 import { buildRelease, hasRelease, RELEASES } from '../support/released.ts';
 
@@ -16,7 +16,7 @@ async function schemaOf({ sql }) {
   return [...(await describeDefinitions(sql, 'public')), ...made.map(({ line }) => line).sort()];
 }
 
-describe.runIf(hasRelease).each(RELEASES)('the release $commit', ({ commit }) => {
+describe.runIf(hasRelease).each(RELEASES)('the release $commit', ({ commit, schemaVersion }) => {
   test('its schema upgrades to just what a fresh one is, and its command then leaves that alone', async () => {
     const [release, fresh, upgraded] = [
       await buildRelease(commit),
@@ -25,6 +25,8 @@ describe.runIf(hasRelease).each(RELEASES)('the release $commit', ({ commit }) =>
     ];
     const expected = await schemaOf(fresh);
     await release.rolegate(['migrate'], upgraded.url);
+    // A change to any definition needs a new number, which keeps the release's command off the schema.
+    if (schemaVersion === LATEST_VERSION) return expect(await schemaOf(upgraded)).toEqual(expected);
     expect(await schemaOf(upgraded)).not.toEqual(expected);
     await migrate(upgraded.url);
     expect(await schemaOf(upgraded)).toEqual(expected);

@@ -7,8 +7,8 @@ const change = (action, name, role, more) => ({ action, email: `${name}@example.
 const onAndOff = (name, role) => [[change('grant', name, role)], [change('revoke', name, role)]];
 
 /**
- * `through` names the functions that make the changes. `isNew` marks what the first release knows nothing of,
- * and `isNewest` what no release does. `held` are grants that must be there at the start.
+ * `through` names the functions that make the changes. `isNew` marks what the first release knows nothing of.
+ * `held` are grants that must be there at the start.
  */
 export const CYCLES = [
   { kind: 'global', through: 'roleCalls', steps: onAndOff('a', 'editor') },
@@ -45,7 +45,6 @@ export const CYCLES = [
     kind: 'group',
     through: 'directory',
     isNew: true,
-    isNewest: true,
     held: [[`group:${GROUP}`, SCOPED]],
     steps: [[change('join', 'p')], [change('leave', 'p')]],
   },

@@ -12,8 +12,8 @@ export async function startTraffic(world, { writers, instances, leaseMs, readers
   await world.database.insert('g', ...cycles.flatMap(({ held = [] }) => held));
   /** `known` is replaced as each change starts and ends. It has no `since` while the change is under way. */
   const people = new Map(
-    cycles.flatMap(({ kind, isNew, isNewest, steps }) =>
-      steps[0].map(({ email }) => [email, { email, kind, isNew, isNewest, known: {}, acknowledged: [] }]),
+    cycles.flatMap(({ kind, isNew, steps }) =>
+      steps[0].map(({ email }) => [email, { email, kind, isNew, known: {}, acknowledged: [] }]),
     ),
   );
   const tally = { changes: 0, judged: 0, allowed: 0, withinALease: 0, byReleased: 0, unanswered: 0 };
@@ -75,9 +75,7 @@ export async function startTraffic(world, { writers, instances, leaseMs, readers
   }
 
   async function read(instance) {
-    const callers = [...people.values()].filter(
-      ({ isNew, isNewest }) => !(isNew && instance.isFirstRelease) && !(isNewest && instance.isReleased),
-    );
+    const callers = [...people.values()].filter(({ isNew }) => !(isNew && instance.isFirstRelease));
     const lastUnjudged = new Map();
     for (let turn = 0; running; turn++) {
       const person = callers[turn % callers.length];

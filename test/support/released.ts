@@ -10,6 +10,7 @@ import { needs } from './tools.ts';
 export const RELEASES = [
   { commit: 'edff048', schemaVersion: 3 },
   { commit: '035fe48', schemaVersion: 8 },
+  { commit: '0b4e01d', schemaVersion: 11 },
 ];
 
 export const hasRelease = RELEASES.every(({ commit }) =>
@@ -44,6 +45,7 @@ export async function buildRelease(commit = RELEASES[0].commit) {
     root,
     folderOf: (name) => join(root, 'dist', 'functions', name),
     /** Returns what the released command prints, and throws where it fails. */
-    rolegate: (args, url) => node(root, ['dist/cli.js', ...args], { DATABASE_URL: url }),
+    rolegate: (args, url, { cwd = root, env } = {}) =>
+      node(cwd, [join(root, 'dist/cli.js'), ...args], { DATABASE_URL: url, ...env }),
   };
 }

@@ -1,5 +1,5 @@
 // The commands and the settings of a built version, each as `{name: [fact, …]}`.
-import { readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { run } from '../support/cli.ts';
 
@@ -20,10 +20,9 @@ export async function commandsOf(root) {
 /** Which parts read each variable that the version's manual names. */
 export function settingsOf(root) {
   const read = (...path) => readFileSync(join(root, ...path), 'utf8');
-  const parts = ['ping-get', 'console', 'policy-relay', 'policy-sync'].map((name) => [
-    name,
-    read('dist/functions', name, 'index.cjs'),
-  ]);
+  const parts = ['ping-get', 'console', 'policy-relay', 'policy-sync', 'group-sync']
+    .filter((name) => existsSync(join(root, 'dist/functions', name)))
+    .map((name) => [name, read('dist/functions', name, 'index.cjs')]);
   const chunks = readdirSync(join(root, 'dist')).filter((name) => /^(?!bench-).*\.js$/.test(name));
   parts.push(['the command', chunks.map((name) => read('dist', name)).join('\n')]);
 

@@ -1,10 +1,13 @@
 // Requests to the built-in routes, under the release that first served them. They are sent in this order to one database.
 // Each is [name, function, method and path, options]. `as` is the caller, by default the admin, and `on` names an
-// instance with other settings.
+// instance with other settings. `sql` runs before the request.
 const END = '2999-01-01T00:00:00Z';
 const SOON = '2998-01-01T00:00:00Z';
 const PAST = '2001-01-01T00:00:00Z';
 const SCOPED = 'editor@/ping/7';
+const GROUP = 'group:eng@example.com';
+/** No route links a group. */
+const LINK = `INSERT INTO rolegate_groups (subject, addresses) VALUES ('${GROUP}', '{eng@example.com}')`;
 
 const grant = (name, path, json, more) => [
   name,
@@ -149,5 +152,43 @@ export const REQUESTS = {
     check('survey at a scope', { routes: [], scope: '/ping/7' }),
     ['policy with limits', 'policy-get', 'GET /api/v1/policy?route=PUT+/ping/:id'],
     ['parameter that climbs', 'ping-put', 'PUT /api/v1/ping/a%2F..'],
+  ],
+
+  '0b4e01d': [
+    grant('unknown group', `${GROUP}/editor`),
+    ['sync', 'group-sync', 'POST /', { as: null, sql: LINK }],
+    grant('grant to a group', `${GROUP}/editor`, { expiresAt: END, reason: 'team' }),
+    grant("grant to a group's plain address", 'eng@example.com/editor'),
+    grant('grant to a member', 'fay@example.com/viewer', { expiresAt: SOON }),
+    ['info with a group', 'users-info', 'GET /api/v1/users/info', { as: 'fay' }],
+    explain('explain with a group', 'gus@example.com', 'GET', '/ping'),
+    revoke('revoke from a member', 'fay@example.com/viewer'),
+    list('groups=true'),
+    list('groups=true&email=nobody@example.com'),
+    list('membersOf=eng@example.com'),
+    audit('email=gus@example.com'),
+
+    grant('grant before a pin', 'hal@example.com/viewer'),
+    ping('first account', { on: 'pinning', as: 'hal' }),
+    ping('second account', { on: 'pinning', claims: { email: 'hal@example.com' } }),
+    change('unpin', { action: 'unpin', email: 'hal@example.com', reason: 'g' }),
+    audit('email=hal@example.com'),
+
+    change(
+      'fill a tenant',
+      { action: 'grant', email: 'ida@example.com', role: 'admin@/ping/5' },
+      { action: 'grant', email: 'jo@example.com', role: 'viewer@/ping/5', expiresAt: END },
+    ),
+    list('tenants=true'),
+    list('tenants=true&contains=ida'),
+    list('contains=da@'),
+    list('scope=/ping&below=false'),
+    list('scope=/ping&below=only'),
+    list('scope=/ping/5&above=true&role=admin'),
+    check('survey by the admin of a tenant', { routes: ['PUT /ping/:id'] }, 'ida'),
+    change('clear', { action: 'clear', scope: '/ping/5', reason: 'h' }),
+    audit('scope=/ping/5&limit=1'),
+    change('block, keeping the expiry', { action: 'block', email: 'jo@example.com', keepExpiry: true }),
+    post('deep JSON', `${'['.repeat(501)}${']'.repeat(501)}`, { 'content-type': 'application/json' }),
   ],
 };

@@ -1,4 +1,5 @@
 // What a version's bundles answer to the table of requests.
+import { startDirectory } from '../support/directory.ts';
 import { request, SYNC_ACCOUNT } from '../support/functions.ts';
 import { linkTo, startServer } from '../support/servers.ts';
 import { REQUESTS } from './requests.ts';
@@ -6,7 +7,7 @@ import { REQUESTS } from './requests.ts';
 const HEADERS = ['content-type', 'cache-control', 'allow', 'www-authenticate', 'preference-applied'];
 const USUAL = /^(application\/(problem\+)?json(; charset=utf-8)?|no-store)$/;
 /** Of these only the types are kept: they vary from run to run, are prose, or list the sample policy. */
-const LOOSE = /^(id|revision|revisionId|at|grantedAt|detail|why|rules)$/;
+const LOOSE = /^(id|revision|revisionId|at|grantedAt|syncedAt|countsUntil|detail|why|rules)$/;
 
 /** `{name: [status, body, headers]}`, for the requests of these releases. The world's database is migrated and empty. */
 export async function answersOf(world, commits, folderOf = () => undefined) {
@@ -20,7 +21,13 @@ export async function answersOf(world, commits, folderOf = () => undefined) {
   const instances = await startInstances(world, new Set(requests.map(([, target]) => target)), folderOf);
   const answers = {};
   const links = {};
-  for (const [name, target, line, { as = 'admin', on, claims, sync, follows, ...options } = {}] of requests) {
+  for (const [
+    name,
+    target,
+    line,
+    { as = 'admin', on, claims, sync, follows, sql, ...options } = {},
+  ] of requests) {
+    if (sql) await database.sql(sql);
     const [method, path] = line.split(' ');
     const token = sync
       ? google.sign(SYNC_ACCOUNT, { aud: 'rolegate-reload' })
@@ -38,14 +45,16 @@ export async function answersOf(world, commits, folderOf = () => undefined) {
 async function startInstances(world, targets, folderOf) {
   const down = await linkTo(world.database.urlFor('reader'));
   down.fail('down');
+  const directory = await startDirectory({ 'eng@example.com': ['fay@example.com', 'gus@example.com'] });
   const others = {
+    pinning: { ROLEGATE_PIN_ACCOUNTS: 'true' },
     strict: { ROLEGATE_VOUCHED_ONLY: 'true', DATABASE_URL: down.url },
     keyless: { GOOGLE_CERTS_URL: await startServer((_, res) => res.writeHead(500).end()) },
   };
   const start = async (name, target, env) => [name, await world.start(target, env, folderOf(target))];
   return Object.fromEntries(
     await Promise.all([
-      ...[...targets].map((name) => start(name, name, {})),
+      ...[...targets].map((name) => start(name, name, name === 'group-sync' ? directory.env : {})),
       ...Object.entries(others).map(([name, env]) => start(name, 'ping-get', env)),
     ]),
   );
