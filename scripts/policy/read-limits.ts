@@ -5,7 +5,7 @@ import { closest } from 'fastest-levenshtein';
 import type { RoleLimit } from '../../shared/access/role-limits.ts';
 import { messageOf, quote } from '../../shared/errors.ts';
 import { parseDuration } from '../commands/duration.ts';
-import { error, type Finding, type Place, remark } from './findings.ts';
+import { error, type Finding, hasErrors, type Place, remark } from './findings.ts';
 import { readTable } from './rows.ts';
 
 const FILE = 'policy/roles.csv';
@@ -28,10 +28,17 @@ export async function readLimits(
     return [];
   }
   const [header, ...rows] = await readTable(root, FILE, findings);
-  if (!header) return [];
-  const names = header.cells.map((name) => name.toLowerCase());
-  const problem = headerProblem(names);
+  const names = header?.cells.map((name) => name.toLowerCase()) ?? [];
+  const problem = header && headerProblem(names);
   if (problem) findings.push(error(header, problem));
+  // A save that was cut short looks like this, and would lift every limit at the next deploy.
+  if (rows.length === 0 && !hasErrors(findings.filter(({ file }) => file === FILE)))
+    findings.push(
+      remark(
+        { file: FILE, line: 1 },
+        'The file has no rows, so no role has a limit. If that is meant, delete the file.',
+      ),
+    );
 
   const limits: (RoleLimit & Place)[] = [];
   for (const { cells, ...place } of problem ? [] : rows) {

@@ -72,6 +72,23 @@ describe('the file', () => {
     expect(await read(content)).toEqual([expect.stringMatching(expected)]);
   });
 
+  test.each([
+    ['is empty', ''],
+    ['has only a byte order mark and empty rows', '\uFEFF\r\n,,,\r\n'],
+    ['has only its header', 'role,scope,longest,keep\n'],
+    ['has its rows commented out', 'role,keep\n# owner,yes\n'],
+  ])('gets a notice where it %s', async (_, content) => {
+    expect(await read(content)).toEqual([expect.stringMatching(/^1 notice .*no role has a limit/)]);
+  });
+
+  test('check prints that notice, and passes', async () => {
+    project.write('policy/roles.csv', 'role,keep\n');
+    expect(await project.rolegate(['check'])).toMatchObject({
+      code: 0,
+      stdout: expect.stringContaining('policy/roles.csv:1: notice: '),
+    });
+  });
+
   test('check refuses a form that fits no route, and a test case outside its role', async () => {
     project.write('policy/roles.csv', 'role,scope\nowner,/pings/:id\nsupport,/ping/:id');
     project.write('policy/tests.csv', 'support, PUT, /ping/7, allow');
