@@ -1,7 +1,6 @@
 // The one way from a person and a request to a verdict. The wrapper, `caller.can`, access-check, explain
 // and the policy's own test cases all come through here.
 import { HttpError, ItemError } from '../errors.ts';
-import { permitChange, permitSomeChange } from './delegation.ts';
 import type { HeldGrant } from './grant-set.ts';
 import type { Permit, Policy } from './policy.ts';
 import {
@@ -14,6 +13,7 @@ import {
   rolesOf,
 } from './principal.ts';
 import type { Question } from './question.ts';
+import { permitChange, permitSomeChange } from './role-changes.ts';
 import { ANY } from './rules.ts';
 import { type GrantedRole, parseGrantedRole, parseScopeFilter } from './scope.ts';
 

@@ -9,9 +9,9 @@ import {
   refusal,
   refuseBlocked,
 } from '../../access/decide.ts';
-import { ANY_GRANT, mayHandOut, permitSomeChange } from '../../access/delegation.ts';
 import type { Permit } from '../../access/policy.ts';
 import { grantsAt, type Principal, rolesOf } from '../../access/principal.ts';
+import { ANY_GRANT, mayHandOut, permitSomeChange } from '../../access/role-changes.ts';
 import { prefixesOf } from '../../access/route-table.ts';
 import { EVERYWHERE, joinRole, splitRole } from '../../access/scope.ts';
 import { domainSubjectOf, kindOf } from '../../identity/subject.ts';

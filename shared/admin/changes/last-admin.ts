@@ -1,7 +1,7 @@
 import { BLOCK } from '../../access/block.ts';
 import { rolesThatAllow } from '../../access/decide.ts';
-import { ANY_GRANT } from '../../access/delegation.ts';
 import type { Policy } from '../../access/policy.ts';
+import { ANY_GRANT } from '../../access/role-changes.ts';
 import { fitsScopeLimit } from '../../access/role-limits.ts';
 import { HttpError } from '../../errors.ts';
 import type { Person } from '../../identity/subject.ts';
