@@ -1,6 +1,7 @@
-import { forbidden, mayRead } from '../shared/access/decide.ts';
+import { mayRead } from '../shared/access/decide.ts';
 import type { Principal } from '../shared/access/principal.ts';
 import { EVERYWHERE, parseScopeFilter } from '../shared/access/scope.ts';
+import { forbidden } from '../shared/access/verdict.ts';
 import { parseQueryTime } from '../shared/admin/input/terms.ts';
 import { listGrants } from '../shared/admin/lists/grants.ts';
 import { listGroups, listMembers } from '../shared/admin/lists/groups.ts';

@@ -1,7 +1,7 @@
 import { userInfo } from 'node:os';
 import type { RouteSummary } from '../../shared/access/route-table.ts';
 import type { PolicyFile } from '../../shared/access/rules.ts';
-import type { Actor } from '../../shared/admin/changes/actor.ts';
+import { type Actor, OPERATOR } from '../../shared/admin/changes/actor.ts';
 import { databaseUrl } from '../../shared/env.ts';
 import { Database } from '../../shared/storage/database.ts';
 import { Client } from '../../shared/storage/driver.ts';
@@ -71,9 +71,9 @@ export async function currentRoutes(): Promise<RouteSummary[]> {
 /** The log also records the database user, which is the part that Postgres has checked. */
 export function commandActor(): Actor {
   try {
-    return { name: `cli:${userInfo().username}`, onWait: notice };
+    return { name: `cli:${userInfo().username}`, onWait: notice, authority: OPERATOR };
   } catch {
     // A container may run under a user ID that has no name.
-    return { name: 'cli', onWait: notice };
+    return { name: 'cli', onWait: notice, authority: OPERATOR };
   }
 }

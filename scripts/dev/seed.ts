@@ -2,6 +2,7 @@
 
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
+import { OPERATOR } from '../../shared/admin/changes/actor.ts';
 import { CHANGE_TIMEOUTS, setActor } from '../../shared/admin/changes/lock.ts';
 import { messageOf } from '../../shared/errors.ts';
 import { lowerAscii } from '../../shared/identity/address.ts';
@@ -36,7 +37,7 @@ export async function seedGrants(root: string, url: string, routes: FileOptions[
     if (existsSync(file)) {
       const store = { database, policyFile: await requirePolicy(root) };
       const quiet = (): void => {};
-      const actor = { name: ACTOR, onWait: quiet };
+      const actor = { name: ACTOR, onWait: quiet, authority: OPERATOR };
       // The groups that it names have to be linked first.
       const named = lowerAscii(await wholeTextOf(await openText(file)));
       const groups = [...((await readGroups(root))?.keys() ?? [])].filter((one) =>

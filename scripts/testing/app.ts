@@ -1,10 +1,12 @@
 // A project's functions as they are deployed, on a Postgres that is thrown away.
+
 import { chmodSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { API_PREFIX } from '../../shared/access/route.ts';
 import type { PolicyFile } from '../../shared/access/rules.ts';
+import { OPERATOR } from '../../shared/admin/changes/actor.ts';
 import { commitChanges } from '../../shared/admin/changes/commit.ts';
 import { toGrant } from '../../shared/admin/changes/request.ts';
 import type { Env } from '../../shared/env.ts';
@@ -34,7 +36,7 @@ import { type RequestOptions, requestInit } from './request.ts';
 /** So many of the project's functions start at once, so that no test has to wait for them. The rest start at their first call. */
 const STARTED_AHEAD = 24;
 
-const ACTOR = { name: 'rolegate:test', onWait: () => {} };
+const ACTOR = { name: 'rolegate:test', onWait: () => {}, authority: OPERATOR };
 
 export interface AppOptions {
   /** A folder in the project. Default: the working directory. */

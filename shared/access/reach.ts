@@ -1,9 +1,11 @@
 // What someone may call, and where. It decides nothing: it thinks of paths, and asks about each.
+
 import { badRequest } from '../errors.ts';
-import { changeQuestion, decide, mayChangeAnyRole, mayRead } from './decide.ts';
+import { decide, mayRead } from './decide.ts';
 import { patternMeetsRoute, patternProblem } from './patterns.ts';
 import { allGrants, isBlocked, type Principal, rolesOf } from './principal.ts';
 import { parseQuestion } from './question.ts';
+import { ANYONE, type ChangeAction, mayChange, mayChangeAnyRole } from './role-changes.ts';
 import { isEncoded, isParameter, type Method } from './route.ts';
 import { ANY } from './rules.ts';
 import { EVERYWHERE, joinRole } from './scope.ts';
@@ -91,25 +93,25 @@ export function rightsAt(principal: Principal, scope: string): Rights {
   const named = policy.rules.flatMap(
     ({ path }) => /^\/users\/([^/:*]+)\//.exec(path.replaceAll('\\.', '.'))?.[1] ?? [],
   );
-  const addresses = ['\0', ...new Set(named.map((text) => text.replaceAll('%40', '@')))];
-  const rolesFor = (method: 'POST' | 'DELETE'): string[] =>
+  const addresses = [ANYONE, ...new Set(named.map((text) => text.replaceAll('%40', '@')))];
+  const rolesFor = (action: ChangeAction): string[] =>
     policy.roles.filter((role) =>
-      addresses.some(
-        (address) =>
-          decide(
-            principal,
-            changeQuestion(method, address, joinRole({ role, scope: isGlobal ? undefined : scope })),
-          ).permit,
+      addresses.some((address) =>
+        mayChange(principal, {
+          action,
+          address,
+          role: joinRole({ role, scope: isGlobal ? undefined : scope }),
+        }),
       ),
     );
   return {
     scope,
-    grant: rolesFor('POST'),
-    revoke: rolesFor('DELETE'),
+    grant: rolesFor('grant'),
+    revoke: rolesFor('revoke'),
     list: mayRead(principal, '/users', scope),
     audit: mayRead(principal, '/audit', scope),
-    block: mayChangeAnyRole(principal, 'DELETE', '\0'),
-    unblock: mayChangeAnyRole(principal, 'POST', '\0'),
+    block: mayChangeAnyRole(principal, 'revoke', ANYONE),
+    unblock: mayChangeAnyRole(principal, 'grant', ANYONE),
   };
 }
 

@@ -1,4 +1,4 @@
-import { forbidden, mayRead } from '../access/decide.ts';
+import { mayRead } from '../access/decide.ts';
 import { allGrants, type Principal, principalWithRoles, rolesOf } from '../access/principal.ts';
 import {
   MAX_SCOPES,
@@ -11,6 +11,7 @@ import {
 } from '../access/reach.ts';
 import type { RoleLimit } from '../access/role-limits.ts';
 import { EVERYWHERE, parseScopeFilter, splitRole } from '../access/scope.ts';
+import { forbidden } from '../access/verdict.ts';
 import { badRequest } from '../errors.ts';
 import { type Fields, optionalText } from './input/fields.ts';
 

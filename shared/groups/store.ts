@@ -1,6 +1,6 @@
 // From a whole reading of a group to its rows, in parts between which other changes pass.
 
-import type { Actor } from '../admin/changes/actor.ts';
+import type { Writer } from '../admin/changes/actor.ts';
 import { CHANGE_TIMEOUTS, setActor, takeLockOnly } from '../admin/changes/lock.ts';
 import { subjectOf } from '../identity/address.ts';
 import type { Database } from '../storage/database.ts';
@@ -53,7 +53,7 @@ export async function noteProblem(
 /** Leavers go first. The last part, which may be empty, marks the group as read. */
 export async function store(
   database: Database,
-  actor: Actor,
+  actor: Writer,
   claimed: Claim,
   reading: Reading,
   progress: Progress,

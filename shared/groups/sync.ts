@@ -1,6 +1,6 @@
 // One sync: each linked group is read whole, and then stored. A group that fails is left as it was, and holds up no other.
 import pLimit from 'p-limit';
-import type { Actor } from '../admin/changes/actor.ts';
+import type { Writer } from '../admin/changes/actor.ts';
 import { waitOutLease } from '../admin/changes/lock.ts';
 import { messageOf } from '../errors.ts';
 import type { Database } from '../storage/database.ts';
@@ -23,7 +23,7 @@ export interface Synced {
 export interface Sync {
   readonly database: Database;
   readonly directory: DirectoryAccess;
-  readonly actor: Actor;
+  readonly actor: Writer;
   /** Ends the reading. The groups that were not reached go first next time. */
   readonly signal?: AbortSignal;
 }

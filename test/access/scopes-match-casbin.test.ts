@@ -3,9 +3,10 @@ import { join } from 'node:path';
 import { newEnforcer, newModelFromString, StringAdapter } from 'casbin';
 import fc from 'fast-check';
 import { beforeAll, expect, test } from 'vitest';
-import { changeQuestion, decide } from '../../shared/access/decide.ts';
+import { decide } from '../../shared/access/decide.ts';
 import { Policy } from '../../shared/access/policy.ts';
 import { principalWithRoles } from '../../shared/access/principal.ts';
+import { requestFor } from '../../shared/access/role-changes.ts';
 import { linkGroups } from '../support/directory.ts';
 import { MODEL } from '../support/stock.ts';
 import {
@@ -151,7 +152,7 @@ test("under a project's own matcher, another route's rule does not name a role",
   const may = (role) =>
     decide(
       principalWithRoles(policy, ['admin@/clients/acme']),
-      changeQuestion('POST', 'a@x.com', `${role}@/clients/acme`),
+      requestFor({ action: 'grant', address: 'a@x.com', role: `${role}@/clients/acme` }),
     ).permit !== undefined;
   expect([may('admin'), may('billing')]).toEqual([true, false]);
 });

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { requirePolicy } from '../../scripts/policy/read-policy.ts';
+import { OPERATOR } from '../../shared/admin/changes/actor.ts';
 import { commitChanges } from '../../shared/admin/changes/commit.ts';
 import { readChange } from '../../shared/admin/changes/request.ts';
 import { HttpError } from '../../shared/errors.ts';
@@ -63,7 +64,7 @@ test('whatever the API accepts, an export that is imported exports the same byte
       throw error;
     }
   });
-  await commitChanges(store, { name: 'test', onWait: () => {} }, accepted);
+  await commitChanges(store, { name: 'test', onWait: () => {}, authority: OPERATOR }, accepted);
 
   const on = ({ url }, args, input) =>
     rolegate(args, { cwd: project.root, env: { DATABASE_URL: url }, input });

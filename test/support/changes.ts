@@ -25,7 +25,11 @@ export function writerOn(url) {
       const name = `${who}@example.com`;
       const principal = await readPrincipal(reader.query, policyFile, personOf(name, 'example.com'));
       return (...changes) =>
-        commitChanges(store, { name, principal, onWait: () => {} }, changes.map(readChange)).then(
+        commitChanges(
+          store,
+          { name, authority: { kind: 'role-routes', principal }, onWait: () => {} },
+          changes.map(readChange),
+        ).then(
           ({ result }) => result,
           ({ code, index, message }) => ({ code, index, message }),
         );

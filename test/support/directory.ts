@@ -1,13 +1,15 @@
 // Stands in for Google's Directory API: it pages, counts, and can be made to answer badly.
+
 import { link } from '../../scripts/database/groups.ts';
 import { accountIdOf } from '../../scripts/dev/issuer.ts';
+import { OPERATOR } from '../../shared/admin/changes/actor.ts';
 import { syncGroups } from '../../shared/groups/sync.ts';
 import { Database } from '../../shared/storage/database.ts';
 import { defer } from './cleanup.ts';
 import { startServer } from './servers.ts';
 
 export const TOKEN = 'directory-token-93c1';
-const ACTOR = { name: 'test', onWait() {} };
+const ACTOR = { name: 'test', onWait() {}, authority: OPERATOR };
 
 /** As Google words a failure. */
 export const failure = (status, reason, domain = 'global') => ({

@@ -1,48 +1,82 @@
-import { mayChangeAnyRole } from '../../access/decide.ts';
+// Who asks for a role change, and by what right. Every change must name its authority, so no change can go
+// unjudged because a field was forgotten.
+
 import type { Principal } from '../../access/principal.ts';
 import type { Question } from '../../access/question.ts';
-import { domainSubjectOf, NOBODY, subjectsOf } from '../../identity/subject.ts';
+import { ANYONE, mayChangeAnyRole } from '../../access/role-changes.ts';
+import { domainSubjectOf } from '../../identity/subject.ts';
 
-/** A project's function that manages access, and the request to it. */
+/** Whoever runs the `rolegate` command. The policy does not judge them, since they hold the database's password. */
+interface OperatorAuthority {
+  readonly kind: 'operator';
+}
+
+/** A signed-in caller of Rolegate's own routes. The policy's rules for `/users/:userid/:role` say what they may change. */
+interface RoleRoutesAuthority {
+  readonly kind: 'role-routes';
+  readonly principal: Principal;
+}
+
+/**
+ * A signed-in caller of a project's function that has the option `manages`. The policy says whether they may call
+ * the function, and the function's declaration says what it may change for them.
+ */
+export interface FunctionAuthority {
+  readonly kind: 'function';
+  readonly principal: Principal;
+  readonly via: ManagingFunction;
+}
+
+export type CallerAuthority = RoleRoutesAuthority | FunctionAuthority;
+export type Authority = OperatorAuthority | CallerAuthority;
+
+export const OPERATOR: Authority = { kind: 'operator' };
+
+/** A function that manages access, and the request that it is serving. */
 export interface ManagingFunction {
   readonly name: string;
   readonly question: Question;
-  /** Whether the caller was let in as the thing's owner. */
+  /** True if the caller was let in by an `own` rule, as the owner of the thing in the path. */
   readonly isOwner: boolean;
-  /** What it manages for this request. */
+  /** The scope that the function manages for this request, such as `/workspaces/acme`. */
   readonly scope: string;
-  /** Whether it has opted in to groups. */
+  /** True if the function has declared `groups: true`. */
   readonly hasGroups: boolean;
 }
 
-/** Who asks for a change. */
-export interface Actor {
-  /** For the log. */
+/** Anyone who takes the lock and writes to the audit log. The group sync is a writer that changes no grant. */
+export interface Writer {
+  /** The name under which the audit log records the change. */
   readonly name: string;
-  /** Hears who holds the lock, where the change has to wait for long. */
+  /** Called with a description of the session that holds the lock, if the change has to wait for long. */
   readonly onWait: (text: string) => void;
-  /** As the wrapper knew it. The command has none, and is not judged: its right is the database's. */
-  readonly principal?: Principal;
-  /** With it, their right is that to call the function, and not that to use the role routes. */
-  readonly via?: ManagingFunction | undefined;
 }
 
-/** Their changes go first, and the limits that keep one tenant from harming another do not bind them. */
-export function isGlobalAdmin({ principal }: { readonly principal?: Principal | undefined }): boolean {
-  return (
-    !principal || mayChangeAnyRole(principal, 'DELETE', '\0') || mayChangeAnyRole(principal, 'POST', '\0')
-  );
+/** A writer who changes grants. */
+export interface Actor extends Writer {
+  readonly authority: Authority;
 }
 
-/** Linked groups are the company's, as a token's `hd` tells. A stranger who has signed up must neither learn who is in one, nor use up their room. */
-export function isOutsideGroupDomain(
-  group: string,
-  { principal }: { readonly principal?: Principal | undefined },
-): boolean {
-  return principal !== undefined && principal.person.domain !== domainSubjectOf(group);
+/** Returns the signed-in caller. The operator is not one. */
+export function callerOf(authority: Authority): Principal | undefined {
+  return authority.kind === 'operator' ? undefined : authority.principal;
 }
 
-/** Their address, domain and account. */
-export function subjectsBehind({ principal }: Actor): readonly string[] {
-  return subjectsOf(principal?.person ?? NOBODY);
+export function managingFunctionOf(authority: Authority): ManagingFunction | undefined {
+  return authority.kind === 'function' ? authority.via : undefined;
+}
+
+/** A global admin's changes go first, and the limits that keep one tenant from harming another do not bind them. */
+export function isGlobalAdmin(authority: Authority): boolean {
+  if (authority.kind === 'operator') return true;
+  const { principal } = authority;
+  return mayChangeAnyRole(principal, 'revoke', ANYONE) || mayChangeAnyRole(principal, 'grant', ANYONE);
+}
+
+/**
+ * Linked groups belong to the company that runs the project. A customer from another domain must neither learn who
+ * is in such a group nor use up the groups' quota.
+ */
+export function isOutsideGroupDomain(group: string, authority: Authority): boolean {
+  return authority.kind !== 'operator' && authority.principal.person.domain !== domainSubjectOf(group);
 }

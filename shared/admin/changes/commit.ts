@@ -7,7 +7,7 @@ import type { Database } from '../../storage/database.ts';
 import { isConnectionLoss, type Query } from '../../storage/driver.ts';
 import { isTimeout } from '../../storage/locks.ts';
 import { readPrincipals } from '../../storage/principals.ts';
-import { type Actor, isGlobalAdmin } from './actor.ts';
+import { type Actor, callerOf, isGlobalAdmin } from './actor.ts';
 import { judge } from './judge.ts';
 import { keepingHolders } from './keepers.ts';
 import { keepingAnAdmin, lastAdmin, mayEndAnAdmin } from './last-admin.ts';
@@ -34,10 +34,8 @@ export async function commitChanges(
   actor: Actor,
   changes: readonly Change[],
 ): Promise<Committed<RoleChange[]>> {
-  const { principal, via } = actor;
-  if (principal)
-    for (const [index, change] of changes.entries()) atIndex(index, () => judge(principal, via, change));
-  const listable = listableScopes(actor, changes);
+  for (const [index, change] of changes.entries()) atIndex(index, () => judge(actor.authority, change));
+  const listable = listableScopes(actor.authority, changes);
   const queue = queues.get(store) ?? new ChangeQueue(store.database.size, (calls) => commit(store, calls));
   queues.set(store, queue);
 
@@ -73,18 +71,27 @@ async function change(query: Query, store: RoleStore, calls: readonly Call[]): P
   const principalOf = await readPrincipals(
     query,
     store.policyFile,
-    calls.map(({ actor }) => actor.principal?.person ?? NOBODY),
+    calls.map(({ actor }) => callerOf(actor.authority)?.person ?? NOBODY),
     store.settings?.pinsAccounts,
   );
   const { policy } = principalOf(NOBODY);
   const asked = calls.flatMap(({ changes }) => changes);
-  const copy = await WorkingCopy.read(query, policy, asked, asked.length > 1 && !isGlobalAdmin(actor));
+  const copy = await WorkingCopy.read(
+    query,
+    policy,
+    asked,
+    asked.length > 1 && !isGlobalAdmin(actor.authority),
+  );
 
   const accepted: (Call & { planned: Planned[] })[] = [];
   const refused: [Call, unknown][] = [];
   for (const call of calls) {
-    const { principal, via } = call.actor;
-    const planning = { copy, policy, principal: principal && principalOf(principal.person), via };
+    const claimed = call.actor.authority;
+    const authority =
+      claimed.kind === 'operator'
+        ? claimed
+        : { ...claimed, principal: principalOf(claimed.principal.person) };
+    const planning = { copy, policy, authority };
     try {
       accepted.push({
         ...call,
@@ -100,7 +107,7 @@ async function change(query: Query, store: RoleStore, calls: readonly Call[]): P
   const writeAll = (): Promise<void> =>
     keepingHolders(query, planned, () => write(query, accepted, copy.mayWriteSets));
   const doubtful = planned.findLastIndex(({ steps }) => steps.some((step) => mayEndAnAdmin(policy, step)));
-  const callers = accepted.flatMap(({ actor }) => actor.principal?.person ?? []);
+  const callers = accepted.flatMap(({ actor }) => callerOf(actor.authority)?.person ?? []);
   if (doubtful < 0) await writeAll();
   else await keepingAnAdmin(query, policy, writeAll, new ItemError(doubtful, lastAdmin()), callers);
 

@@ -1,26 +1,28 @@
 // The roles of which each scope keeps one lasting holder, by policy/roles.csv.
+
 import { BLOCK } from '../../access/block.ts';
-import type { Principal } from '../../access/principal.ts';
 import { fitsScopeLimit } from '../../access/role-limits.ts';
 import { splitRole } from '../../access/scope.ts';
 import { HttpError, ItemError } from '../../errors.ts';
 import type { Query } from '../../storage/driver.ts';
-import type { ManagingFunction } from './actor.ts';
-import { actsFromAbove } from './judge.ts';
+import type { Authority } from './actor.ts';
+import { permitFor, withoutGrantsWithin } from './rights.ts';
 import type { Step } from './write.ts';
 
-/** Whether the step could take the last one, and is bound not to. The command has no principal, and is above every scope. */
-export function mayEndAKeeper(
-  principal: Principal | undefined,
-  via: ManagingFunction | undefined,
-  step: Step,
-): boolean {
+/** Whether the step could take the last one, and is bound not to. */
+export function mayEndAKeeper(authority: Authority, step: Step): boolean {
+  if (authority.kind === 'operator') return false;
+  const { principal } = authority;
   const { role, scope } = splitRole(step.role);
-  const limit = principal?.policy.limits.get(role);
+  const limit = principal.policy.limits.get(role);
   const isLoss =
     step.action === 'revoke' ? step.expiresAt === null : step.action === 'update' && step.expiresAt !== null;
-  if (!principal || !isLoss || !limit?.keep || !fitsScopeLimit(limit, scope)) return false;
-  return scope === undefined || !actsFromAbove(principal, via, step, scope);
+  if (!isLoss || !limit?.keep || !fitsScopeLimit(limit, scope)) return false;
+  if (scope === undefined) return true;
+  const fromAbove = { ...authority, principal: withoutGrantsWithin(principal, scope) };
+  return (
+    permitFor(fromAbove, { action: 'revoke', address: step.email ?? '', role: step.role })?.role === undefined
+  );
 }
 
 /** Runs `write`, and then throws where one of the granted roles that the changes put at risk has lost its last holder. */

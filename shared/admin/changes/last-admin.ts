@@ -1,7 +1,7 @@
 import { BLOCK } from '../../access/block.ts';
 import { rolesThatAllow } from '../../access/decide.ts';
 import type { Policy } from '../../access/policy.ts';
-import { ANY_GRANT } from '../../access/role-changes.ts';
+import { ANY_ROLE, ANYONE, permitAnyChange, requestFor } from '../../access/role-changes.ts';
 import { fitsScopeLimit } from '../../access/role-limits.ts';
 import { HttpError } from '../../errors.ts';
 import type { Person } from '../../identity/subject.ts';
@@ -26,13 +26,13 @@ export async function keepingAnAdmin<T>(
 export function mayEndAnAdmin(policy: Policy, { action, role, expiresAt }: Step): boolean {
   if (role === BLOCK) return action !== 'revoke';
   const isLoss = action === 'revoke' || expiresAt !== null;
-  return isLoss && !role.includes('@') && policy.decide([role], 'POST', ANY_GRANT) !== undefined;
+  return isLoss && !role.includes('@') && permitAnyChange(policy, [role], 'grant') !== undefined;
 }
 
 /** Those whose global grant lets someone grant any role. */
 export function adminRoles(policy: Policy): string[] {
-  return rolesThatAllow(policy, { method: 'POST', path: ANY_GRANT }).filter((role) =>
-    fitsScopeLimit(policy.limits.get(role), undefined),
+  return rolesThatAllow(policy, requestFor({ action: 'grant', address: ANYONE, role: ANY_ROLE })).filter(
+    (role) => fitsScopeLimit(policy.limits.get(role), undefined),
   );
 }
 
@@ -43,7 +43,7 @@ export async function hasPermanentAdmin(
   grants = 'rolegate_grants',
   callers: readonly Person[] = [],
 ): Promise<boolean> {
-  if (policy.decide([], 'POST', ANY_GRANT)) return true;
+  if (permitAnyChange(policy, [], 'grant')) return true;
   const holders = await query(
     // The pattern passes over groups, which Google can empty, and over rows, written by SQL, that no token could match.
     `SELECT FROM unnest($1::text[]) granting, LATERAL (

@@ -1,10 +1,11 @@
 // The one lock that orders all changes, and the wait that follows a commit.
+
 import { createHash } from 'node:crypto';
 import { setTimeout } from 'node:timers/promises';
 import type { TransactionLimits } from '../../storage/database.ts';
 import type { Query } from '../../storage/driver.ts';
 import { takeLocks } from '../../storage/locks.ts';
-import { type Actor, isGlobalAdmin } from './actor.ts';
+import { type Actor, isGlobalAdmin, type Writer } from './actor.ts';
 
 /** A role change may have to queue behind an import. */
 export const CHANGE_TIMEOUTS: TransactionLimits = { statementMs: 20_000, idleMs: 5000 };
@@ -22,17 +23,17 @@ export function takeLock(query: Query, actor: Actor): Promise<number> {
   return takeTurn(
     query,
     actor,
-    isGlobalAdmin(actor),
-    actor.via ? 'rolegate_sweep_scoped()' : 'rolegate_sweep(false)',
+    isGlobalAdmin(actor.authority),
+    actor.authority.kind === 'function' ? 'rolegate_sweep_scoped()' : 'rolegate_sweep(false)',
   );
 }
 
 /** The same for a writer that has no rights on grants, and waits as a tenant does. */
-export function takeLockOnly(query: Query, actor: Actor): Promise<number> {
+export function takeLockOnly(query: Query, actor: Writer): Promise<number> {
   return takeTurn(query, actor, false, 'NULL');
 }
 
-async function takeTurn(query: Query, actor: Actor, goesFirst: boolean, sweep: string): Promise<number> {
+async function takeTurn(query: Query, actor: Writer, goesFirst: boolean, sweep: string): Promise<number> {
   const slot = createHash('sha256').update(actor.name).digest().readUInt32BE() % QUEUE_SLOTS;
   const rows = await takeLocks(
     query,

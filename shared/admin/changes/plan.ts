@@ -1,15 +1,14 @@
 // What each change comes to, worked out in memory and in order. Each is judged before it alters the copy.
 
 import type { Policy } from '../../access/policy.ts';
-import type { Principal } from '../../access/principal.ts';
 import { EVERYWHERE, normalizeRole, parseGrantedRole, splitRole } from '../../access/scope.ts';
 import { badRequest, HttpError } from '../../errors.ts';
 import { kindOf } from '../../identity/subject.ts';
 import { freshStartOf } from '../lists/audit.ts';
-import { isGlobalAdmin, isOutsideGroupDomain, type ManagingFunction } from './actor.ts';
+import { type Authority, callerOf, isGlobalAdmin, isOutsideGroupDomain } from './actor.ts';
 import { expiryWithin, requireRoutedScope, requireScopeLimit } from './grantable.ts';
 import { requireGroupName } from './group-lookups.ts';
-import { type Found, judge } from './judge.ts';
+import { judge } from './judge.ts';
 import { mayEndAKeeper } from './keepers.ts';
 import { isWithinQuota, tooManyGrants } from './limits.ts';
 import type {
@@ -29,9 +28,8 @@ import type { Step } from './write.ts';
 export interface Planning {
   readonly copy: WorkingCopy;
   readonly policy: Policy;
-  /** From before the first change, so that one change cannot pave the way for the next. Undefined for the command. */
-  readonly principal: Principal | undefined;
-  readonly via: ManagingFunction | undefined;
+  /** From before the first change, so that one change cannot pave the way for the next. */
+  readonly authority: Authority;
 }
 
 interface Outcome {
@@ -47,9 +45,7 @@ export interface Planned extends Outcome {
 export function plan(planning: Planning, change: Change): Planned {
   const { result, steps } = outcomeOf(planning, change);
   const bound = change.action === 'clear' ? [] : steps;
-  const atRisk = bound
-    .filter((step) => mayEndAKeeper(planning.principal, planning.via, step))
-    .map(({ role }) => role);
+  const atRisk = bound.filter((step) => mayEndAKeeper(planning.authority, step)).map(({ role }) => role);
   return { result, steps, atRisk };
 }
 
@@ -68,7 +64,7 @@ function planGrant(planning: Planning, asked: GrantChange): Outcome {
   const isBlock = asked.action === 'block';
   const { role: bare, scope } = isBlock ? { role, scope: undefined } : parseGrantedRole(role);
   if (!isBlock && !policy.roles.includes(bare)) {
-    judgeFound(planning, asked, {});
+    judge(planning.authority, asked, {});
     throw unknownRole(bare, policy.roles);
   }
   const stored = copy.get(subject, role);
@@ -79,8 +75,8 @@ function planGrant(planning: Planning, asked: GrantChange): Outcome {
   const expiresAt =
     asked.keepExpiry && current ? current.expiresAt : expiryWithin(limit, asked.expiresAt, copy.now);
   const reason = asked.reason ?? current?.reason ?? null;
-  judgeFound(
-    planning,
+  judge(
+    planning.authority,
     { ...asked, expiresAt },
     { end, roles: isBlock && current ? copy.rolesBehind(subject) : [] },
   );
@@ -97,10 +93,10 @@ function planGrant(planning: Planning, asked: GrantChange): Outcome {
   if (!current && !isBlock) requireGroupName(subject, copy.named.get(subject));
   if (!current && scope !== undefined) {
     requireRoutedScope(policy.routes, scope);
-    const isGlobal = isGlobalAdmin(planning);
+    const isGlobal = isGlobalAdmin(planning.authority);
     const right = isGlobal
       ? 'global'
-      : kindOf(subject) === 'group' && isOutsideGroupDomain(subject, planning)
+      : kindOf(subject) === 'group' && isOutsideGroupDomain(subject, planning.authority)
         ? 'stranger'
         : 'tenant';
     if (!isWithinQuota(right, copy.count(subject), () => copy.count(subject, scope)))
@@ -131,7 +127,11 @@ function planRevoke(planning: Planning, change: RevokeChange): Outcome {
   const held = [...new Set([role, change.role])].filter((one) => copy.get(subject, one));
   const changed = held.length > 0;
   const isBlock = change.action === 'unblock';
-  judgeFound(planning, change, isBlock && changed ? { end: Infinity, roles: copy.rolesBehind(subject) } : {});
+  judge(
+    planning.authority,
+    change,
+    isBlock && changed ? { end: Infinity, roles: copy.rolesBehind(subject) } : {},
+  );
   if (!changed) refuseOtherName(copy, subject);
   // Neither a malformed scope nor a misspelt role may pass for a revoke.
   if (!changed && !isBlock && !policy.roles.includes(parseGrantedRole(role).role))
@@ -145,7 +145,7 @@ function planRevokeAll(planning: Planning, change: RevokeAllChange): Outcome {
   const revoked = planning.copy
     .rolesAt(subject, scope)
     .filter((one) => change.roles?.includes(splitRole(one).role) ?? true);
-  judgeFound(planning, change, { roles: revoked.map((role) => asJudged(role, scope)) });
+  judge(planning.authority, change, { roles: revoked.map((role) => asJudged(role, scope)) });
   if (revoked.length === 0) refuseOtherName(planning.copy, subject);
   return {
     result: { email, role: null, changed: revoked.length > 0, revoked },
@@ -155,11 +155,12 @@ function planRevokeAll(planning: Planning, change: RevokeAllChange): Outcome {
 
 /** Removes everyone's grants at and below a scope, or as many as were read. Ended ones go too, or a successor would see them expire. */
 function planClear(planning: Planning, change: ClearChange): Outcome {
-  const { copy, principal } = planning;
+  const { copy } = planning;
+  const principal = callerOf(planning.authority);
   const { scope, reason } = change;
   const { held, isPartial } = copy.heldAt(scope);
   const roles = new Set(held.flatMap(({ role, hasEnded }) => (hasEnded ? [] : role)));
-  judgeFound(planning, change, { roles: [...roles].map((role) => asJudged(role, scope)) });
+  judge(planning.authority, change, { roles: [...roles].map((role) => asJudged(role, scope)) });
   // The caller's own come last, so that they may go on, also after a failure.
   const isOwn = ({ subject, role }: (typeof held)[number]): boolean =>
     splitRole(role).scope === scope && principal?.grantSets.some((one) => one.subject === subject) === true;
@@ -177,8 +178,8 @@ function planClear(planning: Planning, change: ClearChange): Outcome {
 function planUnpin(planning: Planning, change: UnpinChange): Outcome {
   const { copy } = planning;
   const { subject, email, reason } = change;
-  judgeFound(
-    planning,
+  judge(
+    planning.authority,
     change,
     copy.pinned.has(subject) ? { end: Infinity, roles: copy.rolesBehind(subject) } : {},
   );
@@ -192,7 +193,7 @@ function planUnpin(planning: Planning, change: UnpinChange): Outcome {
 function planCreate(planning: Planning, change: CreateChange): Outcome {
   const { copy, policy } = planning;
   const { scope, first } = change;
-  judgeFound(planning, change, {});
+  judge(planning.authority, change, {});
   const { held, isPartial } = copy.heldAt(scope);
   if (isPartial || held.some(({ hasEnded }) => !hasEnded) || policy.routes.reserves(scope))
     throw new HttpError(409, 'scope_in_use', `${scope} is in use.`);
@@ -220,10 +221,6 @@ function remove(
     copy.set(subject, role, undefined);
     return spellings.map((email) => ({ action: 'revoke', subject, email, role, expiresAt, reason }));
   });
-}
-
-function judgeFound({ principal, via }: Planning, change: Change, found: Found): void {
-  if (principal) judge(principal, via, change, found);
 }
 
 /** A row whose scope SQL has misspelt gives nothing, and lies in the wider scope all the same. */

@@ -2,7 +2,8 @@
 
 import { Unavailable } from '../../errors.ts';
 import { isAddress } from '../../identity/address.ts';
-import { type Actor, isGlobalAdmin, subjectsBehind } from './actor.ts';
+import { NOBODY, subjectsOf } from '../../identity/subject.ts';
+import { type Actor, callerOf, isGlobalAdmin } from './actor.ts';
 import { CHANGE_TIMEOUTS, type Committed } from './lock.ts';
 import { type Change, granteeChanges } from './request.ts';
 import type { RoleChange } from './result.ts';
@@ -38,7 +39,7 @@ export class ChangeQueue {
   }
 
   add(call: Call): void {
-    const line = isGlobalAdmin(call.actor) ? this.#admins : this.#others;
+    const line = isGlobalAdmin(call.actor.authority) ? this.#admins : this.#others;
     const timer = setTimeout(() => {
       leave(line, call);
       call.reject(new Unavailable('database_unavailable', 'A role change waited too long behind others.'));
@@ -79,7 +80,7 @@ function leave(line: Line, call: Call): void {
 /** All are judged, and told what remains, as of one moment. So none may follow a change to its actor, or to its own address. */
 function mayJoin(together: readonly Call[], call: Call): boolean {
   const concerned = [
-    ...subjectsBehind(call.actor),
+    ...subjectsOf(callerOf(call.actor.authority)?.person ?? NOBODY),
     ...call.changes.flatMap(granteeChanges).map(({ subject }) => subject),
   ];
   return (
@@ -96,7 +97,7 @@ function isSmall({ actor, changes }: Call): boolean {
   return (
     (only?.action === 'grant' || only?.action === 'revoke') &&
     isAddress(only.subject) &&
-    (actor.principal?.grantSets.reduce((sum, { bytes }) => sum + bytes, 0) ?? Infinity) <=
+    (callerOf(actor.authority)?.grantSets.reduce((sum, { bytes }) => sum + bytes, 0) ?? Infinity) <=
       MAX_JOINED_ACTOR_BYTES
   );
 }

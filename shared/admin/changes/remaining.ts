@@ -6,7 +6,7 @@ import { EVERYWHERE, normalizeRole, splitRole, widest } from '../../access/scope
 import { domainOf } from '../../identity/address.ts';
 import { kindOf, personOf, subjectsOf } from '../../identity/subject.ts';
 import type { Query } from '../../storage/driver.ts';
-import { type Actor, isOutsideGroupDomain } from './actor.ts';
+import { type Actor, type Authority, isOutsideGroupDomain, managingFunctionOf } from './actor.ts';
 import { groupsOf } from './group-lookups.ts';
 import type { Change, RevokeAllChange, RevokeChange } from './request.ts';
 import type { Remaining, RemainingAccess, RoleChange } from './result.ts';
@@ -24,11 +24,18 @@ interface PlannedCall {
 }
 
 /** Where the caller may list grants, as far as the changes need that. The command may everywhere, and a function where it manages. */
-export function listableScopes({ principal: caller, via }: Actor, changes: readonly Change[]): string[] {
+export function listableScopes(authority: Authority, changes: readonly Change[]): string[] {
   if (!changes.some(isRevoke)) return [];
-  if (via) return [via.scope];
-  if (!caller || mayRead(caller, '/users', EVERYWHERE)) return [EVERYWHERE];
-  return widest(scopesHeld(caller).filter((scope) => mayRead(caller, '/users', scope)));
+  switch (authority.kind) {
+    case 'operator':
+      return [EVERYWHERE];
+    case 'function':
+      return [authority.via.scope];
+    case 'role-routes': {
+      const mayList = (scope: string): boolean => mayRead(authority.principal, '/users', scope);
+      return mayList(EVERYWHERE) ? [EVERYWHERE] : widest(scopesHeld(authority.principal).filter(mayList));
+    }
+  }
 }
 
 /** Each call's results, once all is written. Calls that may see the same share a statement. */
@@ -67,7 +74,9 @@ export async function withRemaining(
 function mayHearOf({ actor, listable }: PlannedCall, change: Change, grantee: string): boolean {
   if (kindOf(grantee) !== 'group' || ('subject' in change && change.subject === grantee)) return true;
   return (
-    listable.includes(EVERYWHERE) || actor.via?.hasGroups === true || !isOutsideGroupDomain(grantee, actor)
+    listable.includes(EVERYWHERE) ||
+    managingFunctionOf(actor.authority)?.hasGroups === true ||
+    !isOutsideGroupDomain(grantee, actor.authority)
   );
 }
 
@@ -79,10 +88,11 @@ function isRevoke(change: Change): change is RevokeChange | RevokeAllChange {
 async function remainingFor(
   query: Query,
   revokes: readonly (RevokeChange | RevokeAllChange)[],
-  { listable, actor: { via } }: PlannedCall,
+  { listable, actor }: PlannedCall,
   groups: ReadonlyMap<string, readonly string[]>,
 ): Promise<Map<string, RemainingAccess>> {
   if (revokes.length === 0) return new Map();
+  const via = managingFunctionOf(actor.authority);
   const withDomain = (subject: string): string[] =>
     kindOf(subject) === 'group' ? [subject] : [...new Set(subjectsOf(personOf(subject, domainOf(subject))))];
   const inGroups = (subject: string): readonly string[] => groups.get(subject) ?? [];

@@ -105,6 +105,11 @@ export function granteeChanges(change: Change): Exclude<Change, ClearChange | Cr
   return change.action === 'clear' ? [] : [change.action === 'create' ? change.first : change];
 }
 
+/** Returns when a grant or a block would end, with Infinity for never. */
+export function endOf({ expiresAt }: Pick<Terms, 'expiresAt'>): number {
+  return expiresAt?.getTime() ?? Infinity;
+}
+
 export function termsIn(fields: Fields): AskedTerms {
   const expiresAt = optionalText(fields, 'expiresAt');
   return {

@@ -2,7 +2,7 @@ import { ItemError } from '../../errors.ts';
 import type { Context } from '../../http/admission/context.ts';
 import type { Internals } from '../../http/instance/services.ts';
 import { requestFields } from '../../http/request-log.ts';
-import type { ManagingFunction } from './actor.ts';
+import type { Authority, ManagingFunction } from './actor.ts';
 import { commitChanges } from './commit.ts';
 import { waitOutLease } from './lock.ts';
 import type { Change } from './request.ts';
@@ -28,11 +28,14 @@ export async function serveChanges(
   changes: readonly Change[],
   via?: ManagingFunction,
 ): Promise<RoleChange[]> {
+  const authority: Authority = via
+    ? { kind: 'function', principal, via }
+    : { kind: 'role-routes', principal };
   const fields = requestFields(req, services);
   const onWait = (text: string): void => services.log('warning', text, { ...fields, event: 'waiting' });
   const { result, waitMs } = await commitChanges(
     services,
-    { name: identity.email, onWait, principal, via },
+    { name: identity.email, onWait, authority },
     changes,
   );
   for (const [index, { changed, email, role, revoked, removed }] of result.entries()) {

@@ -1,10 +1,11 @@
 // The statements that make what has been planned. They run under the lock.
+
 import { PostgresAdapter } from 'casbin-pg-adapter/lib/adapter.js';
 import { HttpError } from '../../errors.ts';
 import { type Query, sqlStateOf } from '../../storage/driver.ts';
 import { escapeLike } from '../../storage/like.ts';
 import type { Terms } from '../input/terms.ts';
-import type { Actor } from './actor.ts';
+import { type Actor, managingFunctionOf } from './actor.ts';
 import { setActor } from './lock.ts';
 
 /**
@@ -40,13 +41,13 @@ export async function write(
   const sets = calls
     .map(({ actor, planned }) => ({
       actor: actor.name,
-      via: actor.via?.name,
+      via: managingFunctionOf(actor.authority)?.name,
       steps: planned.flatMap(({ steps }) => steps.map(toJson)),
     }))
     .filter(({ steps }) => steps.length > 0);
   const all = calls.flatMap(({ planned }) => planned.flatMap(({ steps }) => steps));
   if (all.length === 0) return;
-  const isHandler = calls.some(({ actor }) => actor.via);
+  const isHandler = calls.some(({ actor }) => actor.authority.kind === 'function');
   if (
     isHandler ||
     all.some(({ email, role }) => email === null || role === '') ||

@@ -1,6 +1,7 @@
-import { decide, refusal } from '../../access/decide.ts';
+import { decide } from '../../access/decide.ts';
 import type { Principal } from '../../access/principal.ts';
 import type { Question } from '../../access/question.ts';
+import { refusal } from '../../access/verdict.ts';
 import { HttpError } from '../../errors.ts';
 import { subjectOf } from '../../identity/address.ts';
 import type { Identity } from '../../identity/tokens.ts';

@@ -1,0 +1,65 @@
+// A temporary admin must not be able to keep access after their admin role has expired. This file states that rule for
+// the role routes and for functions alike.
+import type { Principal } from '../../access/principal.ts';
+import { isGrantingRole, mayChange, mayChangeAnyRole } from '../../access/role-changes.ts';
+import { joinRole, splitRole } from '../../access/scope.ts';
+import { forbidden } from '../../access/verdict.ts';
+import { domainSubjectOf, kindOf } from '../../identity/subject.ts';
+import type { CallerAuthority } from './actor.ts';
+import { endOf, type GrantChange } from './request.ts';
+import { justBefore, permitFor } from './rights.ts';
+
+/**
+ * A grant that ends after the caller's right to make it is fine as long as it cannot serve the caller. So an admin for
+ * one day may give a colleague a permanent `viewer` role, but may not give it to themselves.
+ */
+export function refuseOutlastingGrant(authority: CallerAuthority, change: GrantChange): void {
+  const { principal } = authority;
+  const later = justBefore(endOf(change), principal);
+  const { address, role } = change;
+  if (permitFor({ ...authority, principal: later }, { action: 'grant', address, role })) return;
+  if (
+    isGrantingRole(principal.policy, splitRole(role).role) ||
+    mayIncludeCaller(change.subject, principal) ||
+    mayBeHandedBack(later, change)
+  )
+    throw forbidden(
+      'Your right to make this grant expires, and the grant would outlast it. Let it end no later than your right.',
+    );
+}
+
+/** Letting a blocked admin back in is as good as appointing a permanent admin. `roles` are those that they would get back. */
+export function refuseReadmittingAdmin(
+  principal: Principal,
+  address: string,
+  roles: readonly string[],
+): void {
+  const isAdmin = roles.some((role) => isGrantingRole(principal.policy, role));
+  if (isAdmin && !mayChangeAnyRole(justBefore(Infinity, principal), 'grant', address))
+    throw forbidden('Your right to grant expires, so you cannot unblock or unpin someone who may grant.');
+}
+
+/** The caller may yet join any group, and their next token may name the domain of their address. */
+function mayIncludeCaller(grantee: string, { person }: Principal): boolean {
+  return (
+    kindOf(grantee) === 'group' ||
+    [person.address, person.domain, domainSubjectOf(person.address)].includes(grantee)
+  );
+}
+
+/**
+ * Within a scope, an admin may give out the roles that they hold there. So a permanent admin who has some other role
+ * only for a time could give that role to a friend for good, make the friend an admin, and get the role back.
+ */
+function mayBeHandedBack(later: Principal, { address, role: granted }: GrantChange): boolean {
+  const { scope } = splitRole(granted);
+  const { policy } = later;
+  return (
+    scope !== undefined &&
+    policy.roles.some(
+      (role) =>
+        mayChange(later, { action: 'grant', address, role: joinRole({ role, scope }) }) &&
+        isGrantingRole(policy, role),
+    )
+  );
+}
