@@ -3,9 +3,9 @@ import { promisify } from 'node:util';
 import * as zlib from 'node:zlib';
 import type { Request } from '@google-cloud/functions-framework';
 import { badRequest, HttpError, quote } from '../../errors.ts';
-import { fieldsFrom, isUrlEncoded } from './forms.ts';
+import { fieldsFrom, isMultipart, isUrlEncoded } from './forms.ts';
 import { DEFAULT_BODY_LIMIT, DEFAULT_TIMEOUT_SECONDS, type FunctionOptions } from './options.ts';
-import { parseInRoom } from './room.ts';
+import { multipartSizeOf, parsedSizeOf, parseInRoom } from './room.ts';
 
 const DEEPEST_JSON = 500;
 const DECOMPRESSORS = new Map([
@@ -44,11 +44,12 @@ export async function readBody(
   req.rawBody = bytes;
   const type = req.headers['content-type'] ?? '';
   const isText = isJson(type) || isUrlEncoded(type) || /^text\//i.test(type);
+  const holdMs = timeoutSeconds * 1000;
   if (bytes.length === 0) req.body = undefined;
-  else
-    req.body = isText
-      ? await parseInRoom(req, bytes, timeoutSeconds * 1000, () => parse(bytes, type))
-      : bytes;
+  else if (isText) req.body = await parseInRoom(req, parsedSizeOf(bytes), holdMs, () => parse(bytes, type));
+  // A multipart form is parsed later, for the schema or the handler, but waits for its memory here.
+  else if (isMultipart(type)) req.body = await parseInRoom(req, multipartSizeOf(bytes), holdMs, () => bytes);
+  else req.body = bytes;
   return req.body;
 }
 

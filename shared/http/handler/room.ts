@@ -11,17 +11,31 @@ const held = new Map<IncomingMessage, { bytes: number; timer: NodeJS.Timeout; pa
 let queue: Promise<unknown> = Promise.resolve();
 let onRoom = (): void => {};
 
-/** Runs `parse` once there is room for what it makes of `raw`. That is the request's until `leaveRoom`, or for `holdMs`. */
-export async function parseInRoom(
-  req: IncomingMessage,
-  raw: Buffer,
-  holdMs: number,
-  parse: () => unknown,
-): Promise<unknown> {
+/** A part of a multipart form becomes a `File` of about this size, beside its content. */
+const BYTES_A_PART = 3000;
+
+/** The most heap that JSON, a URL-encoded form or text can take once parsed. */
+export function parsedSizeOf(raw: Buffer): number {
   let bytes = raw.length * 2;
   for (let at = 0; at < raw.length; at++) if (STARTS_VALUE.has(raw[at] as number)) bytes += BYTES_A_VALUE;
   // Those in a string count too, so the sum may be more than any body can take.
-  bytes = Math.min(bytes, raw.length * 45);
+  return Math.min(bytes, raw.length * 45);
+}
+
+/** The most heap that the parts of a multipart form can take. The content of its files lies outside the heap. */
+export function multipartSizeOf(raw: Buffer): number {
+  let parts = 0;
+  for (let at = raw.indexOf('\r\n--'); at >= 0; at = raw.indexOf('\r\n--', at + 1)) parts++;
+  return parts * BYTES_A_PART;
+}
+
+/** Runs `parse` once there is room for the `bytes` that it may take. That is the request's until `leaveRoom`, or for `holdMs`. */
+export async function parseInRoom(
+  req: IncomingMessage,
+  bytes: number,
+  holdMs: number,
+  parse: () => unknown,
+): Promise<unknown> {
   if (bytes < SMALL) return parse();
   queue = queue.then(async () => {
     const room = (await import('node:v8')).getHeapStatistics().heap_size_limit / 3;
