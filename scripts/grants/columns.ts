@@ -1,7 +1,7 @@
 // Which column is read as what.
 import { askedColumns, type Field, type FileOptions, findColumn, flagFor, labelOf, listOf } from './flags.ts';
 import { areSeries, casbinColumnsOf, type Heading, type Kind, readHeading } from './headings.ts';
-import { type IsInactive, inactiveUnder } from './status.ts';
+import { type KnownStatuses, type Status, statusRuleFor } from './status.ts';
 import { notGrants, type Table } from './table.ts';
 import { addressesIn, type IsRole, isGrantee, ptypeColumnOf } from './values.ts';
 
@@ -13,17 +13,25 @@ export interface Columns {
   readonly header: Table['header'];
   readonly headings: readonly Heading[];
   readonly fields: Fields;
-  readonly statuses: readonly (readonly [column: number, isInactive: IsInactive])[];
+  readonly statuses: readonly (readonly [column: number, statusOf: (cell: string) => Status])[];
   /** Those that are read or ignored, and need no closer look. */
   readonly trusted: ReadonlySet<number>;
   /** The fields that `--column` has settled. */
   readonly settled: ReadonlySet<Field>;
 }
 
+/** What is known of a file before its rows are read. */
+interface Source {
+  readonly table: Table;
+  readonly options: FileOptions;
+  readonly names: { readonly isRole: IsRole };
+  readonly knownStatuses: ReadonlyMap<number, KnownStatuses>;
+}
+
 const NO_FIELDS: Fields = { ptype: [], email: [], role: [], scope: [], expires_at: [], reason: [] };
 
 /** For a table's rows, or with `ptype` for those that are Casbin's lines, with their type in that column. */
-export function assignColumns(table: Table, options: FileOptions, isRole: IsRole, ptype?: number): Columns {
+export function assignColumns({ table, options, names, knownStatuses }: Source, ptype?: number): Columns {
   const header = ptype === undefined ? table.header : undefined;
   const headings = header?.map(readHeading) ?? [];
   const find = (name: string): number => findColumn(table.header, name);
@@ -42,7 +50,7 @@ export function assignColumns(table: Table, options: FileOptions, isRole: IsRole
     ? Object.fromEntries(['ptype', 'email', 'role', 'scope'].map((field, at) => [field, [casbin[at]]]))
     : header
       ? byHeading(table, options, isFree)
-      : byOrder(table, isRole, isFree);
+      : byOrder(table, names.isRole, isFree);
   const fields = { ...NO_FIELDS };
   for (const field of Object.keys(fields) as Field[])
     fields[field] = settled.has(field)
@@ -52,10 +60,16 @@ export function assignColumns(table: Table, options: FileOptions, isRole: IsRole
   const trusted = new Set([...taken, ...Object.values(header ? fields : { ...fields, reason: [] }).flat()]);
   if (numbersRows(table)) trusted.add(0);
   const isRead = (column: number): boolean => trusted.has(column) || fields.reason.includes(column);
-  const widest = table.sample.reduce((one, other) => (other.length > one.length ? other : one), header ?? []);
-  const statuses = widest.flatMap((_, column) => {
-    const test = isRead(column) ? undefined : inactiveUnder(headings[column]?.words, cellsIn(table, column));
-    return test ? [[column, test] as const] : [];
+  const width = Math.max(
+    header?.length ?? 0,
+    ...table.sample.map(({ length }) => length),
+    ...[...knownStatuses.keys()].map((column) => column + 1),
+  );
+  const statuses = [...Array(width).keys()].flatMap((column) => {
+    const rule = isRead(column) ? undefined : statusRuleFor(header?.[column]);
+    // The scan has looked at the table's own rows, and not at Casbin's lines.
+    const known = (ptype === undefined && knownStatuses.get(column)) || new Set<Status>();
+    return rule ? [[column, (cell: string) => rule.judge(cell, known)] as const] : [];
   });
   const columns = { header, headings, fields, statuses, trusted, settled };
   requireFields(table, columns, options);

@@ -7,12 +7,13 @@ import { fromCell, fromTextCell } from '../../shared/admin/lists/cells.ts';
 import { messageOf } from '../../shared/errors.ts';
 import { openText } from '../files/text.ts';
 import { assignColumns, type Columns, describeColumns } from './columns.ts';
-import type { FileOptions, Header } from './flags.ts';
+import { type FileOptions, type Header, listOf } from './flags.ts';
 import { parseScopePrefix, type RoleNames } from './granted-roles.ts';
 import { Doubt, type Reading } from './reading.ts';
 import { type FileRecord, readRecords } from './records.ts';
 import { type FileGrant, readRow } from './row.ts';
-import { findTable } from './table.ts';
+import { scanStatuses } from './status-scan.ts';
+import { findTable, repeatsHeader } from './table.ts';
 import { scopeKey } from './unread.ts';
 import { isGrantee, looksLikeGrant, ptypeColumnOf } from './values.ts';
 
@@ -34,13 +35,24 @@ export async function openGrants(path: string, names: RoleNames, options: FileOp
   const { role = [], scope = EVERYWHERE, scopePrefix, notice } = options;
   const file = await openText(path, options.encoding);
   const table = await findTable(file, names.isRole, options);
-  const seen = { rules: 0, denials: 0, scope: false, emptyScope: '' };
+  const seen = { rules: 0, denials: 0, scope: false, emptyScope: '', unknownStatuses: new Set<string>() };
+  const knownStatuses = await scanStatuses(file, table);
   const isScoped = (cell: string): boolean => cell.includes('@/') && names.isRole(cell);
   const isGlobal = options.scope === EVERYWHERE && ![...role, ...table.sample.flat()].some(isScoped);
   const given = [scope, ...role.filter(isScoped)].flatMap((one) => scopeKey(basename(one)) || []);
   const cells = table.sample.flatMap((row) => [...row.entries()]);
   const tenantColumns = new Set(cells.flatMap(([at, cell]) => (given.includes(scopeKey(cell)) ? at : [])));
-  const reading: Reading = { options, names, table, file, seen, isGlobal, tenantColumns, layouts: new Map() };
+  const reading: Reading = {
+    options,
+    names,
+    table,
+    file,
+    seen,
+    isGlobal,
+    tenantColumns,
+    knownStatuses,
+    layouts: new Map(),
+  };
   layoutOf(table.sample[0] ?? [], reading);
   if (scopePrefix !== undefined) parseScopePrefix(scopePrefix);
   if (scopePrefix !== undefined || role.some(isScoped)) await routesOf(reading);
@@ -65,6 +77,10 @@ async function* rowsOf(reading: Reading): AsyncGenerator<FileRow[]> {
   }
   if (!seen.scope && (options.scopePrefix !== undefined || (settled.has('scope') && !options.scope)))
     throw new Error('Nothing was imported: no row has a tenant. Name their column: --column scope=HEADING.');
+  if (seen.unknownStatuses.size > 0)
+    options.notice(
+      `Rows were skipped whose status is not known to mean active: ${listOf([...seen.unknownStatuses])}.`,
+    );
   if (seen.rules > 0)
     options.notice(`Casbin rules and inheritance skipped: ${seen.rules}. Put them in permissions.csv.`);
   if (seen.denials > 0)
@@ -74,8 +90,7 @@ async function* rowsOf(reading: Reading): AsyncGenerator<FileRow[]> {
 function readRecord({ line, cells: raw }: FileRecord, reading: Reading): FileRow[] {
   const { table, names, options } = reading;
   const cells = raw.map(fromCell);
-  const repeats = (name: string, at: number): boolean => name.toLowerCase() === cells[at]?.toLowerCase();
-  if (!cells.some(Boolean) || table.header?.every(repeats)) return [];
+  if (!cells.some(Boolean) || repeatsHeader(table, cells)) return [];
   if (raw[0]?.startsWith('#')) {
     if (!looksLikeGrant(raw.join(' '), names.isRole) && !(options.role && cells.some(isGrantee))) return [];
     if (!table.header || layoutOf([], reading).fields.email.includes(0)) return [{ line }];
@@ -94,10 +109,10 @@ function readRecord({ line, cells: raw }: FileRecord, reading: Reading): FileRow
 
 /** The table's own columns, or those of a line of Casbin's among its rows. */
 function layoutOf(cells: readonly string[], reading: Reading): Columns {
-  const { table, options, names, layouts } = reading;
+  const { table, options, layouts } = reading;
   const isLine = !table.header || (cells[0] === 'g' && layoutOf([], reading).fields.email.includes(0));
   const ptype = isLine ? ptypeColumnOf(cells) : undefined;
-  const columns = layouts.get(ptype) ?? assignColumns(table, options, names.isRole, ptype);
+  const columns = layouts.get(ptype) ?? assignColumns(reading, ptype);
   if (!layouts.has(ptype)) options.notice(describeColumns(columns, options));
   layouts.set(ptype, columns);
   return columns;

@@ -4,6 +4,7 @@ import type { TextFile } from '../files/text.ts';
 import type { Columns } from './columns.ts';
 import type { FileOptions } from './flags.ts';
 import type { RoleNames } from './granted-roles.ts';
+import type { KnownStatuses } from './status.ts';
 import type { Table } from './table.ts';
 
 export interface Reading {
@@ -15,10 +16,18 @@ export interface Reading {
   readonly isGlobal: boolean;
   /** Those that name the tenant of `--scope` somewhere, and so may name another. */
   readonly tenantColumns: ReadonlySet<number>;
+  /** By column, for the columns that hold any. */
+  readonly knownStatuses: ReadonlyMap<number, KnownStatuses>;
   /** By where a line of Casbin's has its type. */
   readonly layouts: Map<number | undefined, Columns>;
   /** What the rows so far have had. `emptyScope` says where. */
-  readonly seen: { rules: number; denials: number; scope: boolean; emptyScope: string };
+  readonly seen: {
+    rules: number;
+    denials: number;
+    scope: boolean;
+    emptyScope: string;
+    unknownStatuses: Set<string>;
+  };
   /** Undefined until a row may have a scope. */
   routes?: RouteTable;
   /** By `scopeKey`. Undefined until a row has a cell that is not read. */

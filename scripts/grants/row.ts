@@ -15,6 +15,9 @@ import { Doubt, type Reading, type Row } from './reading.ts';
 import { examine } from './unread.ts';
 import { addressIn, isGrantee } from './values.ts';
 
+/** The notice about skipped rows names this many statuses, so that a column of free text cannot flood it. */
+const MAX_NAMED_STATUSES = 12;
+
 export interface FileGrant extends Grantee, Terms {
   readonly role: string;
   /** False where the row has no cell for an expiry, and so leaves an existing one alone. */
@@ -34,20 +37,31 @@ export function readRow(row: Row, reading: Reading): FileGrant[] {
   const digests = examine(row, reading);
   refuseSwallowedRows(row, reading);
 
-  const [inactive] = statuses.find(([column, isInactive]) => isInactive(cells[column] ?? '')) ?? [];
+  const [column, statusOf] = statuses.find(([at, judge]) => judge(cells[at] ?? '') !== 'active') ?? [];
+  const isInactive = column !== undefined;
   // Being suspended is a reason for a block, and none to leave it out.
-  const blocks = fields.role.some((column) => cells[column]?.includes(BLOCK));
-  const onlyBlocks = blocks && fields.role.every((column) => [BLOCK, ''].includes(cells[column] ?? ''));
-  if (inactive !== undefined && !reading.options.skipInactive && !onlyBlocks)
-    throw new Error(
-      `${labelOf(header, inactive)} is ${quote(cells[inactive] ?? '')}. --skip-inactive passes over such rows, and ${flagFor(header, inactive)} grants them all the same.`,
-    );
+  const roles = isInactive ? writtenRoles(row, reading).map((text) => text.toLowerCase()) : [];
+  const blocks = roles.some((text) => text.includes(BLOCK));
+  if (isInactive && !(blocks && roles.every((text) => text === BLOCK))) {
+    const cell = cells[column] ?? '';
+    const isUnknown = statusOf?.(cell) === 'unknown';
+    if (!reading.options.skipInactive)
+      throw new Error(
+        `${labelOf(header, column)} is ${quote(cell)}${isUnknown ? ', which is not known to mean active' : ''}. --skip-inactive passes over such rows, and ${flagFor(header, column)} grants them all the same.`,
+      );
+    const { unknownStatuses } = reading.seen;
+    if (isUnknown && unknownStatuses.size < MAX_NAMED_STATUSES) unknownStatuses.add(quote(cell));
+  }
   try {
-    return grantsIn(row, reading, inactive !== undefined).map((grant) => ({ ...grant, digests }));
+    return grantsIn(row, reading, isInactive).map((grant) => ({ ...grant, digests }));
   } catch (error) {
-    if (inactive === undefined || blocks) throw error;
+    if (!isInactive || blocks) throw error;
     return [];
   }
+}
+
+function writtenRoles({ cells, fields }: Row, { options }: Reading): string[] {
+  return (options.role ?? fields.role.map((column) => cells[column] ?? '')).filter(Boolean);
 }
 
 /** Whether it gives nobody a role: a rule, an inheritance, or a group of things. */
@@ -86,11 +100,10 @@ function grantsIn(row: Row, reading: Reading, isInactive: boolean): Omit<FileGra
   const grantee = parseNewGrantee(address);
   if (file.guessed && looksMisread(`${address} ${cell(fields.reason)} ${cell(fields.scope)}`))
     throw new Error(`${MISREAD}, or pass --encoding.`);
-  const written = options.role ?? fields.role.map((column) => cell([column]));
   // Casbin's own field is one role, whatever it holds.
-  const asked = written
-    .filter(Boolean)
-    .flatMap((text) => (fields.ptype.length > 0 ? text : names.split(text)));
+  const asked = writtenRoles(row, reading).flatMap((text) =>
+    fields.ptype.length > 0 ? text : names.split(text),
+  );
   if (asked.length === 0) throw new Error('The row has no role.');
   if (asked.includes(BLOCK)) checkAccount(address, undefined);
   const roles = withScopes(asked, cell(fields.scope), row, reading);

@@ -12,7 +12,7 @@ import { addressesIn, type IsRole, isGrantee, looksLikeGrant, ptypeColumnOf } fr
 
 const DELIMITERS = [',', ';', '\t'];
 const SAMPLE_LINES = 200;
-const MAX_COLUMNS = 1000;
+export const MAX_COLUMNS = 1000;
 /** A spreadsheet may wrap a heading, and a form's question may have several lines. */
 const HEADER_LINES = 10;
 const IAM = [/^roles\/[\w.]+$/, /^\W*(user|domain|serviceAccount):\S/];
@@ -44,6 +44,11 @@ export async function findTable(file: TextFile, isRole: IsRole, options: FileOpt
     throw notGrants('it has no header with an email column, and few of its lines, if any, hold an address');
   refuseLimitsAbove(lines.slice(0, start.titleLines), start.delimiter);
   return { ...start, sample };
+}
+
+/** Files that were joined end to end have their header again among the rows. */
+export function repeatsHeader({ header }: Table, cells: readonly string[]): boolean {
+  return header?.every((name, at) => name.toLowerCase() === cells[at]?.toLowerCase()) === true;
 }
 
 /** Such as "Tenant,acme", or the upper half of a header that has two rows. */

@@ -114,7 +114,7 @@ dataCommand(
   .option('--utc-offset <offset>', 'the offset of times that have none, such as +01:00 or Z')
   .addOption(new Option('--date-order <order>', 'how to read 01/02/2030').choices(['dmy', 'mdy']))
   .option('--skip-expired', 'pass over rows whose expiry has passed')
-  .option('--skip-inactive', 'pass over rows whose status is banned, invited, suspended or the like');
+  .option('--skip-inactive', 'pass over rows whose status is not known to be active');
 
 dataCommand(
   'export',
