@@ -9,7 +9,9 @@ BEGIN
   IF (SELECT count(*) FROM pg_trigger
       WHERE tgrelid = ANY (ARRAY['@schema@.casbin', '@schema@.rolegate_terms', '@schema@.rolegate_changes',
           '@schema@.rolegate_groups', '@schema@.rolegate_members', '@schema@.rolegate_pins']::regclass[]::oid[])
-        AND starts_with(tgname, 'rolegate_') AND (tgenabled <> 'D' OR tgrelid <> '@schema@.rolegate_terms'::regclass)) < 38 THEN
+        AND starts_with(tgname, 'rolegate_') AND (tgenabled <> 'D' OR tgrelid <> '@schema@.rolegate_terms'::regclass))
+    < @schema@.rolegate_trigger_count()
+  THEN
     RAISE 'Rolegate''s triggers are missing or off, as during a restore. Where none is under way, enable them and run "rolegate migrate"';
   END IF;
   IF NOT EXISTS (SELECT FROM @schema@.rolegate_integrity WHERE NOT has_terms OR EXISTS (SELECT FROM @schema@.rolegate_terms)) THEN

@@ -66,6 +66,17 @@ describe('a restore', () => {
     }
   });
 
+  test("is not held up by a project's own trigger, whatever its name, or by the loss of it", async () => {
+    const { sql, url } = await createDatabase();
+    await sql(
+      `CREATE FUNCTION notify_us() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NULL; END';
+       CREATE TRIGGER rolegate_notify_us AFTER INSERT ON casbin EXECUTE FUNCTION notify_us()`,
+    );
+    await migrate(url);
+    await sql('DROP TRIGGER rolegate_notify_us ON casbin');
+    expect(await sql('SELECT rolegate_require_whole() AS whole')).toEqual([{ whole: true }]);
+  });
+
   test('that has lost a trigger is mended by migrate, and one that has lost the terms by the owner alone', async () => {
     const { database, start } = await reuseWorld({ leaseMs: 0 });
     await addExpiring(database);
