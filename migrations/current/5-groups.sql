@@ -1,10 +1,11 @@
 -- Linked Google Groups and their members. A sync changes these tables, and the triggers log it as they do a grant.
 
--- Whoever does not use groups needs no right on their tables: all that reads them asks this first.
+-- Says whether groups can affect a decision: a group is linked, or a block still remembers a former member. All code that
+-- reads the groups' tables asks this first, so a project without groups needs no privilege on those tables.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_has_groups() RETURNS boolean
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
-  RETURN EXISTS (SELECT FROM @schema@.rolegate_groups);
+  RETURN EXISTS (SELECT FROM @schema@.rolegate_groups) OR EXISTS (SELECT FROM @schema@.rolegate_blocked_accounts);
 END $$;
 
 -- Until when the members of a group count, if it was last read whole at that time.

@@ -1,4 +1,5 @@
--- Which addresses are one person's. An account is known at an address by a pin, or by a group's list of members.
+-- Which addresses are one person's. An account is known at an address by a pin, by a group's list of members,
+-- or because a block remembers it.
 
 CREATE OR REPLACE FUNCTION @schema@.rolegate_has_pins() RETURNS boolean
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
@@ -21,7 +22,9 @@ BEGIN
   IF @schema@.rolegate_has_groups() THEN
     others := others || ARRAY(
       SELECT account FROM @schema@.rolegate_members WHERE subject = ANY (names) AND account IS NOT NULL UNION
-      SELECT subject FROM @schema@.rolegate_members WHERE account = ANY (names));
+      SELECT subject FROM @schema@.rolegate_members WHERE account = ANY (names) UNION
+      SELECT account FROM @schema@.rolegate_former_members WHERE subject = ANY (names) UNION
+      SELECT subject FROM @schema@.rolegate_former_members WHERE account = ANY (names));
   END IF;
   RETURN others;
 END $$;

@@ -22,3 +22,14 @@ SELECT id,
   (rule ->> 1) COLLATE "C" AS role,
   rule ->> 0 AS spelling
 FROM @schema@.casbin WHERE NOT row_security_active('@schema@.casbin'::regclass::oid);
+
+-- The accounts that blocks remember. The view has rows only for a user who may read the same columns of
+-- `rolegate_members`, so a project's own database users need no further GRANT. Any other user still gets an error and no
+-- wrong answer, because rolegate_known_as reads both in one statement. The table is named as text, which makes no
+-- dependency: see 5-blocked-accounts.sql.
+CREATE OR REPLACE VIEW @schema@.rolegate_former_members WITH (security_barrier) AS
+SELECT subject, account FROM @schema@.rolegate_blocked_accounts
+WHERE has_column_privilege('@schema@.rolegate_members'::text, 'subject'::text, 'SELECT'::text)
+  AND has_column_privilege('@schema@.rolegate_members'::text, 'account'::text, 'SELECT'::text)
+  AND NOT row_security_active('@schema@.rolegate_members'::text)
+WITH CHECK OPTION;

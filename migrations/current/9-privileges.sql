@@ -12,7 +12,7 @@ REVOKE ALL ON FUNCTION
   @schema@.rolegate_put_back_blocks(), @schema@.rolegate_refuse_large_save(),
   @schema@.rolegate_balance_brackets(), @schema@.rolegate_lock(), @schema@.rolegate_write(json),
   @schema@.rolegate_write_scoped(json), @schema@.rolegate_sweep_scoped(), @schema@.rolegate_changed_rows(text, oid),
-  @schema@.rolegate_lock_state(),
+  @schema@.rolegate_lock_state(), @schema@.rolegate_remember_accounts(), @schema@.rolegate_forget_accounts(),
   @schema@.rolegate_log_members(), @schema@.rolegate_log_group(), @schema@.rolegate_log_pins(), @schema@.rolegate_pin(text, text)
 FROM PUBLIC;
 
@@ -31,6 +31,8 @@ GRANT EXECUTE ON FUNCTION
   @schema@.rolegate_has_groups(), @schema@.rolegate_groups_of(text), @schema@.rolegate_counts_until(timestamptz)
 TO PUBLIC;
 GRANT SELECT ON @schema@.rolegate_integrity TO PUBLIC;
+-- This view checks its reader's privileges itself, and is empty to a user who may not read the groups' members.
+GRANT SELECT ON @schema@.rolegate_former_members TO PUBLIC;
 
 -- The limited users, as far as they exist.
 DO $$

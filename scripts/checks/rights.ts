@@ -51,10 +51,12 @@ async function checkRowSecurity(query: Query, schema: string): Promise<Check[]> 
     [schema, OWN_NAMES, USERS],
   );
   if (tables.length === 0) return [];
-  // Row-level security may be all that keeps these out. Everyone may read rolegate_integrity.
+  // Row-level security may be all that keeps these out. PUBLIC's two rights show nothing private.
   const others = (await listRights(query, schema)).filter(
     ({ kind, object, holder }) =>
-      kind === 'TABLE' && !USERS.includes(holder) && !(holder === 'PUBLIC' && object.endsWith('_integrity')),
+      kind === 'TABLE' &&
+      !USERS.includes(holder) &&
+      !(holder === 'PUBLIC' && /_(integrity|former_members)$/.test(object)),
   );
   const statements = [
     ...byHolder(others).map(([holder, rights]) => `REVOKE ALL ON ${namesOf(rights)} FROM ${holder};`),
