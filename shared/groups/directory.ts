@@ -44,6 +44,11 @@ export interface Listed {
   readonly status: string | undefined;
 }
 
+/** A missing status and UNKNOWN count as active. A status that Rolegate has never heard of does not. */
+export function isActive(status = 'ACTIVE'): boolean {
+  return status === 'ACTIVE' || status === 'UNKNOWN';
+}
+
 export interface DirectoryAccess {
   /** Without a slash at its end. */
   readonly url: string;
@@ -92,7 +97,11 @@ export class Directory {
       });
       if (!Array.isArray(members) || typeof nextPageToken !== 'string') throw malformed();
       const before = found.size;
-      for (const one of members.map(toListed)) found.set(`${one.id} ${one.email}`, one);
+      for (const member of members.map(toListed)) {
+        const key = `${member.id} ${member.email}`;
+        // If a member is listed twice, an entry that is not active wins.
+        if (isActive(found.get(key)?.status)) found.set(key, member);
+      }
       if (nextPageToken === '') return [...found.values()];
       if (nextPageToken === pageToken || (members.length > 0 && found.size === before)) break;
       pageToken = nextPageToken;

@@ -5,7 +5,8 @@ import { CHANGE_TIMEOUTS, setActor, takeLockOnly } from '../admin/changes/lock.t
 import { subjectOf } from '../identity/address.ts';
 import type { Database } from '../storage/database.ts';
 import type { Query } from '../storage/driver.ts';
-import type { Member, Reading } from './walk.ts';
+import type { Member } from './roster.ts';
+import type { Reading } from './walk.ts';
 
 const PART_SIZE = 2500;
 const READ_PAGE = 10_000;

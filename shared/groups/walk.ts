@@ -1,17 +1,12 @@
 // Everyone who is in a group, directly or through others.
 
 import { quote } from '../errors.ts';
-import { isAccountId, isAddress, lowerAscii, subjectOf } from '../identity/address.ts';
-import { printSubject } from '../identity/subject.ts';
-import { type Directory, type GoogleGroup, type Listed, Refused } from './directory.ts';
+import { isAddress } from '../identity/address.ts';
+import { type Directory, type GoogleGroup, isActive, type Listed, Refused } from './directory.ts';
+import { type Member, Roster } from './roster.ts';
 
 export const GROUP_LIMITS = { linked: 2000, members: 200_000, nested: 2000 };
 const MOST_NOTES = 20;
-
-export interface Member {
-  readonly email: string;
-  readonly account: string | null;
-}
 
 export interface Reading {
   readonly group: GoogleGroup;
@@ -24,7 +19,7 @@ export interface Reading {
 /** Throws unless it has read all that there is to read. A nested group that Google withholds is a note. */
 export async function walk(directory: Directory, key: string): Promise<Reading> {
   const top = await readWhole(directory, key);
-  const members = new Map<string, Member>();
+  const roster = new Roster();
   const notes = new Set<string>();
   /** By ID, or failing that by address. Iteration reaches those that are added meanwhile. */
   const nested = new Map<string, string>([[top.group.id, '']]);
@@ -40,28 +35,26 @@ export async function walk(directory: Directory, key: string): Promise<Reading> 
         return [];
       },
     );
-    for (const { type, id, email = '', status = 'ACTIVE' } of listed) {
+    for (const { type, id, email = '', status } of listed) {
+      if (type === 'USER' && !isActive(status)) roster.addInactive(email, id);
       if (status === 'SUSPENDED' || status === 'ARCHIVED') continue;
       if (type === 'GROUP') nested.set(id || email, email);
       else if (type === 'CUSTOMER')
         notes.add(
           'It includes everyone in the organization, which gives nobody access. Grant to the @domain.',
         );
-      else if (type !== 'USER' || !isAddress(email) || !/^(ACTIVE|UNKNOWN)$/.test(status))
+      else if (type !== 'USER' || !isAddress(email) || !isActive(status))
         notes.add(
           `The member ${quote(email)} is left out: its address, type or status is not one that Rolegate knows.`,
         );
-      else
-        members.set(subjectOf(email), {
-          email: lowerAscii(email),
-          account: id && isAccountId(id) ? printSubject('account', id) : null,
-        });
+      else roster.addActive(email, id);
     }
-    if (members.size > GROUP_LIMITS.members) throw tooLarge(GROUP_LIMITS.members, 'members');
+    if (roster.size > GROUP_LIMITS.members) throw tooLarge(GROUP_LIMITS.members, 'members');
     if (nested.size - 1 > GROUP_LIMITS.nested) throw tooLarge(GROUP_LIMITS.nested, 'nested groups');
   }
   // An account that has lost its right meanwhile is refused everything, which says nothing of the nested groups.
   if (hasWithheld) await directory.group(top.group.id);
+  const members = roster.finish((text) => notes.add(text));
   return { group: top.group, members, notes: [...notes].slice(0, MOST_NOTES) };
 }
 

@@ -84,6 +84,19 @@ test('a block on the address under which a group lists someone refuses their acc
   expect(seen).toEqual([200, 403, 200]);
 });
 
+test('an address that is also listed as suspended, under another ID, has nothing from the group', async () => {
+  await world.change('admin', grant(GROUP, 'member'));
+  const seen = [await reads('eve')];
+  directory.set({
+    [ENG]: [
+      { type: 'USER', id: accountIdOf('eve@example.com'), email: 'eve@example.com', status: 'SUSPENDED' },
+      { type: 'USER', id: '2', email: 'eve@example.com' },
+    ],
+  });
+  await directory.sync();
+  expect([...seen, await reads('eve')]).toEqual([200, 403]);
+});
+
 test('the last admin cannot block the alias under which a group lists them', async () => {
   directory.set({
     [ENG]: [{ type: 'USER', id: accountIdOf('admin@example.com'), email: 'boss@example.com' }],

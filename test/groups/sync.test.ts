@@ -85,6 +85,54 @@ test('nested groups are walked, with cycles, and what cannot count is left out a
   );
 });
 
+describe('someone who is listed twice', async () => {
+  const { database, directory } = await setUp([], { [SUB]: [] });
+  /** Reads "NAME ID STATUS", where "-" is no ID. */
+  const user = (text) => {
+    const [name, id, status] = text.split(' ');
+    return { type: 'USER', email: `${name}@corp.example`, id: id === '-' ? undefined : id, status };
+  };
+  const [NOT_ACTIVE, TWO_IDS] = [/also lists .* as not active/, /several accounts/];
+
+  test.each([
+    [['a 1 SUSPENDED', 'A 2 ACTIVE'], [], NOT_ACTIVE],
+    [['a 1 ARCHIVED', 'a - ACTIVE'], [], NOT_ACTIVE],
+    [['a 1 PENDING', 'a 2 ACTIVE'], [], NOT_ACTIVE],
+    [['a 1 SUSPENDED', 'a 1 ACTIVE'], [], /^$|not active/],
+    [['a 1 SUSPENDED', 'b 1 ACTIVE'], [], NOT_ACTIVE],
+    [['a 1 ACTIVE', 'a 2 ACTIVE', 'b 2 SUSPENDED'], [], NOT_ACTIVE],
+    [['a 1 SUSPENDED', 'a 2 ACTIVE', 'b 2 ACTIVE'], ['b 2'], NOT_ACTIVE],
+    [['a 1 SUSPENDED', 'b 2 ACTIVE'], ['b 2'], /^$/],
+    [['a - SUSPENDED', 'b - ACTIVE'], ['b -'], /^$/],
+    [['a 1 ACTIVE', 'a 1 ACTIVE'], ['a 1'], /^$/],
+    [['a 1 ACTIVE', 'a - ACTIVE'], ['a 1'], /^$/],
+    [['a 1 ACTIVE', 'b 1 ACTIVE'], ['a 1', 'b 1'], /^$/],
+    [['a 1 ACTIVE', 'a 2 ACTIVE'], ['a 1'], TWO_IDS],
+  ])('as %j is stored as %j, in any order and through a nested group', async (texts, expected, note) => {
+    for (const [first, ...rest] of [texts.map(user), texts.map(user).reverse()]) {
+      const direct = { [ENG]: [first, ...rest, ...at('y z')] };
+      const nested = { [ENG]: [SUB, first, ...at('y z')], [SUB]: rest };
+      for (const groups of [direct, nested]) {
+        await database.sql('DELETE FROM rolegate_members');
+        directory.set(groups);
+        // The stand-in would count a repeated entry twice, and the list would look short.
+        directory.meddle = ({ isList }, body) =>
+          isList ? undefined : { body: { ...body, directMembersCount: '1' } };
+        const [{ notes, problem }] = await directory.sync();
+        const rows = await database.sql(
+          `SELECT left(subject, 1) || ' ' || coalesce(substr(account, 9), '-') AS text FROM rolegate_members
+           WHERE subject < 'y' ORDER BY subject`,
+        );
+        expect([problem, rows.map(({ text }) => text), notes.join()]).toEqual([
+          null,
+          expected,
+          expect.stringMatching(note),
+        ]);
+      }
+    }
+  });
+});
+
 describe('no bad answer removes or adds a member', async () => {
   const page = (start, answer) => (call, right) =>
     call.isList && call.start === start ? answer(right) : undefined;
