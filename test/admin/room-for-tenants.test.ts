@@ -1,6 +1,8 @@
 // One tenant can neither use up an address's room nor hold the lock for long.
+
 import { expect, test } from 'vitest';
-import { BATCH_LIMITS, QUOTAS } from '../../shared/admin/changes/limits.ts';
+import { BATCH_LIMITS } from '../../shared/admin/changes/limits.ts';
+import { QUOTAS } from '../../shared/admin/changes/quota.ts';
 import { writerOn } from '../support/changes.ts';
 import { rolegate } from '../support/cli.ts';
 import { connect, createDatabase, sqlAt } from '../support/database.ts';

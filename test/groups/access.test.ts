@@ -1,7 +1,8 @@
 // What a grant to a group gives, and who may make and see one.
+
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { accountIdOf } from '../../scripts/dev/issuer.ts';
-import { QUOTAS } from '../../shared/admin/changes/limits.ts';
+import { QUOTAS } from '../../shared/admin/changes/quota.ts';
 import { sqlAt, withUrl } from '../support/database.ts';
 import { linkGroups } from '../support/directory.ts';
 import { createWorld } from '../support/functions.ts';

@@ -7,7 +7,8 @@ import { kindOf, printSubject } from '../../identity/subject.ts';
 import type { Query } from '../../storage/driver.ts';
 import { scopeColumn } from '../lists/paging.ts';
 import { granteesBehind, groupsNamed, pinnedAmong } from './group-lookups.ts';
-import { BATCH_LIMITS, batchTooLarge, QUOTAS, SCOPE_ROWS } from './limits.ts';
+import { BATCH_LIMITS, batchTooLarge, SCOPE_ROWS } from './limits.ts';
+import { QUOTAS } from './quota.ts';
 import { type Change, granteeChanges } from './request.ts';
 
 const LATEST_DATE = 8.64e15;
