@@ -65,3 +65,11 @@ CREATE OR REPLACE TRIGGER rolegate_log_delete AFTER DELETE ON @schema@.rolegate_
   REFERENCING OLD TABLE AS old_rows EXECUTE FUNCTION @schema@.rolegate_log_members();
 CREATE OR REPLACE TRIGGER rolegate_log_truncate BEFORE TRUNCATE ON @schema@.rolegate_members
   EXECUTE FUNCTION @schema@.rolegate_log_members();
+
+-- Says whether an address belongs to a linked group. Nobody signs in with such an address, so a grant to it opens nothing.
+CREATE OR REPLACE FUNCTION @schema@.rolegate_is_group_address(address text) RETURNS boolean
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off AS $$
+BEGIN
+  IF NOT @schema@.rolegate_has_groups() THEN RETURN false; END IF;
+  RETURN EXISTS (SELECT FROM @schema@.rolegate_groups WHERE addresses @> ARRAY[address COLLATE "C"]);
+END $$;

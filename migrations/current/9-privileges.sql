@@ -18,7 +18,7 @@ FROM PUBLIC;
 
 -- These touch grants only with their caller's rights, and the table holds nothing private.
 GRANT EXECUTE ON FUNCTION
-  @schema@.rolegate_subject_kind(text), @schema@.rolegate_trigger_count(),
+  @schema@.rolegate_subject_kind(text), @schema@.rolegate_trigger_count(), @schema@.rolegate_is_group_address(text),
   @schema@.rolegate_subject(text), @schema@.rolegate_grantee(text, jsonb), @schema@.rolegate_scope(text, integer),
   @schema@.rolegate_counterweight(text), @schema@.rolegate_unblock(text), @schema@.rolegate_needs_entry(),
   @schema@.rolegate_sweep(boolean), @schema@.rolegate_rows_at(text, text[], text[], boolean, integer),

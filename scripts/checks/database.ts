@@ -1,7 +1,7 @@
 // The state of Rolegate's tables. Every statement here only reads.
 
 import type { PolicyFile } from '../../shared/access/rules.ts';
-import { hasPermanentAdmin } from '../../shared/admin/changes/last-admin.ts';
+import { hasPermanentAdmin } from '../../shared/admin/changes/last-holder.ts';
 import { messageOf } from '../../shared/errors.ts';
 import { NOBODY } from '../../shared/identity/subject.ts';
 import type { Database } from '../../shared/storage/database.ts';

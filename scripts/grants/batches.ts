@@ -1,6 +1,6 @@
 import { BLOCK } from '../../shared/access/block.ts';
 import type { Policy } from '../../shared/access/policy.ts';
-import { adminRoles } from '../../shared/admin/changes/last-admin.ts';
+import { adminRoles } from '../../shared/admin/changes/last-holder.ts';
 import { type Committed, waitOutLease } from '../../shared/admin/changes/lock.ts';
 import { messageOf } from '../../shared/errors.ts';
 import type { Query } from '../../shared/storage/driver.ts';

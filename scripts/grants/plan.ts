@@ -5,7 +5,7 @@ import type { Policy } from '../../shared/access/policy.ts';
 import type { Actor } from '../../shared/admin/changes/actor.ts';
 import type { RoleStore } from '../../shared/admin/changes/commit.ts';
 import { groupsNamed, requireGroupName } from '../../shared/admin/changes/group-lookups.ts';
-import { hasPermanentAdmin, keepingAnAdmin, lastAdmin } from '../../shared/admin/changes/last-admin.ts';
+import { globalAdmins, keepingHolders } from '../../shared/admin/changes/last-holder.ts';
 import { type Committed, setActor, takeLock } from '../../shared/admin/changes/lock.ts';
 import { QUOTAS, tooManyGrants } from '../../shared/admin/changes/quota.ts';
 import { REPLACE_TERMS } from '../../shared/admin/changes/write.ts';
@@ -68,8 +68,7 @@ export async function planAhead(query: Query, policy: Policy): Promise<Planned> 
   const asPlanned = `(SELECT subject, role, expires_at FROM planned UNION ALL
     SELECT subject, role, expires_at FROM rolegate_grants g
     WHERE NOT EXISTS (SELECT FROM planned p WHERE p.subject = g.subject AND p.role = g.role))`;
-  if ((await hasPermanentAdmin(query, policy)) && !(await hasPermanentAdmin(query, policy, asPlanned)))
-    throw lastAdmin();
+  await keepingHolders(query, globalAdmins(policy), async () => {}, { grants: asPlanned });
   return planned;
 }
 
@@ -78,7 +77,7 @@ export async function commitWanted(query: Query, run: Run, first?: string): Prom
   const waitMs = await takeLock(query, run.actor);
   await setActor(query, run.actor.name);
   const { policy } = await readPrincipal(query, run.policyFile, NOBODY);
-  const result = await keepingAnAdmin(query, policy, async () => {
+  const result = await keepingHolders(query, globalAdmins(policy), async () => {
     if (first) await query(first);
     return writePlanned(query, run, await plan(query));
   });

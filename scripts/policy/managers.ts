@@ -21,7 +21,9 @@ export function checkManagers(
     try {
       const managed = readManages(one.route, one.options.manages);
       checkRoles(managed, policy);
-      return remark(one, describe(one, managed, rules, policy));
+      return [describe(one, managed, rules, policy), ...unkeptRoles(one, managed, policy)].map((text) =>
+        remark(one, text),
+      );
     } catch (cause) {
       return error(one, messageOf(cause));
     }
@@ -73,6 +75,17 @@ function describe(one: RoutedFunction, managed: Managed, rules: readonly Rule[],
         ` Its handler can give ${lacks(caller).join(', ')}, which is more than ${caller === ANY ? 'a stranger' : caller} holds.`,
     );
   return `Through ${one.name}, ${callers.map(nameOf).join(' or ') || 'nobody yet'} may ${deeds.join(', and ')}.${more.join('')}`;
+}
+
+/** Once a scope has no grant, anyone may create it again. Only `keep` stops a temporary holder from emptying it. */
+function unkeptRoles({ name }: RoutedFunction, { scope, roles, creates }: Managed, policy: Policy): string[] {
+  return (creates ? roles : [])
+    .filter((role) => !policy.limits.get(role)?.keep)
+    .map(
+      (role) =>
+        `${name} creates ${scope} with the role ${role}, which has no "keep" in policy/roles.csv. ` +
+        `Whoever may revoke its last ${role}, even for an hour, could empty it and create it again as their own.`,
+    );
 }
 
 function describeOpenRule({ path }: Rule): string {

@@ -38,7 +38,7 @@ export function kindOf(text: string): SubjectKind {
 }
 
 /** Anyone can get a Gmail address, and Gmail tokens name no Workspace domain. So this subject stands for nobody. */
-const GMAIL_DOMAIN = printSubject('domain', 'gmail.com');
+export const GMAIL_DOMAIN = printSubject('domain', 'gmail.com');
 
 /** The subjects that stand for one caller. Their groups are found from these. */
 export interface Person {

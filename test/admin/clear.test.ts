@@ -1,6 +1,6 @@
 // A scope's end, and what its next tenant may learn of it.
 import { beforeAll, beforeEach, expect, test } from 'vitest';
-import { SCOPE_ROWS } from '../../shared/admin/changes/limits.ts';
+import { MAX_CLEARED_ROWS } from '../../shared/admin/changes/limits.ts';
 import { sqlAt } from '../support/database.ts';
 import { managedWorld } from '../support/managed.ts';
 import { grant } from '../support/tenants.ts';
@@ -120,10 +120,10 @@ test("a large one goes in parts, with the caller's own grant and the mark in the
   await sqlAt(
     world.database.superUrl,
     `SET session_replication_role = replica; INSERT INTO casbin (ptype, rule)
-     SELECT 'g', jsonb_build_array('p' || n || '@example.com', 'member@${ORG}') FROM generate_series(1, ${SCOPE_ROWS.clear}) n`,
+     SELECT 'g', jsonb_build_array('p' || n || '@example.com', 'member@${ORG}') FROM generate_series(1, ${MAX_CLEARED_ROWS}) n`,
   );
   expect((await world.change('admin', clear(ORG), grant('x', 'viewer'))).body.code).toBe('batch_too_large');
-  expect(await world.access('ana', ORG).clear()).toEqual({ removed: SCOPE_ROWS.clear + 4 });
+  expect(await world.access('ana', ORG).clear()).toEqual({ removed: MAX_CLEARED_ROWS + 4 });
   expect(await world.inForce()).toEqual(OUTSIDE);
   const parts = await world.database.sql(
     `SELECT bool_or(action = 'clear') AS mark, bool_or(email = 'ana@example.com') AS own FROM rolegate_changes
@@ -136,12 +136,12 @@ test('the name is not free before the last part, also where the first could take
   await sqlAt(
     world.database.superUrl,
     `SET session_replication_role = replica; INSERT INTO casbin (ptype, rule)
-     SELECT 'g', jsonb_build_array('p' || n || '@example.com', 'member@/orgs/big') FROM generate_series(0, ${SCOPE_ROWS.clear}) n`,
+     SELECT 'g', jsonb_build_array('p' || n || '@example.com', 'member@/orgs/big') FROM generate_series(0, ${MAX_CLEARED_ROWS}) n`,
   );
   await world.change('admin', clear('/orgs/big'));
   const parts = await world.database.sql(
     `SELECT count(*) FILTER (WHERE action = 'revoke')::int AS removed FROM rolegate_changes
      WHERE action IN ('revoke', 'clear') GROUP BY revision ORDER BY revision`,
   );
-  expect(parts).toEqual([{ removed: SCOPE_ROWS.clear }, { removed: 1 }]);
+  expect(parts).toEqual([{ removed: MAX_CLEARED_ROWS }, { removed: 1 }]);
 });

@@ -57,6 +57,13 @@ test('check says who may hand out what, and marks more than they hold', async ()
   });
 });
 
+test('it has a notice for a created role without keep, and none for one with it', async () => {
+  const { managers } = await checkProject((await managedProject()).root);
+  expect(managers.filter(({ message }) => message.includes('"keep"'))).toMatchObject([
+    { file: 'functions/manage-new-doc.ts', severity: 'notice', message: expect.stringContaining('writer') },
+  ]);
+});
+
 test('it refuses a declaration that cannot work, and points from a rule for anyone to manages', async () => {
   const project = await newProject({ samples: ['ping-put'] });
   const add = (name, route, manages) =>

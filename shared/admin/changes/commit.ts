@@ -1,5 +1,14 @@
-// The way of every role change: judge it from memory, wait for its turn, and then under the lock read, plan and write.
-
+// The path of every role change, and the place to start reading this folder:
+//
+//   1. Judge the change by the caller's cached grants (judge.ts).
+//   2. Wait for one of this instance's database connections (queue.ts).
+//   3. Take the one lock that puts all changes in order (lock.ts).
+//   4. Read the callers' grants again, and the grants that the changes concern (working-copy.ts).
+//   5. Judge each change again, and work out what to write (plan.ts).
+//   6. Write it (write.ts), unless a role would lose its last holder (last-holder.ts).
+//   7. Look up what access a revoked person still has (remaining.ts), and commit.
+//
+// Import writes its rows by SQL of its own, but takes the same lock and asks the same rules.
 import type { PolicyFile } from '../../access/rules.ts';
 import { atIndex, ItemError } from '../../errors.ts';
 import { NOBODY } from '../../identity/subject.ts';
@@ -7,10 +16,9 @@ import type { Database } from '../../storage/database.ts';
 import { isConnectionLoss, type Query } from '../../storage/driver.ts';
 import { isTimeout } from '../../storage/locks.ts';
 import { readPrincipals } from '../../storage/principals.ts';
-import { type Actor, callerOf, isGlobalAdmin } from './actor.ts';
+import { type Actor, callerOf } from './actor.ts';
 import { judge } from './judge.ts';
-import { keepingHolders } from './keepers.ts';
-import { keepingAnAdmin, lastAdmin, mayEndAnAdmin } from './last-admin.ts';
+import { type KeptRole, keepingHolders } from './last-holder.ts';
 import { CHANGE_TIMEOUTS, type Committed, takeLock } from './lock.ts';
 import { type Planned, plan } from './plan.ts';
 import { type Call, ChangeQueue } from './queue.ts';
@@ -28,7 +36,10 @@ export interface RoleStore {
 
 const queues = new WeakMap<RoleStore, ChangeQueue>();
 
-/** Commits the changes in their order, all or none. An error names its change. The caller then waits out the lease. */
+/**
+ * Commits the changes in their order, all or none. An error says which change it is about. The changes are in force
+ * everywhere only after the caller has passed the result's `waitMs` to `waitOutLease`.
+ */
 export async function commitChanges(
   store: RoleStore,
   actor: Actor,
@@ -39,7 +50,7 @@ export async function commitChanges(
   const queue = queues.get(store) ?? new ChangeQueue(store.database.size, (calls) => commit(store, calls));
   queues.set(store, queue);
 
-  // A large clear takes a turn for each part.
+  // A very large scope is emptied in several transactions, so that other changes get the lock in between.
   for (let removed = 0; ; ) {
     const committed = await new Promise<Committed<RoleChange[]>>((resolve, reject) =>
       queue.add({ actor, changes, listable, resolve, reject }),
@@ -51,69 +62,65 @@ export async function commitChanges(
   }
 }
 
-/** One call, or several of one change each, in one transaction. Nobody hears of it before the commit. */
+/** Makes one call, or several small ones that the queue has joined, in one transaction. No call is answered before the commit. */
 async function commit(store: RoleStore, calls: readonly Call[]): Promise<void> {
   try {
-    const settle = await store.database.transaction(CHANGE_TIMEOUTS, (query) => change(query, store, calls));
-    settle();
+    const answer = await store.database.transaction(CHANGE_TIMEOUTS, (query) =>
+      makeCalls(query, store, calls),
+    );
+    answer();
   } catch (error) {
-    // It may be one call's fault, and must then fail no other.
+    // The error may be one call's fault, and must not fail the others. So each is tried again alone.
     if (calls.length > 1 && !isConnectionLoss(error) && !isTimeout(error))
       for (const call of calls) await commit(store, [call]);
     else for (const call of calls) call.reject(error);
   }
 }
 
-async function change(query: Query, store: RoleStore, calls: readonly Call[]): Promise<() => void> {
-  const { actor } = calls[0] as Call;
-  const waitMs = await takeLock(query, actor);
-  // The wrapper decided from memory, which may be a lease behind a revoke of these very actors.
-  const principalOf = await readPrincipals(
-    query,
-    store.policyFile,
-    calls.map(({ actor }) => callerOf(actor.authority)?.person ?? NOBODY),
-    store.settings?.pinsAccounts,
-  );
+/** Runs steps 3 to 7, and returns the function that answers the calls. */
+async function makeCalls(query: Query, store: RoleStore, queued: readonly Call[]): Promise<() => void> {
+  const waitMs = await takeLock(query, (queued[0] as Call).actor);
+  // The cached grants may be up to one lease old, and these very callers may have been revoked since.
+  const people = queued.flatMap(({ actor }) => callerOf(actor.authority)?.person ?? []);
+  const principalOf = await readPrincipals(query, store.policyFile, people, store.settings?.pinsAccounts);
   const { policy } = principalOf(NOBODY);
-  const asked = calls.flatMap(({ changes }) => changes);
-  const copy = await WorkingCopy.read(
-    query,
-    policy,
-    asked,
-    asked.length > 1 && !isGlobalAdmin(actor.authority),
-  );
+  const calls = queued.map((call): Call => {
+    const { authority } = call.actor;
+    if (authority.kind === 'operator') return call;
+    const principal = principalOf(authority.principal.person);
+    return { ...call, actor: { ...call.actor, authority: { ...authority, principal } } };
+  });
+  const copy = await WorkingCopy.read(query, policy, calls);
 
   const accepted: (Call & { planned: Planned[] })[] = [];
   const refused: [Call, unknown][] = [];
   for (const call of calls) {
-    const claimed = call.actor.authority;
-    const authority =
-      claimed.kind === 'operator'
-        ? claimed
-        : { ...claimed, principal: principalOf(claimed.principal.person) };
-    const planning = { copy, policy, authority };
+    const planning = { copy, policy, authority: call.actor.authority };
     try {
-      accepted.push({
-        ...call,
-        planned: call.changes.map((one, index) => atIndex(index, () => plan(planning, one))),
-      });
+      const planned = call.changes.map((change, index) => atIndex(index, () => plan(planning, change)));
+      accepted.push({ ...call, planned });
     } catch (error) {
       if (calls.length === 1) throw error;
       refused.push([call, error]);
     }
   }
 
-  const planned = accepted.flatMap((call) => call.planned);
-  const writeAll = (): Promise<void> =>
-    keepingHolders(query, planned, () => write(query, accepted, copy.mayWriteSets));
-  const doubtful = planned.findLastIndex(({ steps }) => steps.some((step) => mayEndAnAdmin(policy, step)));
+  const kept = keptRolesOf(accepted.flatMap(({ planned }) => planned));
   const callers = accepted.flatMap(({ actor }) => callerOf(actor.authority)?.person ?? []);
-  if (doubtful < 0) await writeAll();
-  else await keepingAnAdmin(query, policy, writeAll, new ItemError(doubtful, lastAdmin()), callers);
+  await keepingHolders(query, kept, () => write(query, accepted, copy.mayWriteSets), { callers });
 
   const results = await withRemaining(query, accepted, copy.hasGroups);
   return () => {
     for (const [index, { resolve }] of accepted.entries()) resolve({ result: results[index] ?? [], waitMs });
     for (const [{ reject }, error] of refused) reject(error);
   };
+}
+
+/** Lists each role at risk once. If the role loses its last holder, the last change that put it at risk gets the blame. */
+function keptRolesOf(changes: readonly Planned[]): KeptRole[] {
+  const kept = new Map<string, KeptRole>();
+  for (const [index, { atRisk }] of changes.entries())
+    for (const role of atRisk)
+      kept.set(role.roles.join('\0'), { ...role, refusal: new ItemError(index, role.refusal) });
+  return [...kept.values()];
 }

@@ -1,14 +1,20 @@
-// What keeps one tenant from using up an address's room, or from holding the lock for long.
+// All role changes share one lock. These limits bound how much one transaction does while it holds that lock, so that
+// one tenant's large request cannot hold up another's revoke. The limits on stored grants are in quota.ts.
 import { HttpError } from '../../errors.ts';
 
-/** In one call. */
+/** The number of changes in one request. */
 export const MAX_CHANGES = 200;
 
-/** For a batch that is not a global admin's: the grants of all whom it gives scoped ones, and those that it lists to remove them. */
-export const BATCH_LIMITS = { counted: 500_000, listed: 10_000 };
+/** These bind a batch of several changes, unless it is a global admin's. A single change always fits. */
+export const BATCH_LIMITS = {
+  /** The grants that the batch's grantees already have between them. Checking their quotas counts each one. */
+  counted: 500_000,
+  /** The grants that the batch has to read in order to remove them. */
+  listed: 10_000,
+};
 
-/** The rows that one transaction clears, and the ended ones that a new scope may have in its way. */
-export const SCOPE_ROWS = { clear: 10_000, create: 100 };
+/** The rows that one transaction removes from a scope. A larger scope is emptied in several transactions. */
+export const MAX_CLEARED_ROWS = 10_000;
 
 export function batchTooLarge(): HttpError {
   return new HttpError(

@@ -1,8 +1,10 @@
-import { splitRole } from '../../access/scope.ts';
+import { ANYONE } from '../../access/role-changes.ts';
+import { joinRole, splitRole } from '../../access/scope.ts';
 import { HttpError } from '../../errors.ts';
 import { freshStartOf } from '../lists/audit.ts';
 import { callerOf } from './actor.ts';
 import { judge } from './judge.ts';
+import { isBoundByKeep, keptRole } from './last-holder.ts';
 import { planGrant } from './plan-grant.ts';
 import { asJudged, remove } from './plan-revoke.ts';
 import type { Outcome, Planning } from './planning.ts';
@@ -17,6 +19,7 @@ export function planClear(planning: Planning, change: ClearChange): Outcome {
   const { held, isPartial } = copy.heldAt(scope);
   const roles = new Set(held.flatMap(({ role, hasEnded }) => (hasEnded ? [] : role)));
   judge(planning.authority, change, { roles: [...roles].map((role) => asJudged(role, scope)) });
+  if (isPartial) refuseUnlessExemptFromKeep(planning, change);
   // The caller's own come last, so that they may go on, also after a failure.
   const isOwn = ({ subject, role }: (typeof held)[number]): boolean =>
     splitRole(role).scope === scope && principal?.grantSets.some((one) => one.subject === subject) === true;
@@ -29,6 +32,14 @@ export function planClear(planning: Planning, change: ClearChange): Outcome {
     result: { email: '', role: null, changed: removed > 0, removed, ...(isPartial && { isPartial }) },
     steps: isPartial ? steps : [...steps, freshStart('clear', scope, reason)],
   };
+}
+
+/** Earlier parts of a large clear cannot be rolled back, so `keep` has to refuse it before the first part. */
+function refuseUnlessExemptFromKeep({ policy, authority }: Planning, change: ClearChange): void {
+  const limit = [...policy.limits.values()].find(({ keep }) => keep);
+  if (!limit) return;
+  const role = joinRole({ role: limit.role, scope: change.scope });
+  if (isBoundByKeep(authority, change, { email: ANYONE, role })) throw keptRole(role).refusal;
 }
 
 export function planCreate(planning: Planning, change: CreateChange): Outcome {

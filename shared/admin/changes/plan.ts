@@ -1,6 +1,7 @@
-// What each change comes to, worked out in memory and in order. Each is judged before it alters the copy.
-
-import { mayEndAKeeper } from './keepers.ts';
+// Planning turns a requested change into the rows to write and the answer to give, or else throws the refusal. It
+// happens in memory, under the lock, one change after another. Each change is judged, and then applied to the working
+// copy, so that the next change in the batch sees its effect.
+import { type KeptRole, keptRolesAtRisk } from './last-holder.ts';
 import { planGrant } from './plan-grant.ts';
 import { planRevoke, planRevokeAll, planUnpin } from './plan-revoke.ts';
 import { planClear, planCreate } from './plan-scope.ts';
@@ -8,21 +9,30 @@ import type { Outcome, Planning } from './planning.ts';
 import type { Change } from './request.ts';
 
 export interface Planned extends Outcome {
-  /** The granted roles that it must leave a lasting holder. */
-  readonly atRisk: readonly string[];
+  /** The roles that must still have a permanent holder once the steps are written. */
+  readonly atRisk: readonly KeptRole[];
 }
 
 export function plan(planning: Planning, change: Change): Planned {
   const { result, steps } = outcomeOf(planning, change);
-  const bound = change.action === 'clear' ? [] : steps;
-  const atRisk = bound.filter((step) => mayEndAKeeper(planning.authority, step)).map(({ role }) => role);
-  return { result, steps, atRisk };
+  return { result, steps, atRisk: keptRolesAtRisk(planning.policy, planning.authority, change, steps) };
 }
 
 function outcomeOf(planning: Planning, change: Change): Outcome {
-  if (change.action === 'clear') return planClear(planning, change);
-  if (change.action === 'create') return planCreate(planning, change);
-  if (change.action === 'unpin') return planUnpin(planning, change);
-  if ('expiresAt' in change) return planGrant(planning, change);
-  return change.action === 'revoke-all' ? planRevokeAll(planning, change) : planRevoke(planning, change);
+  switch (change.action) {
+    case 'grant':
+    case 'block':
+      return planGrant(planning, change);
+    case 'revoke':
+    case 'unblock':
+      return planRevoke(planning, change);
+    case 'revoke-all':
+      return planRevokeAll(planning, change);
+    case 'unpin':
+      return planUnpin(planning, change);
+    case 'clear':
+      return planClear(planning, change);
+    case 'create':
+      return planCreate(planning, change);
+  }
 }

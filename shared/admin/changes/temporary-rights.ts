@@ -1,7 +1,13 @@
 // A temporary admin must not be able to keep access after their admin role has expired. This file states that rule for
 // the role routes and for functions alike.
+
 import type { Principal } from '../../access/principal.ts';
-import { isGrantingRole, mayChange, mayChangeAnyRole } from '../../access/role-changes.ts';
+import {
+  type ChangeQuestion,
+  isGrantingRole,
+  mayChange,
+  mayChangeAnyRole,
+} from '../../access/role-changes.ts';
 import { joinRole, splitRole } from '../../access/scope.ts';
 import { forbidden } from '../../access/verdict.ts';
 import { domainSubjectOf, kindOf } from '../../identity/subject.ts';
@@ -26,6 +32,13 @@ export function refuseOutlastingGrant(authority: CallerAuthority, change: GrantC
     throw forbidden(
       'Your right to make this grant expires, and the grant would outlast it. Let it end no later than your right.',
     );
+}
+
+/** Says whether the caller will still have the right to the change once all their temporary roles have expired. */
+export function hasPermanentRight(authority: CallerAuthority, change: ChangeQuestion): boolean {
+  return (
+    permitFor({ ...authority, principal: justBefore(Infinity, authority.principal) }, change) !== undefined
+  );
 }
 
 /** Letting a blocked admin back in is as good as appointing a permanent admin. `roles` are those that they would get back. */

@@ -6,8 +6,10 @@ import { depthOf, EVERYWHERE, isWithin, normalizeRole, splitRole, widest } from 
 import { kindOf, printSubject } from '../../identity/subject.ts';
 import type { Query } from '../../storage/driver.ts';
 import { scopeColumn } from '../lists/paging.ts';
+import { isGlobalAdmin } from './actor.ts';
 import { granteesBehind, groupsNamed, pinnedAmong } from './group-lookups.ts';
-import { BATCH_LIMITS, batchTooLarge, SCOPE_ROWS } from './limits.ts';
+import { BATCH_LIMITS, batchTooLarge, MAX_CLEARED_ROWS } from './limits.ts';
+import type { Call } from './queue.ts';
 import { QUOTAS } from './quota.ts';
 import { type Change, granteeChanges } from './request.ts';
 
@@ -67,13 +69,13 @@ export class WorkingCopy {
   /** The scopes to be cleared or created that have more rows than were read. */
   readonly #partial = new Set<string>();
 
-  /** `isBounded` refuses changes that would take long together. */
   static async read(
     query: Query,
     policy: Policy,
-    changes: readonly Change[],
-    isBounded: boolean,
+    calls: readonly Pick<Call, 'actor' | 'changes'>[],
   ): Promise<WorkingCopy> {
+    const changes = calls.flatMap((call) => call.changes);
+    const isBounded = changes.length > 1 && calls.some(({ actor }) => !isGlobalAdmin(actor.authority));
     const subjectsOf = (...actions: string[]): string[] =>
       changes
         .flatMap(granteeChanges)
@@ -180,10 +182,10 @@ export class WorkingCopy {
   async #readScopes(query: Query, changes: readonly Change[]): Promise<void> {
     const asked = changes.flatMap((change) =>
       change.action === 'clear' || change.action === 'create'
-        ? { scope: change.scope, most: SCOPE_ROWS[change.action] }
+        ? { scope: change.scope, most: change.action === 'clear' ? MAX_CLEARED_ROWS : 100 }
         : [],
     );
-    let room = SCOPE_ROWS.clear + 1;
+    let room = MAX_CLEARED_ROWS + 1;
     for (const depth of new Set(asked.map(({ scope }) => depthOf(scope)))) {
       const some = asked.filter(({ scope }) => depthOf(scope) === depth);
       const column = scopeColumn(some[0]?.scope ?? '');
