@@ -1,7 +1,7 @@
 import { quote } from '../../shared/errors.ts';
 import { MAX_LEASE_MS, readLease, setLease } from '../database/lease.ts';
 import { migrate as runMigrate } from '../database/migrate.ts';
-import { type PruneOptions, pruneLog } from '../database/prune.ts';
+import { type PruneOptions, prune } from '../database/prune.ts';
 import { announceDatabase, changeDatabase, commandActor, withDatabase } from './context.ts';
 import { formatDuration, parseDuration } from './duration.ts';
 import { type JsonOption, notice, report } from './output.ts';
@@ -34,12 +34,14 @@ export async function pruneAudit(age: string, options: JsonOption & PruneOptions
   // Postgres has no time so long ago, and "6m" is more likely to mean months than minutes.
   if (ageMs === undefined || !/[dw]$/.test(age) || ageMs > Date.now())
     throw new Error(`${quote(age)} is not an age. Write it in days or weeks, like 90d or 52w.`);
-  const pruned = await changeDatabase((database) => pruneLog(database, ageMs, options));
+  const pruned = await changeDatabase((database) => prune(database, ageMs, options));
   await report(
     options,
     pruned,
-    `Entries ${options.dryRun ? 'that would be ' : ''}deleted: ${pruned.deleted}.`,
+    `Entries ${options.dryRun ? 'that would be ' : ''}deleted: ${pruned.deleted}. Terms of ended grants: ${pruned.terms}.`,
   );
+  if (pruned.unexpired > 0)
+    notice(`Kept for grants whose logged expiry is still ahead: ${pruned.unexpired}.`);
   if (pruned.unpublished > 0)
     notice(
       `Kept, since the relay has not published them: ${pruned.unpublished}. --unpublished deletes those too.`,

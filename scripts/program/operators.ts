@@ -85,7 +85,7 @@ dataCommand(
 
 dataCommand(
   'prune-audit <age>',
-  "delete the audit trail's entries that are older than 90d, 52w, …",
+  'delete audit entries, and the terms of ended grants, that are older than 90d, 52w, …',
   async () => (await import('../commands/database.ts')).pruneAudit,
 )
   .option('--dry-run', 'count them, but delete nothing')

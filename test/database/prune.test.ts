@@ -1,7 +1,11 @@
-import { expect, test } from 'vitest';
+import { newEnforcer } from 'casbin';
+import { describe, expect, test } from 'vitest';
 import { rolegateOn } from '../support/cli.ts';
-import { createDatabase } from '../support/database.ts';
+import { connect, createDatabase } from '../support/database.ts';
 import { reuseWorld } from '../support/reuse.ts';
+import { MODEL, stockAdapter } from '../support/stock.ts';
+
+const FAR = '2999-01-01T00:00:00Z';
 
 /** Entry n of the first six is 100 - 10 n days old. */
 async function age({ sql, fill }) {
@@ -15,11 +19,11 @@ test('prune-audit deletes old entries, but not the newest, and revokes go on bei
   const [ids, cli, ping] = [await age(database), rolegateOn(database.url), await start('ping-get')];
   const before = await ids();
   expect([await cli.json('prune-audit', '75d', '--dry-run'), await ids()]).toEqual([
-    { deleted: 2, unpublished: 0 },
+    { deleted: 2, unpublished: 0, unexpired: 0, terms: 0 },
     before,
   ]);
   expect([await cli.json('prune-audit', '75d'), await ids()]).toEqual([
-    { deleted: 2, unpublished: 0 },
+    { deleted: 2, unpublished: 0, unexpired: 0, terms: 0 },
     before.slice(2),
   ]);
   expect(await ping.status('viewer')).toBe(200);
@@ -48,4 +52,166 @@ test("it takes no age that could be a slip, and only the owner's word", async ()
     'permission denied',
   );
   expect(await ids()).toHaveLength(6);
+});
+
+/** `run` takes command lines. `wait` lets days pass, by moving every stored time back. */
+function toolsFor({ url, sql }) {
+  const cli = rolegateOn(url);
+  const lines = async (text) => (await sql(text)).map(({ line }) => line.replace('@example.com', ''));
+  return {
+    cli,
+    async run(...commands) {
+      for (const command of commands) await cli.json(...command.split(' '));
+    },
+    wait: (days) =>
+      sql(`SET LOCAL rolegate.is_logged = on;
+        UPDATE rolegate_terms SET granted_at = granted_at - interval '${days} days', expires_at = expires_at - interval '${days} days';
+        UPDATE rolegate_changes SET at = at - interval '${days} days', expires_at = expires_at - interval '${days} days'`),
+    terms: () => lines("SELECT subject || ' ' || role AS line FROM rolegate_terms ORDER BY subject, role"),
+    log: () => lines("SELECT concat_ws(' ', action, email, role) AS line FROM rolegate_changes ORDER BY id"),
+    inForce: () => sql('SELECT email, role, expires_at FROM rolegate_grants ORDER BY subject, role'),
+  };
+}
+
+describe('the terms', () => {
+  test('go where the grant ended before the date and its row is gone, and no grant or block changes', async () => {
+    const database = await createDatabase({ leaseMs: 0 });
+    const { cli, run, wait, terms, inForce } = toolsFor(database);
+    await run(
+      'grant revoked@example.com viewer --for 1d',
+      'revoke revoked@example.com viewer',
+      'grant cleared@example.com viewer@/ping/7 --for 1d',
+      'clear /ping/7',
+      'block unblocked@example.com --for 1d',
+      'unblock unblocked@example.com',
+      'grant deleted@example.com viewer --reason private',
+      'grant expired@example.com viewer --for 1d',
+      'grant swept.late@example.com viewer --for 50d',
+      'grant unswept@example.com viewer --for 110d',
+      'grant permanent@example.com viewer',
+      `grant running@example.com viewer --until ${FAR}`,
+      `block blocked@example.com --until ${FAR}`,
+    );
+    await database.remove(['deleted@example.com', 'viewer']);
+    await wait(10);
+    await run('grant sweeper@example.com viewer');
+    await wait(90);
+    await run('revoke sweeper@example.com viewer');
+    await wait(20);
+    const [before, granted] = [await terms(), await inForce()];
+
+    expect([await cli.json('prune-audit', '30d', '--dry-run'), await terms()]).toMatchObject([
+      { terms: 5 },
+      before,
+    ]);
+    expect((await cli('prune-audit', '30d')).stdout).toContain('Terms of ended grants: 5.');
+    const staying = ['blocked @blocked', 'permanent viewer', 'running viewer'];
+    expect(await terms()).toEqual([...staying, 'swept.late viewer', 'unswept viewer']);
+    await cli.json('prune-audit', '0d');
+    expect(await terms()).toEqual([...staying, 'unswept viewer']);
+    expect(await inForce()).toEqual(granted);
+  });
+
+  test('stay for a row that a savePolicy has taken out and is about to put back', async () => {
+    const database = await createDatabase({ leaseMs: 0 });
+    const { cli, run, wait, inForce } = toolsFor(database);
+    await run('grant ended@example.com viewer --for 1d', `grant running@example.com viewer --until ${FAR}`);
+    await wait(10);
+    const [granted, rules] = [await inForce(), await database.rules()];
+    await database.sql('DELETE FROM casbin');
+    expect(await cli.json('prune-audit', '0d')).toMatchObject({ terms: 0 });
+    await database.insert('g', ...rules);
+    expect(await inForce()).toEqual(granted);
+  });
+
+  test('go in many short transactions, and functions go on answering once none is left', async () => {
+    const { database, start } = await reuseWorld({ leaseMs: 0 });
+    const { cli, run, terms } = toolsFor(database);
+    await database.sql(
+      `INSERT INTO rolegate_terms (subject, role, expires_at, swept)
+       SELECT 'p' || n % 2 || '@example.com', 'viewer@/ping/' || n, now(), true FROM generate_series(1, 2500) n;
+       CREATE TABLE deletions (transaction xid8, count bigint);
+       CREATE FUNCTION note() RETURNS trigger LANGUAGE plpgsql AS
+         'BEGIN INSERT INTO public.deletions SELECT pg_current_xact_id(), count(*) FROM gone; RETURN NULL; END';
+       CREATE TRIGGER note AFTER DELETE ON rolegate_terms REFERENCING OLD TABLE AS gone EXECUTE FUNCTION note()`,
+    );
+    expect([await cli.json('prune-audit', '0d'), await terms()]).toMatchObject([{ terms: 2500 }, []]);
+    const batches = await database.sql(
+      'SELECT sum(count)::int FROM deletions GROUP BY transaction ORDER BY 1',
+    );
+    expect(batches.map(({ sum }) => sum)).toEqual([500, 1000, 1000]);
+    const ping = await start('ping-get');
+    expect(await ping.status('viewer')).toBe(200);
+    await run('revoke viewer@example.com viewer');
+    expect(await ping.status('viewer')).toBe(403);
+  });
+
+  test('stay for a grant that is made again while pruning waits for the lock', async () => {
+    const database = await createDatabase({ leaseMs: 0 });
+    const { cli, run, inForce } = toolsFor(database);
+    await run('grant ana@example.com viewer --for 1d', 'revoke ana@example.com viewer');
+    const writer = await connect(database.url);
+    await writer.query(`BEGIN; UPDATE rolegate_terms SET expires_at = '${FAR}', swept = false;
+      INSERT INTO casbin (ptype, rule) VALUES ('g', '["ana@example.com", "viewer"]')`);
+    const pruning = cli.json('prune-audit', '0d');
+    await expect.poll(database.waiters).toHaveLength(1);
+    await writer.query('COMMIT');
+    expect(await pruning).toMatchObject({ terms: 0 });
+    expect(await inForce()).toContainEqual({
+      email: 'ana@example.com',
+      role: 'viewer',
+      expires_at: new Date(FAR),
+    });
+  });
+});
+
+describe('an entry whose expiry is still ahead', () => {
+  test('stays, with the later entries of its grant, so that a savePolicy reads the right last word', async () => {
+    const { database, start } = await reuseWorld({ leaseMs: 0 });
+    const { cli, run, log, inForce } = toolsFor(database);
+    const ping = await start('ping-get');
+    await run(
+      'grant ana@example.com viewer',
+      `grant ana@example.com viewer --until ${FAR}`,
+      'grant ana@example.com viewer',
+      'revoke ana@example.com viewer',
+    );
+    await database.insert('g', ['ana@example.com', 'viewer']);
+    expect(await ping.status('viewer')).toBe(200);
+    await run('revoke viewer@example.com viewer', 'grant last@example.com viewer');
+    const { stdout, stderr } = await cli('prune-audit', '0d', '--json');
+    expect([JSON.parse(stdout), stderr]).toMatchObject([
+      { deleted: 6, unexpired: 4 },
+      expect.stringContaining('expiry is still ahead: 4.'),
+    ]);
+    expect(await log()).toEqual([
+      ...['update', 'update', 'revoke', 'grant'].map((action) => `${action} ana viewer`),
+      'grant last viewer',
+    ]);
+    // The entry that the instance knew is still there, and the revoke after it is not.
+    expect(await ping.status('viewer')).toBe(403);
+
+    const granted = await inForce();
+    await (await newEnforcer(MODEL, await stockAdapter(database.url))).savePolicy();
+    expect(await inForce()).toEqual(granted);
+  });
+
+  test("stays hidden from the scope's next tenant, and goes once the expiry has passed", async () => {
+    const { database, start } = await reuseWorld({ leaseMs: 0 });
+    const { cli, run, wait, log } = toolsFor(database);
+    await run(
+      'grant before@example.com viewer@/ping/7 --for 5d',
+      'grant other@example.com viewer@/ping/8',
+      'clear /ping/7',
+      'clear /ping/8',
+      'grant next@example.com admin@/ping/7',
+    );
+    await cli.json('prune-audit', '0d');
+    const { body } = await (await start('audit-list')).as('next', 'GET', '/?scope=/ping/7');
+    expect(body.map(({ action, email }) => email ?? action)).toEqual(['next@example.com', 'clear']);
+    expect(await log()).toHaveLength(4);
+    await wait(6);
+    await cli.json('prune-audit', '0d');
+    expect(await log()).toEqual(['grant next admin@/ping/7']);
+  });
 });
