@@ -61,6 +61,13 @@ BEGIN
       TO rolegate_app;
   END IF;
 
+  -- Whoever may change scoped grants must be able to tell who is a temporary admin. That includes a project's own user.
+  FOR name IN SELECT grantee::regrole::text FROM pg_proc, aclexplode(proacl)
+    WHERE oid = '@schema@.rolegate_write_scoped(json)'::regprocedure AND grantee NOT IN (0, proowner)
+  LOOP
+    EXECUTE 'GRANT SELECT (role, expires_at) ON @schema@.rolegate_changes TO ' || name;
+  END LOOP;
+
   -- It can neither link a group, nor see or change a grant. The log's columns are how it finds the schema.
   IF to_regrole('rolegate_directory') IS NOT NULL THEN
     GRANT SELECT, UPDATE (google_id, addresses, read_at, members, notes, tried_at, problem, version)

@@ -4,13 +4,13 @@ import { BLOCK } from '../../shared/access/block.ts';
 import type { Policy } from '../../shared/access/policy.ts';
 import type { Actor } from '../../shared/admin/changes/actor.ts';
 import type { RoleStore } from '../../shared/admin/changes/commit.ts';
-import { groupsNamed, requireGroupName } from '../../shared/admin/changes/group-lookups.ts';
+import { EVERY_GROUP, linkedGroupNames, requireGroupName } from '../../shared/admin/changes/group-lookups.ts';
 import { globalAdmins, keepingHolders } from '../../shared/admin/changes/last-holder.ts';
 import { type Committed, setActor, takeLock } from '../../shared/admin/changes/lock.ts';
-import { QUOTAS, tooManyGrants } from '../../shared/admin/changes/quota.ts';
+import { requireQuota } from '../../shared/admin/changes/quota.ts';
 import { REPLACE_TERMS } from '../../shared/admin/changes/write.ts';
 import type { Terms } from '../../shared/admin/input/terms.ts';
-import { NOBODY, printSubject } from '../../shared/identity/subject.ts';
+import { NOBODY } from '../../shared/identity/subject.ts';
 import type { TransactionLimits } from '../../shared/storage/database.ts';
 import type { Query } from '../../shared/storage/driver.ts';
 import { readPrincipal } from '../../shared/storage/principals.ts';
@@ -18,7 +18,7 @@ import { readPrincipal } from '../../shared/storage/principals.ts';
 export const IMPORT_LIMITS: TransactionLimits = { statementMs: 1_800_000, idleMs: 60_000 };
 export const PROGRESS_EVERY = 50_000;
 const PREVIEW_SIZE = 5;
-const IS_GROUP = `subject LIKE '${printSubject('group', '%')}'`;
+const IS_GROUP = `subject LIKE '${EVERY_GROUP}'`;
 
 export interface Run extends RoleStore {
   readonly actor: Actor;
@@ -58,7 +58,7 @@ async function plan(query: Query): Promise<Planned> {
        count(*) FILTER (WHERE was_expiring AND expires_at IS NULL)::int AS "madeLasting" FROM planned`,
   )) as [Planned];
   await refuseWrongNames(query);
-  await refuseTooMany(query);
+  await requireQuotas(query);
   return counts;
 }
 
@@ -127,23 +127,20 @@ async function refuseWrongNames(query: Query): Promise<void> {
     `SELECT subject FROM planned WHERE NOT in_force AND role <> '${BLOCK}' AND (${isWrong}) LIMIT 1`,
   );
   if (!wrong) return;
-  const groups = await groupsNamed(query, hasGroups ? [wrong.subject] : []);
+  const groups = await linkedGroupNames(query, hasGroups ? [wrong.subject] : []);
   requireGroupName(wrong.subject, groups.get(wrong.subject));
 }
 
-/** Only scopes can make that many, so a set without any is spared the count. `min` asks an index, where EXISTS would read the table. */
-async function refuseTooMany(query: Query): Promise<void> {
-  const [over] = await query<{ email: string }>(
-    `SELECT email FROM (SELECT subject, min(email) AS email, count(*) AS added FROM planned WHERE NOT in_force AND role <> '${BLOCK}' GROUP BY subject) p
-     WHERE (EXISTS (SELECT FROM planned WHERE strpos(role, '@/') > 0)
-         OR (SELECT min(split_part(role, '@', 1)) FROM rolegate_grant_rows WHERE strpos(role, '@/') > 0) IS NOT NULL)
-       AND added + (SELECT count(DISTINCT role) FROM rolegate_grants g WHERE g.subject = p.subject AND role <> '${BLOCK}') > ${QUOTAS.forGlobalAdmins}
-     LIMIT 1`,
+/** Finds the subject that would have the most grants once its new scoped ones are added, and asks the quota about it. */
+async function requireQuotas(query: Query): Promise<void> {
+  const [fullest] = await query<{ email: string; total: number }>(
+    `WITH added AS (
+       SELECT CASE WHEN ${IS_GROUP} THEN '${EVERY_GROUP}' ELSE subject END AS subject, min(email) AS email, count(*)
+       FROM planned WHERE NOT in_force AND strpos(role, '@/') > 0 GROUP BY 1)
+     SELECT email, (count + CASE subject WHEN '${EVERY_GROUP}' THEN (SELECT count(*) FROM rolegate_grant_rows WHERE ${IS_GROUP})
+       ELSE (SELECT count(*) FROM rolegate_grant_rows g WHERE g.subject = added.subject) END)::integer AS total
+     FROM added ORDER BY total DESC LIMIT 1`,
   );
-  if (over) throw tooManyGrants(over.email, 'global');
-  const [crowded] = await query<{ email: string }>(
-    `SELECT min(email) AS email FROM planned WHERE NOT in_force AND ${IS_GROUP}
-     HAVING count(*) > 0 AND count(*) + (SELECT count(*) FROM rolegate_grant_rows WHERE ${IS_GROUP}) > ${QUOTAS.forGlobalAdmins}`,
-  );
-  if (crowded) throw tooManyGrants(crowded.email, 'global');
+  // The quota is asked about the last of the new grants. No tenant's quota binds the operator.
+  if (fullest) requireQuota(fullest.email, 'global admin', { total: fullest.total - 1, inTenant: 0 });
 }

@@ -1,4 +1,7 @@
+import { LRUCache } from 'lru-cache';
 import { isParameter } from './route.ts';
+
+const CACHED_SHAPES = 100;
 
 /** What a bundle knows of each of the project's functions. */
 export interface RouteSummary {
@@ -23,11 +26,15 @@ type Entry = RouteSummary & { readonly segments: readonly string[] };
 export class RouteTable {
   readonly handingOut: readonly RouteSummary[];
   readonly #routes: readonly Entry[];
+  /** Every segment that some route has. */
+  readonly #segments: ReadonlySet<string>;
+  readonly #countingDepths = new LRUCache<string, readonly boolean[]>({ max: CACHED_SHAPES });
   #forms: readonly string[] | undefined;
 
   constructor(routes: readonly RouteSummary[]) {
     this.handingOut = routes.filter(({ handsOut }) => handsOut);
     this.#routes = routes.map((route) => ({ ...route, segments: route.path.split('/') }));
+    this.#segments = new Set(this.#routes.flatMap(({ segments }) => segments));
   }
 
   find(method: string, path: string): Entry | undefined {
@@ -54,10 +61,18 @@ export class RouteTable {
    * route that `scope` does. Else the admin of a tenant `export` could grant their way onto `/clients/export/:id`.
    */
   scopesOver(scope: string): string[] {
-    const opened = this.#openedBy(scope);
-    return prefixesOf(scope).filter(
-      (above, depth) => this.fits(above) && opened.every((route) => endsAtParameter(route, depth)),
-    );
+    const prefixes = prefixesOf(scope);
+    // Scopes that differ only in values which no route spells out have the same answer, so it is worked out once.
+    const shape = scope.replace(/[^/]+/g, (segment) => (this.#segments.has(segment) ? segment : ':'));
+    let counts = this.#countingDepths.get(shape);
+    if (!counts) {
+      const opened = this.#openedBy(scope);
+      counts = prefixes.map(
+        (above, depth) => this.fits(above) && opened.every((route) => endsAtParameter(route, depth)),
+      );
+      this.#countingDepths.set(shape, counts);
+    }
+    return prefixes.filter((_, depth) => counts[depth]);
   }
 
   /** The widest scope that this one lies in, or else itself. */

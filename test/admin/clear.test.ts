@@ -145,3 +145,21 @@ test('the name is not free before the last part, also where the first could take
   );
   expect(parts).toEqual([{ removed: MAX_CLEARED_ROWS }, { removed: 1 }]);
 });
+
+test.each([400, MAX_CLEARED_ROWS + 500])(
+  '%i expired grants do not keep a scope from being created',
+  async (count) => {
+    await world.reset();
+    await world.database.sql(
+      `INSERT INTO rolegate_terms (subject, role, expires_at)
+     SELECT 'p' || n || '@example.com', 'member@/orgs/old', now() FROM generate_series(1, ${count}) n;
+     INSERT INTO casbin (ptype, rule) SELECT 'g', jsonb_build_array(subject, role) FROM rolegate_terms`,
+    );
+    await world.database.insert('g', ['zoe@example.com', 'member@/orgs/old']);
+    const create = () => world.access('new', '/orgs').create('old', 'owner');
+    expect((await create()).code).toBe('scope_in_use');
+    await world.database.remove(['zoe@example.com', 'member@/orgs/old']);
+    expect(await create()).toEqual({ email: 'new@example.com', role: 'owner@/orgs/old', changed: true });
+    expect(await world.database.rules()).toHaveLength(2);
+  },
+);

@@ -56,9 +56,10 @@ export async function commitChanges(
       queue.add({ actor, changes, listable, resolve, reject }),
     );
     const [first] = committed.result;
+    removed += first?.removed ?? 0;
+    if (first?.isPartial) continue;
     if (first?.removed === undefined || changes.length > 1) return committed;
-    removed += first.removed;
-    if (!first.isPartial) return { ...committed, result: [{ ...first, removed, changed: removed > 0 }] };
+    return { ...committed, result: [{ ...first, removed, changed: removed > 0 }] };
   }
 }
 

@@ -1,11 +1,20 @@
-// What some changes need to know of groups and pins. A project that uses neither is asked nothing.
-
+// What role changes need to know about linked Google Groups and pinned accounts. Each function skips its query if it
+// is given nothing to look up, so a project that uses neither feature pays nothing.
 import { badRequest } from '../../errors.ts';
 import { domainSubjectOf, groupAddressIn, kindOf, printSubject } from '../../identity/subject.ts';
 import type { Query } from '../../storage/driver.ts';
 
-/** For each of the subjects that is a linked group's name or one of its addresses, with `group:` or without: that name. */
-export async function groupsNamed(query: Query, subjects: readonly string[]): Promise<Map<string, string>> {
+/** An SQL pattern for LIKE that matches every group's subject. */
+export const EVERY_GROUP = printSubject('group', '%');
+
+/**
+ * A group keeps the name under which it was linked, even after Google has renamed it. This maps each subject that
+ * refers to a linked group, by any of its addresses and with or without `group:`, to that name.
+ */
+export async function linkedGroupNames(
+  query: Query,
+  subjects: readonly string[],
+): Promise<Map<string, string>> {
   if (subjects.length === 0) return new Map();
   const rows = await query<{ asked: string; subject: string }>(
     `SELECT asked, subject FROM ROWS FROM (unnest($1::text[]), unnest($2::text[])) given (asked, address), LATERAL (
@@ -16,48 +25,67 @@ export async function groupsNamed(query: Query, subjects: readonly string[]): Pr
   return new Map(rows.map(({ asked, subject }) => [asked, subject]));
 }
 
-/** For a new grant. `named` is what `groupsNamed` has for the grantee. */
-export function requireGroupName(grantee: string, named: string | undefined): void {
-  if (kindOf(grantee) === 'group' && named === undefined)
+/** Refuses a grantee that would reach no member of the group that it means. `linkedName` comes from `linkedGroupNames`. */
+export function requireGroupName(grantee: string, linkedName: string | undefined): void {
+  const isGroup = kindOf(grantee) === 'group';
+  if (isGroup && linkedName === undefined)
     throw badRequest(
       'unknown_group',
       `${grantee} is not linked. An admin links it with: rolegate groups add ${groupAddressIn(grantee)}`,
     );
-  if (named !== undefined && named !== grantee)
+  if (linkedName !== undefined && linkedName !== grantee)
     throw badRequest(
       'invalid_address',
-      `${grantee} is ${kindOf(grantee) === 'group' ? 'linked under another name' : 'a group, which nobody signs in as'}. Write ${named} for its members.`,
+      `${grantee} is ${isGroup ? 'linked under another name' : 'a group, which nobody signs in as'}. Write ${linkedName} for its members.`,
     );
 }
 
-/** For each address, all whose grants may count for the person: their addresses, the domains of those, and their groups. */
-export async function granteesBehind(
+/** The subjects whose grants may count for the person at one address. */
+export interface PersonSubjects {
+  /** The address, the other addresses of its Google account, their domains, and the groups that list any of them. */
+  readonly subjects: readonly string[];
+  /** True if a pin or a group's list tells which account uses the address. If not, a group may list them under an alias. */
+  readonly hasKnownAccount: boolean;
+}
+
+export async function subjectsOfPeople(
   query: Query,
   addresses: readonly string[],
-): Promise<Map<string, string[]>> {
+): Promise<Map<string, PersonSubjects>> {
   if (addresses.length === 0) return new Map();
-  const rows = await query<{ asked: string; own: string[]; groups: string[] }>(
-    `SELECT asked, to_json(rolegate_addresses_of(asked)) AS own,
-       to_json(ARRAY(SELECT unnest(rolegate_groups_of(one)) FROM unnest(rolegate_addresses_of(asked)) one)) AS groups
-     FROM unnest($1::text[]) asked`,
-    [addresses],
+  const rows = await query<{ asked: string; known: string[]; groups: string[] }>(
+    `SELECT asked, to_json(known) AS known, to_json(ARRAY(SELECT unnest(rolegate_groups_of(address)) FROM unnest(known) address)) AS groups
+     FROM unnest($1::text[]) asked, rolegate_addresses_of(asked) known`,
+    [[...new Set(addresses)]],
   );
   return new Map(
-    rows.map(({ asked, own, groups }) => [
+    rows.map(({ asked, known, groups }) => [
       asked,
-      [...new Set([...own, ...own.map(domainSubjectOf), ...groups])],
+      {
+        subjects: [...new Set([...known, ...known.map(domainSubjectOf), ...groups])],
+        // The list starts with the address itself. A known account adds its addresses after that.
+        hasKnownAccount: known.length > 1,
+      },
     ]),
   );
 }
 
-/** For each address, the groups that list it or its account, and the one that it names, which a revoke may have meant. */
+/** Returns each role that some group holds anywhere, without its scope. */
+export async function rolesOfAllGroups(query: Query): Promise<string[]> {
+  const rows = await query<{ role: string }>(
+    `SELECT DISTINCT split_part(role, '@', 1) AS role FROM rolegate_grants WHERE subject LIKE '${EVERY_GROUP}'`,
+  );
+  return rows.map(({ role }) => role);
+}
+
+/** For each address, returns the groups that list it or its account. If the address is a group's own, that group is included. */
 export async function groupsOf(query: Query, addresses: readonly string[]): Promise<Map<string, string[]>> {
   if (addresses.length === 0) return new Map();
   const rows = await query<{ asked: string; groups: string[] }>(
     `SELECT asked, to_json(ARRAY(SELECT unnest(rolegate_groups_of(asked)) UNION
-       SELECT subject FROM rolegate_groups WHERE subject = '${printSubject('group', '')}' || asked OR addresses @> ARRAY[asked] ORDER BY 1)) AS groups
-     FROM unnest($1::text[]) asked`,
-    [addresses],
+       SELECT subject FROM rolegate_groups WHERE subject = as_group OR addresses @> ARRAY[asked] ORDER BY 1)) AS groups
+     FROM ROWS FROM (unnest($1::text[]), unnest($2::text[])) given (asked, as_group)`,
+    [addresses, addresses.map((address) => printSubject('group', address))],
   );
   return new Map(rows.map(({ asked, groups }) => [asked, groups]));
 }

@@ -5,7 +5,7 @@
 import { refuseBlocked } from '../../access/decide.ts';
 import { grantsAt, type Principal, rolesOf } from '../../access/principal.ts';
 import { ANYONE, mayChange, mayChangeAnyRole, permitAnyChange } from '../../access/role-changes.ts';
-import { EVERYWHERE, joinRole } from '../../access/scope.ts';
+import { EVERYWHERE, type GrantedRole, joinRole, parseGrantedRole, splitRole } from '../../access/scope.ts';
 import { forbidden } from '../../access/verdict.ts';
 import type { Authority } from './actor.ts';
 import {
@@ -29,6 +29,8 @@ export interface Found {
    * person would get back if it were lifted.
    */
   readonly roles?: readonly string[];
+  /** For a grant, true if the grantee is a temporary admin at its scope. */
+  readonly isToTemporaryAdmin?: boolean;
 }
 
 /** Throws a 403 unless the authority allows the change. */
@@ -49,7 +51,7 @@ export function judge(authority: Authority, change: Change, found?: Found): void
       throw new Error(`There is no such authority: ${(authority satisfies never as Authority).kind}`);
   }
   if (change.action === 'grant' && found && endOf(change) > (found.end ?? -Infinity))
-    refuseOutlastingGrant(authority, change);
+    refuseOutlastingGrant(authority, change, found.isToTemporaryAdmin === true);
 }
 
 function judgeOnRoleRoutes(principal: Principal, change: Change, found: Found | undefined): void {
@@ -92,7 +94,7 @@ function judgeRevokeAll(principal: Principal, change: RevokeAllChange, found: Fo
     mayChange(principal, { action: 'revoke', address: change.address, role });
   // This is asked even if the person holds nothing. Otherwise the answer would tell one tenant of grants in another.
   const mayRevokeThere = principal.policy.roles.some((role) => mayRevoke(joinRole({ role, scope })));
-  if (mayRevokeThere && (found?.roles ?? []).every(mayRevoke)) return;
+  if (mayRevokeThere && mayRevokeEach(principal, change.address, found?.roles ?? [], change.scope)) return;
   throw forbidden(`You may not revoke every role that someone has ${scope ? `at ${scope}` : 'anywhere'}.`);
 }
 
@@ -102,10 +104,46 @@ function judgeClear(principal: Principal, { scope }: ClearChange, found: Found |
   const fromAbove = withoutGrantsWithin(principal, scope);
   const { policy } = principal;
   const roles = rolesOf(grantsAt(fromAbove, policy.routes.scopesOver(scope)));
-  const mayRevoke = (role: string): boolean =>
-    mayChange(fromAbove, { action: 'revoke', address: ANYONE, role });
-  if (permitAnyChange(policy, roles, 'revoke') && (found?.roles ?? []).every(mayRevoke)) return;
+  if (permitAnyChange(policy, roles, 'revoke') && mayRevokeEach(fromAbove, ANYONE, found?.roles ?? [], scope))
+    return;
   throw forbidden(`To clear ${scope}, you need the right to revoke every role there, from above it.`);
+}
+
+/**
+ * One change may remove 10,000 grants, and it is judged under the lock. The answer for a grant depends only on its role
+ * and on which of the caller's grants count at its scope, so Casbin is asked once for each such pair.
+ */
+function mayRevokeEach(
+  principal: Principal,
+  address: string,
+  roles: readonly string[],
+  within: string,
+): boolean {
+  const allowed = new Set<string>();
+  return roles.every((stored) => {
+    const { role, scope } = asJudged(stored, within);
+    const grants = grantsAt(principal, scope === undefined ? [] : principal.policy.routes.scopesOver(scope));
+    const key = [role, ...grants.map((grant) => `${grant.role}${grant.scope === undefined ? '' : '@'}`)].join(
+      '\0',
+    );
+    if (
+      !allowed.has(key) &&
+      mayChange(principal, { action: 'revoke', address, role: joinRole({ role, scope }) })
+    )
+      allowed.add(key);
+    return allowed.has(key);
+  });
+}
+
+/** SQL may have stored a malformed scope. Such a row opens nothing, and is judged as if it were at the scope around it. */
+function asJudged(stored: string, within: string): GrantedRole {
+  try {
+    const granted = parseGrantedRole(stored);
+    if (within === EVERYWHERE || granted.scope !== undefined) return granted;
+  } catch {}
+  return within === EVERYWHERE
+    ? { role: stored, scope: undefined }
+    : { role: splitRole(stored).role, scope: within };
 }
 
 function judgeBlock(principal: Principal, change: GrantChange, found: Found | undefined): void {

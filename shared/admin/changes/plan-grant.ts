@@ -1,60 +1,59 @@
+// Plans a grant or a block. A block is stored like a grant, under the role `@blocked`.
 import { parseGrantedRole } from '../../access/scope.ts';
 import { badRequest, HttpError } from '../../errors.ts';
-import { kindOf } from '../../identity/subject.ts';
-import { isGlobalAdmin, isOutsideGroupDomain } from './actor.ts';
 import { expiryWithin, requireRoutedScope, requireScopeLimit } from './grantable.ts';
 import { requireGroupName } from './group-lookups.ts';
 import { judge } from './judge.ts';
 import type { Outcome, Planning } from './planning.ts';
-import { isWithinQuota, tooManyGrants } from './quota.ts';
-import type { GrantChange } from './request.ts';
+import { granterOf, requireQuota } from './quota.ts';
+import { endOf, type GrantChange } from './request.ts';
 import type { RoleChange } from './result.ts';
 import { unknownRole } from './unknown-role.ts';
 
-/** Adds a grant or a block, or replaces the terms of one that exists. Without a new reason, the old one stays. */
-export function planGrant(planning: Planning, asked: GrantChange): Outcome {
-  const { copy, policy } = planning;
+/** Adds the grant or the block. If one is in force already, this replaces its expiry, and its reason if a new one is given. */
+export function planGrant({ copy, policy, authority }: Planning, asked: GrantChange): Outcome {
   const { subject, email, role } = asked;
   const isBlock = asked.action === 'block';
-  const { role: bare, scope } = isBlock ? { role, scope: undefined } : parseGrantedRole(role);
-  if (!isBlock && !policy.roles.includes(bare)) {
-    judge(planning.authority, asked, {});
-    throw unknownRole(bare, policy.roles);
+  const { role: bareRole, scope } = isBlock ? { role, scope: undefined } : parseGrantedRole(role);
+  if (!isBlock && !policy.roles.includes(bareRole)) {
+    // The error lists the policy's roles, so the caller is judged first.
+    judge(authority, asked, {});
+    throw unknownRole(bareRole, policy.roles);
   }
+  const limit = policy.limits.get(bareRole);
+  requireScopeLimit(limit, scope);
+
   const stored = copy.get(subject, role);
   const current = stored?.hasEnded ? undefined : stored;
-  const end = current && (current.expiresAt?.getTime() ?? Infinity);
-  const limit = policy.limits.get(bare);
-  requireScopeLimit(limit, scope);
   const expiresAt =
     asked.keepExpiry && current ? current.expiresAt : expiryWithin(limit, asked.expiresAt, copy.now);
   const reason = asked.reason ?? current?.reason ?? null;
+  const [oldEnd, newEnd] = [current && endOf(current), endOf({ expiresAt })];
   judge(
-    planning.authority,
+    authority,
     { ...asked, expiresAt },
-    { end, roles: isBlock && current ? copy.rolesBehind(subject) : [] },
+    {
+      end: oldEnd,
+      roles: isBlock ? copy.rolesOnReadmission(asked) : [],
+      isToTemporaryAdmin: copy.isToTemporaryAdmin(asked),
+    },
   );
   if (asked.onlyIfHeld && !current)
     throw new HttpError(409, 'not_held', `${email} no longer has the role ${role}.`);
-  if (asked.expiresAt && asked.expiresAt.getTime() <= copy.now)
-    throw badRequest('expiry_in_past', `The expiry, ${asked.expiresAt.toISOString()}, has passed.`);
-  const isSameEnd = end === (expiresAt?.getTime() ?? Infinity);
-  const isLonger = end !== undefined && end > (expiresAt?.getTime() ?? Infinity);
-  const told = (ends: Date | null): Partial<RoleChange> =>
-    limit?.longestMs === undefined ? {} : { expiresAt: ends };
-  if (current && ((asked.neverShorten && isLonger) || (isSameEnd && reason === current.reason)))
-    return { result: { email, role, changed: false, ...told(current.expiresAt) }, steps: [] };
-  if (!current && !isBlock) requireGroupName(subject, copy.named.get(subject));
+  if (endOf(asked) <= copy.now)
+    throw badRequest('expiry_in_past', `The expiry, ${asked.expiresAt?.toISOString()}, has passed.`);
+
+  // For a role with a longest duration, the caller may not have chosen the expiry. So the answer says what it is.
+  const withExpiry = (date: Date | null): Partial<RoleChange> =>
+    limit?.longestMs === undefined ? {} : { expiresAt: date };
+  const keepsLongerGrant = asked.neverShorten && oldEnd !== undefined && oldEnd > newEnd;
+  if (current && (keepsLongerGrant || (oldEnd === newEnd && reason === current.reason)))
+    return { result: { email, role, changed: false, ...withExpiry(current.expiresAt) }, steps: [] };
+
+  if (!current && !isBlock) requireGroupName(subject, copy.linkedNameOf(subject));
   if (!current && scope !== undefined) {
     requireRoutedScope(policy.routes, scope);
-    const isGlobal = isGlobalAdmin(planning.authority);
-    const right = isGlobal
-      ? 'global'
-      : kindOf(subject) === 'group' && isOutsideGroupDomain(subject, planning.authority)
-        ? 'stranger'
-        : 'tenant';
-    if (!isWithinQuota(right, copy.count(subject), () => copy.count(subject, scope)))
-      throw tooManyGrants(email, right);
+    requireQuota(email, granterOf(authority, asked), copy.quotas.at(subject, scope));
   }
 
   const spellings = stored?.spellings ?? [email];
@@ -64,8 +63,8 @@ export function planGrant(planning: Planning, asked: GrantChange): Outcome {
       email,
       role,
       changed: true,
-      ...told(expiresAt),
-      ...(current && !isSameEnd && { was: { expiresAt: current.expiresAt } }),
+      ...withExpiry(expiresAt),
+      ...(current && oldEnd !== newEnd && { was: { expiresAt: current.expiresAt } }),
     },
     steps: [
       { action: stored ? 'update' : 'grant', subject, email: spellings[0] ?? email, role, expiresAt, reason },

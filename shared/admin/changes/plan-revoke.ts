@@ -1,55 +1,47 @@
+// Plans the changes that take something from one subject: a grant, all grants in a scope, a block or a pin.
 import { EVERYWHERE, normalizeRole, parseGrantedRole, splitRole } from '../../access/scope.ts';
 import { kindOf } from '../../identity/subject.ts';
 import { requireGroupName } from './group-lookups.ts';
-import { judge } from './judge.ts';
+import { type Found, judge } from './judge.ts';
 import type { Outcome, Planning } from './planning.ts';
 import type { RevokeAllChange, RevokeChange, UnpinChange } from './request.ts';
 import { refuseTypo } from './unknown-role.ts';
 import type { WorkingCopy } from './working-copy.ts';
 import type { Step } from './write.ts';
 
-/** Removes every spelling of a grant or a block. */
-export function planRevoke(planning: Planning, change: RevokeChange): Outcome {
-  const { copy, policy } = planning;
+/** Removes one grant, or lifts a block. */
+export function planRevoke({ copy, policy, authority }: Planning, change: RevokeChange): Outcome {
   const { subject, email } = change;
   const role = normalizeRole(change.role);
-  const held = [...new Set([role, change.role])].filter((one) => copy.get(subject, one));
+  // SQL may have stored the role as the caller spells it, and not in its normal form.
+  const held = [...new Set([role, change.role])].filter((spelling) => copy.get(subject, spelling));
   const changed = held.length > 0;
-  const isBlock = change.action === 'unblock';
-  judge(
-    planning.authority,
-    change,
-    isBlock && changed ? { end: Infinity, roles: copy.rolesBehind(subject) } : {},
-  );
-  if (!changed) refuseOtherName(copy, subject);
-  // Neither a malformed scope nor a misspelt role may pass for a revoke.
-  if (!changed && !isBlock && !policy.roles.includes(parseGrantedRole(role).role))
+  const isUnblock = change.action === 'unblock';
+  judge(authority, change, isUnblock && changed ? readmission(copy, change) : {});
+  // A revoke that finds nothing still succeeds. So a wrong group name, a malformed scope or a typo must be refused here.
+  if (!changed) refuseGroupAlias(copy, subject);
+  if (!changed && !isUnblock && !policy.roles.includes(parseGrantedRole(role).role))
     refuseTypo(role, copy.rolesAt(subject, splitRole(role).scope ?? EVERYWHERE));
-  return { result: { email, role, changed }, steps: remove(copy, change, held) };
+  return { result: { email, role, changed }, steps: removeGrants(copy, change, held) };
 }
 
 /** Removes a subject's grants at and below a scope. */
-export function planRevokeAll(planning: Planning, change: RevokeAllChange): Outcome {
+export function planRevokeAll({ copy, authority }: Planning, change: RevokeAllChange): Outcome {
   const { subject, email, scope } = change;
-  const revoked = planning.copy
+  const revoked = copy
     .rolesAt(subject, scope)
-    .filter((one) => change.roles?.includes(splitRole(one).role) ?? true);
-  judge(planning.authority, change, { roles: revoked.map((role) => asJudged(role, scope)) });
-  if (revoked.length === 0) refuseOtherName(planning.copy, subject);
+    .filter((granted) => change.roles?.includes(splitRole(granted).role) ?? true);
+  judge(authority, change, { roles: revoked });
+  if (revoked.length === 0) refuseGroupAlias(copy, subject);
   return {
     result: { email, role: null, changed: revoked.length > 0, revoked },
-    steps: remove(planning.copy, change, revoked),
+    steps: removeGrants(copy, change, revoked),
   };
 }
 
-export function planUnpin(planning: Planning, change: UnpinChange): Outcome {
-  const { copy } = planning;
+export function planUnpin({ copy, authority }: Planning, change: UnpinChange): Outcome {
   const { subject, email, reason } = change;
-  judge(
-    planning.authority,
-    change,
-    copy.pinned.has(subject) ? { end: Infinity, roles: copy.rolesBehind(subject) } : {},
-  );
+  judge(authority, change, copy.pinned.has(subject) ? readmission(copy, change) : {});
   const changed = copy.pinned.delete(subject);
   return {
     result: { email, role: null, changed },
@@ -57,12 +49,8 @@ export function planUnpin(planning: Planning, change: UnpinChange): Outcome {
   };
 }
 
-/** A revoke that misses a renamed group must not pass for one. */
-function refuseOtherName({ named }: WorkingCopy, subject: string): void {
-  if (kindOf(subject) === 'group' && named.has(subject)) requireGroupName(subject, named.get(subject));
-}
-
-export function remove(
+/** Takes the grants out of the working copy, and returns one step for each of their rows. */
+export function removeGrants(
   copy: WorkingCopy,
   { subject, reason }: Pick<Step, 'subject' | 'reason'>,
   roles: readonly string[],
@@ -74,10 +62,12 @@ export function remove(
   });
 }
 
-/** A row whose scope SQL has misspelt gives nothing, and lies in the wider scope all the same. */
-export function asJudged(role: string, wider: string): string {
-  try {
-    if (wider === EVERYWHERE || parseGrantedRole(role).scope !== undefined) return role;
-  } catch {}
-  return `${splitRole(role).role}@${wider}`;
+function readmission(copy: WorkingCopy, change: RevokeChange | UnpinChange): Found {
+  return { end: Infinity, roles: copy.rolesOnReadmission(change) };
+}
+
+/** A group's grants are stored under the name that it was linked by. A revoke under another of its addresses would miss them. */
+function refuseGroupAlias(copy: WorkingCopy, subject: string): void {
+  const linkedName = copy.linkedNameOf(subject);
+  if (kindOf(subject) === 'group' && linkedName !== undefined) requireGroupName(subject, linkedName);
 }

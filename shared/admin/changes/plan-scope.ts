@@ -1,3 +1,5 @@
+// Plans the two ends of a scope's life: `create` gives a new scope its first grant, and `clear` removes all of its
+// grants. Each writes a marker in the audit log, so that a scope's next owner cannot read the history of the last.
 import { ANYONE } from '../../access/role-changes.ts';
 import { joinRole, splitRole } from '../../access/scope.ts';
 import { HttpError } from '../../errors.ts';
@@ -6,31 +8,35 @@ import { callerOf } from './actor.ts';
 import { judge } from './judge.ts';
 import { isBoundByKeep, keptRole } from './last-holder.ts';
 import { planGrant } from './plan-grant.ts';
-import { asJudged, remove } from './plan-revoke.ts';
+import { removeGrants } from './plan-revoke.ts';
 import type { Outcome, Planning } from './planning.ts';
 import type { ClearChange, CreateChange } from './request.ts';
+import type { GrantInScope } from './working-copy.ts';
 import type { Step } from './write.ts';
 
-/** Removes everyone's grants at and below a scope, or as many as were read. Ended ones go too, or a successor would see them expire. */
+/**
+ * Removes everyone's grants at and below a scope. Expired rows go too, or the scope's next owner would see them being
+ * swept. If the scope holds more rows than were read, this removes one part, and `commitChanges` comes back for the next.
+ */
 export function planClear(planning: Planning, change: ClearChange): Outcome {
-  const { copy } = planning;
-  const principal = callerOf(planning.authority);
+  const { copy, authority } = planning;
   const { scope, reason } = change;
-  const { held, isPartial } = copy.heldAt(scope);
-  const roles = new Set(held.flatMap(({ role, hasEnded }) => (hasEnded ? [] : role)));
-  judge(planning.authority, change, { roles: [...roles].map((role) => asJudged(role, scope)) });
+  const { grants, isPartial } = copy.scope(scope);
+  const inForce = grants.filter(({ hasEnded }) => !hasEnded);
+  judge(authority, change, { roles: [...new Set(inForce.map(({ role }) => role))] });
   if (isPartial) refuseUnlessExemptFromKeep(planning, change);
-  // The caller's own come last, so that they may go on, also after a failure.
-  const isOwn = ({ subject, role }: (typeof held)[number]): boolean =>
-    splitRole(role).scope === scope && principal?.grantSets.some((one) => one.subject === subject) === true;
-  // And one in force stays until the last part, or the name could be taken in between, and its new holder cleared.
-  const staying = held.findLast(({ hasEnded }) => !hasEnded);
-  const going = isPartial ? held.filter((one) => !isOwn(one) && one !== staying) : held;
+
+  // The caller's own grants go in the last part, so that they keep the right to go on, and to try again after a failure.
+  const isCallers = ({ subject, role }: GrantInScope): boolean =>
+    splitRole(role).scope === scope &&
+    callerOf(authority)?.grantSets.some((set) => set.subject === subject) === true;
+  // One grant in force also stays until then. Otherwise someone could create the scope between two parts, and be cleared.
+  const going = isPartial ? grants.filter((grant) => !isCallers(grant) && grant !== inForce.at(-1)) : grants;
   const removed = going.filter(({ hasEnded }) => !hasEnded).length;
-  const steps = going.flatMap(({ subject, role }) => remove(copy, { subject, reason }, [role]));
+  const steps = going.flatMap(({ subject, role }) => removeGrants(copy, { subject, reason }, [role]));
   return {
     result: { email: '', role: null, changed: removed > 0, removed, ...(isPartial && { isPartial }) },
-    steps: isPartial ? steps : [...steps, freshStart('clear', scope, reason)],
+    steps: isPartial ? steps : [...steps, marker('clear', scope, reason)],
   };
 }
 
@@ -42,18 +48,22 @@ function refuseUnlessExemptFromKeep({ policy, authority }: Planning, change: Cle
   if (isBoundByKeep(authority, change, { email: ANYONE, role })) throw keptRole(role).refusal;
 }
 
+/** Gives the caller the first grant in a scope where nobody has one. Expired rows are removed first, in parts if need be. */
 export function planCreate(planning: Planning, change: CreateChange): Outcome {
-  const { copy, policy } = planning;
+  const { copy, policy, authority } = planning;
   const { scope, first } = change;
-  judge(planning.authority, change, {});
-  const { held, isPartial } = copy.heldAt(scope);
-  if (isPartial || held.some(({ hasEnded }) => !hasEnded) || policy.routes.reserves(scope))
+  judge(authority, change, {});
+  const { grants, isPartial, isTaken } = copy.scope(scope);
+  if (isTaken || grants.some(({ hasEnded }) => !hasEnded) || policy.routes.reserves(scope))
     throw new HttpError(409, 'scope_in_use', `${scope} is in use.`);
-  const ended = held.flatMap(({ subject, role }) => remove(copy, { subject, reason: null }, [role]));
+  const expired = grants.flatMap(({ subject, role }) =>
+    removeGrants(copy, { subject, reason: null }, [role]),
+  );
+  if (isPartial) return { result: { email: '', role: null, changed: false, isPartial }, steps: expired };
   const { result, steps } = planGrant(planning, first);
-  return { result, steps: [...ended, freshStart('create', scope, null), ...steps] };
+  return { result, steps: [...expired, marker('create', scope, null), ...steps] };
 }
 
-function freshStart(action: 'create' | 'clear', scope: string, reason: string | null): Step {
+function marker(action: 'create' | 'clear', scope: string, reason: string | null): Step {
   return { action, subject: '', email: null, role: freshStartOf(scope), expiresAt: null, reason };
 }

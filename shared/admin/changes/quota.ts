@@ -1,47 +1,64 @@
+// An instance reads all of a caller's grants to decide on a request, so the number of grants that one subject can have
+// must be bounded. Anyone can sign up and give grants to any address. The quotas are therefore layered, so that
+// strangers cannot use up what the person themselves, other tenants and the global admins need.
 import { HttpError } from '../../errors.ts';
 import { kindOf } from '../../identity/subject.ts';
+import { type Authority, isGlobalAdmin, isOutsideGroupDomain } from './actor.ts';
+import type { GrantChange } from './request.ts';
 
-/** Scoped grants for one address or domain, and for all groups together. Between them these bound what an instance reads for one caller. */
+/** Each is a number of grants for one person, for one domain, or for all groups together. Only a new scoped grant is refused. */
 export const QUOTAS = {
-  /** In one tenant. Once groups have so many in all, a stranger to them adds no more. */
+  /** One tenant may give a subject this many. */
   perTenant: 10_000,
-  /** Once it has so many in all, only `share` in one tenant. */
+  /** Once a subject has this many in all, each tenant may give them only `perTenantAboveThreshold`. */
   sharedThreshold: 20_000,
   perTenantAboveThreshold: 10,
-  /** Beyond this, only a global admin adds more. */
+  /** Once a subject has this many in all, tenants may add no more. */
   forTenants: 30_000,
+  /** Global admins, the command and import may go on up to this total. */
   forGlobalAdmins: 40_000,
 };
 
-/** Of whoever adds a grant. Only a group has strangers. */
-type Right = 'global' | 'tenant' | 'stranger';
+/** Who adds a grant. An outsider gives a role to a group from outside the group's domain. */
+type Granter = 'global admin' | 'tenant' | 'outsider';
 
-/** `inTenant` is asked for only where it matters. */
-export function isWithinQuota(right: Right, inAll: number, inTenant: () => number): boolean {
-  const {
-    perTenant: tenant,
-    sharedThreshold: crowded,
-    perTenantAboveThreshold: share,
-    forTenants: full,
-    forGlobalAdmins: most,
-  } = QUOTAS;
-  if (right !== 'tenant') return inAll < (right === 'global' ? most : tenant);
-  return inAll < tenant || (inAll < full && inTenant() < (inAll < crowded ? tenant : share));
+/** How many grants a subject has before the new one. */
+export interface Usage {
+  readonly total: number;
+  readonly inTenant: number;
 }
 
-/** To a tenant it gives no number, which would tell of grants elsewhere. */
-export function tooManyGrants(email: string, right: Right): HttpError {
-  const remedy =
-    right === 'stranger'
-      ? "Ask a global admin, or someone at the group's domain."
-      : 'Grant a wider scope in their place.';
+export function granterOf(authority: Authority, { subject }: GrantChange): Granter {
+  if (isGlobalAdmin(authority)) return 'global admin';
+  return kindOf(subject) === 'group' && isOutsideGroupDomain(subject, authority) ? 'outsider' : 'tenant';
+}
+
+/** Throws a 409 unless the granter may add one more scoped grant. Every writer asks here, import included. */
+export function requireQuota(grantee: string, granter: Granter, usage: Usage): void {
+  if (isWithinQuota(granter, usage)) return;
+  const who = kindOf(grantee) === 'group' ? 'All groups together' : grantee;
+  // A tenant is given no number, which would tell them of grants in other tenants.
   const fact =
-    right === 'global'
+    granter === 'global admin'
       ? `would have more than ${QUOTAS.forGlobalAdmins} grants`
       : 'can have no more grants here';
-  return new HttpError(
-    409,
-    'too_many_grants',
-    `${kindOf(email) === 'group' ? 'All groups together' : email} ${fact}. ${remedy}`,
-  );
+  const remedy =
+    granter === 'outsider'
+      ? "Ask a global admin, or someone at the group's domain."
+      : 'Grant a wider scope in their place.';
+  throw new HttpError(409, 'too_many_grants', `${who} ${fact}. ${remedy}`);
+}
+
+function isWithinQuota(granter: Granter, { total, inTenant }: Usage): boolean {
+  switch (granter) {
+    case 'global admin':
+      return total < QUOTAS.forGlobalAdmins;
+    case 'outsider':
+      // All outsiders together get as much of the groups' quota as one tenant does.
+      return total < QUOTAS.perTenant;
+    case 'tenant': {
+      const tenantQuota = total < QUOTAS.sharedThreshold ? QUOTAS.perTenant : QUOTAS.perTenantAboveThreshold;
+      return total < QUOTAS.forTenants && inTenant < tenantQuota;
+    }
+  }
 }

@@ -43,6 +43,7 @@ export type ClearChange = {
 /** The first grant at a scope that nobody has one in. */
 export type CreateChange = { readonly action: 'create'; readonly scope: string; readonly first: GrantChange };
 export type Change = GrantChange | RevokeChange | RevokeAllChange | UnpinChange | ClearChange | CreateChange;
+export type GranteeChange = Exclude<Change, ClearChange | CreateChange>;
 
 const FIELDS = new Map([
   ['grant', ['role', 'expiresAt', 'keepExpiry', 'onlyIfHeld']],
@@ -101,7 +102,7 @@ export function toClear(scope: string, reason: string | null): ClearChange {
 }
 
 /** The change as far as it is about one grantee. */
-export function granteeChanges(change: Change): Exclude<Change, ClearChange | CreateChange>[] {
+export function granteeChanges(change: Change): GranteeChange[] {
   return change.action === 'clear' ? [] : [change.action === 'create' ? change.first : change];
 }
 

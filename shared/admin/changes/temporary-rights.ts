@@ -1,8 +1,9 @@
-// A temporary admin must not be able to keep access after their admin role has expired. This file states that rule for
-// the role routes and for functions alike.
+// A temporary admin must not be able to keep access after their admin role has expired, whether by their own hand or
+// through someone whom they appoint. This file states that rule, for the role routes and for functions alike.
 
 import type { Principal } from '../../access/principal.ts';
 import {
+  ANY_ROLE,
   type ChangeQuestion,
   isGrantingRole,
   mayChange,
@@ -11,15 +12,20 @@ import {
 import { joinRole, splitRole } from '../../access/scope.ts';
 import { forbidden } from '../../access/verdict.ts';
 import { domainSubjectOf, kindOf } from '../../identity/subject.ts';
-import type { CallerAuthority } from './actor.ts';
-import { endOf, type GrantChange } from './request.ts';
+import type { Authority, CallerAuthority } from './actor.ts';
+import { endOf, type GrantChange, type GranteeChange } from './request.ts';
 import { justBefore, permitFor } from './rights.ts';
 
 /**
  * A grant that ends after the caller's right to make it is fine as long as it cannot serve the caller. So an admin for
- * one day may give a colleague a permanent `viewer` role, but may not give it to themselves.
+ * one day may give a colleague a permanent `viewer` role. They may not give it to themselves, nor to another temporary
+ * admin, who may have appointed them or may return the favour.
  */
-export function refuseOutlastingGrant(authority: CallerAuthority, change: GrantChange): void {
+export function refuseOutlastingGrant(
+  authority: CallerAuthority,
+  change: GrantChange,
+  isToTemporaryAdmin: boolean,
+): void {
   const { principal } = authority;
   const later = justBefore(endOf(change), principal);
   const { address, role } = change;
@@ -27,6 +33,7 @@ export function refuseOutlastingGrant(authority: CallerAuthority, change: GrantC
   if (
     isGrantingRole(principal.policy, splitRole(role).role) ||
     mayIncludeCaller(change.subject, principal) ||
+    isToTemporaryAdmin ||
     mayBeHandedBack(later, change)
   )
     throw forbidden(
@@ -39,6 +46,15 @@ export function hasPermanentRight(authority: CallerAuthority, change: ChangeQues
   return (
     permitFor({ ...authority, principal: justBefore(Infinity, authority.principal) }, change) !== undefined
   );
+}
+
+/** Says whether the rules in this file could refuse the change. If not, the facts that they need are not read. */
+export function restsOnTemporaryRight(authority: Authority, change: GranteeChange): boolean {
+  if (authority.kind === 'operator') return false;
+  const { action, address } = change;
+  if (action === 'grant') return !hasPermanentRight(authority, { action, address, role: change.role });
+  const mayReadmit = action === 'block' || action === 'unblock' || action === 'unpin';
+  return mayReadmit && !hasPermanentRight(authority, { action: 'grant', address, role: ANY_ROLE });
 }
 
 /** Letting a blocked admin back in is as good as appointing a permanent admin. `roles` are those that they would get back. */

@@ -1,0 +1,5 @@
+-- Indexes for two rules on role changes, both in shared/admin/changes/.
+
+-- Finds who has been given a role with an expiry that still lies ahead (temporary-admins.ts).
+CREATE INDEX IF NOT EXISTS rolegate_changes_with_expiry ON @schema@.rolegate_changes
+  ((role COLLATE "C"), (split_part(subject, '@', 2)), subject, expires_at) WHERE expires_at IS NOT NULL;
