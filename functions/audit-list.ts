@@ -1,5 +1,5 @@
 import { parseQueryTime } from '../shared/admin/input/terms.ts';
-import { listAudit, rightToAudit } from '../shared/admin/lists/audit.ts';
+import { auditReaderScope, listAudit } from '../shared/admin/lists/audit.ts';
 import { serveList } from '../shared/admin/lists/serve.ts';
 import { declareEndpoint } from '../shared/http/admission/wrapper.ts';
 
@@ -10,7 +10,7 @@ export default declareEndpoint('GET /audit', (context, { services, principal }) 
       {
         ...filter,
         since: parseQueryTime(filter.since, 'since'),
-        heldAt: rightToAudit(principal, filter.scope),
+        readerScope: auditReaderScope(principal, filter.scope),
       },
       page,
     ),

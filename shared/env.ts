@@ -21,10 +21,10 @@ export function choice<T extends string>(env: Env, name: string, choices: readon
   return chosen;
 }
 
-export function integer(env: Env, name: string, least: number, most: number, fallback: number): number {
+export function integer(env: Env, name: string, min: number, max: number, fallback: number): number {
   const value = text(env, name) ?? String(fallback);
-  if (!/^\d+$/.test(value) || Number(value) < least || Number(value) > most) {
-    throw new Error(`${name} is ${quote(value)}. Set it to a whole number from ${least} to ${most}.`);
+  if (!/^\d+$/.test(value) || Number(value) < min || Number(value) > max) {
+    throw new Error(`${name} is ${quote(value)}. Set it to a whole number from ${min} to ${max}.`);
   }
   return Number(value);
 }

@@ -36,29 +36,33 @@ export function survey(caller: Principal, fields: Fields): Survey {
   if (!Array.isArray(routes))
     throw badRequest('invalid_body', '"routes" must be a list like ["PUT /ping/:id"].');
   const asked = parseRoutes(routes, 'invalid_body');
-  const principal = roles === undefined ? caller : principalWithRoles(caller.policy, listable(caller, roles));
+  const principal =
+    roles === undefined ? caller : principalWithRoles(caller.policy, requireListableRoles(caller, roles));
   const given = optionalText(fields, 'scope');
-  const held = scopesHeld(principal);
-  const scopes = held.slice(0, MAX_SCOPES).sort();
+  const heldScopes = scopesHeld(principal);
+  const scopes = heldScopes.slice(0, MAX_SCOPES).sort();
   const global = rightsAt(principal, given === undefined ? EVERYWHERE : parseScopeFilter(given));
-  const addsToGlobal = (one: Rights): boolean =>
-    JSON.stringify({ ...one, scope: EVERYWHERE }) !== JSON.stringify(global);
+  const addsToGlobal = (scoped: Rights): boolean =>
+    JSON.stringify({ ...scoped, scope: EVERYWHERE }) !== JSON.stringify(global);
   const rights = [
     global,
     ...(given === undefined ? scopes.map((scope) => rightsAt(principal, scope)).filter(addsToGlobal) : []),
   ];
-  const own = rolesOf(allGrants(principal));
+  const heldRoles = rolesOf(allGrants(principal));
   return {
-    routes: asked.map((one) => ({ route: one.route, reach: reachOf(principal, one, scopes, rights) })),
+    routes: asked.map((askedRoute) => ({
+      route: askedRoute.route,
+      reach: reachOf(principal, askedRoute, scopes, rights),
+    })),
     rights,
     limits: [...principal.policy.limits.values()].filter(
-      ({ role }) => own.includes(role) || rights.some(({ grant }) => grant.includes(role)),
+      ({ role }) => heldRoles.includes(role) || rights.some(({ grant }) => grant.includes(role)),
     ),
-    more: held.length > scopes.length,
+    more: heldScopes.length > scopes.length,
   };
 }
 
-function listable(caller: Principal, roles: unknown): string[] {
+function requireListableRoles(caller: Principal, roles: unknown): string[] {
   if (!Array.isArray(roles) || roles.length > MAX_ROLES || !roles.every((role) => typeof role === 'string')) {
     throw badRequest('invalid_body', `"roles" must be a list of at most ${MAX_ROLES} granted roles.`);
   }

@@ -12,8 +12,8 @@ import type { Publish } from './publishers.ts';
 const HEARTBEAT_MS = 3000;
 const QUERY_TIMEOUT_MS = 4000;
 /** The pause after publishing, in which a burst of changes gathers into one message. */
-const GATHER_MS = 500;
-const RETRY_MS = { first: 250, longest: 5000 };
+const BATCH_DELAY_MS = 500;
+const RETRY_MS = { first: 250, max: 5000 };
 
 export interface Relay {
   readonly databaseUrl: string | undefined;
@@ -36,16 +36,16 @@ export async function runRelay(relay: Relay): Promise<void> {
     } catch (error) {
       relay.log('error', `The relay will try again. ${messageOf(error)}`, { event: 'error' });
       await pause(retryMs, relay.signal);
-      retryMs = Math.min(retryMs * 2, RETRY_MS.longest);
+      retryMs = Math.min(retryMs * 2, RETRY_MS.max);
     }
   }
 }
 
 async function listen(relay: Relay, onCaughtUp: () => void): Promise<void> {
   let wake = new AbortController();
-  const onNews = (): void => wake.abort();
-  const session = await openSession(relay.databaseUrl, QUERY_TIMEOUT_MS, onNews);
-  relay.signal.addEventListener('abort', onNews);
+  const wakeUp = (): void => wake.abort();
+  const session = await openSession(relay.databaseUrl, QUERY_TIMEOUT_MS, wakeUp);
+  relay.signal.addEventListener('abort', wakeUp);
   try {
     const schema = await requireSchema(session.query);
     const query: Query = (text, values) => session.query(qualify(schema, text), values);
@@ -56,11 +56,11 @@ async function listen(relay: Relay, onCaughtUp: () => void): Promise<void> {
       wake = new AbortController();
       const published = await drain(query, relay);
       onCaughtUp();
-      if (published) await pause(GATHER_MS, relay.signal);
+      if (published) await pause(BATCH_DELAY_MS, relay.signal);
       await pause(HEARTBEAT_MS, wake.signal);
     }
   } finally {
-    relay.signal.removeEventListener('abort', onNews);
+    relay.signal.removeEventListener('abort', wakeUp);
     session.close();
   }
 }

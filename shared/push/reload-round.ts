@@ -5,10 +5,10 @@ import { messageOf } from '../errors.ts';
 import type { Log } from '../log.ts';
 import { readMessage } from './feed.ts';
 
-const CALLS_AT_ONCE = 6;
+const MAX_CONCURRENT_CALLS = 6;
 const CALL_TIMEOUT_MS = 8000;
 /** The longest lease. By then every instance has to check for itself before it decides anything. */
-const USEFUL_FOR_MS = 30_000;
+const MAX_RETRY_AGE_MS = 30_000;
 
 export interface ReloadRound {
   readonly reloadUrls: readonly URL[];
@@ -40,7 +40,7 @@ export async function runReloadRound(
   };
   const worthRetrying = await token().then(
     async (bearer) =>
-      (await pLimit(CALLS_AT_ONCE).map(reloadUrls, (url) => call(url, bearer))).includes(true),
+      (await pLimit(MAX_CONCURRENT_CALLS).map(reloadUrls, (url) => call(url, bearer))).includes(true),
     (error) => {
       log('error', `Cannot get an ID token: ${messageOf(error)}`, { event: 'error' });
       return true;
@@ -49,6 +49,6 @@ export async function runReloadRound(
 
   log('debug', 'Reload round ended', { event: 'round', revision: hint.revision });
   const age = Date.now() - Date.parse(String(event.time));
-  if (worthRetrying && !(age > USEFUL_FOR_MS))
+  if (worthRetrying && !(age > MAX_RETRY_AGE_MS))
     throw new Error('Some reload calls failed. The event will be retried.');
 }

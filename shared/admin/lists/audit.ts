@@ -14,7 +14,7 @@ export interface AuditFilter {
   readonly scope?: string | undefined;
   readonly since?: Date | undefined;
   /** Where the reader's right comes from. They see nothing from before that scope was last created or cleared. */
-  readonly heldAt?: string | undefined;
+  readonly readerScope?: string | undefined;
 }
 
 export interface AuditEntry {
@@ -66,10 +66,10 @@ export function freshStartOf(scope: string): string {
 }
 
 /** The widest scope from which someone may read the trail at this one. */
-export function rightToAudit(principal: Principal, asked: string | undefined): string {
+export function auditReaderScope(principal: Principal, asked: string | undefined): string {
   const scope = parseScopeFilter(asked ?? EVERYWHERE);
   const wider = [EVERYWHERE, ...principal.policy.routes.scopesOver(scope)];
-  return wider.find((one) => mayRead(principal, '/audit', one)) ?? scope;
+  return wider.find((candidate) => mayRead(principal, '/audit', candidate)) ?? scope;
 }
 
 /** Newest first. */
@@ -79,11 +79,11 @@ export async function listAudit(
   page: PageRequest,
 ): Promise<Page<AuditEntry>> {
   const where = new Conditions();
-  if (filter.email !== undefined) where.pin('subject', subjectOf(filter.email));
+  if (filter.email !== undefined) where.addLeading('subject', subjectOf(filter.email));
   const scope = parseScopeFilter(filter.scope ?? EVERYWHERE);
-  if (scope !== EVERYWHERE) where.pin(scopeColumn(scope), scope);
+  if (scope !== EVERYWHERE) where.addLeading(scopeColumn(scope), scope);
   if (filter.actor !== undefined) {
-    if (scope === EVERYWHERE) where.pin(ACTOR, subjectOf(filter.actor));
+    if (scope === EVERYWHERE) where.addLeading(ACTOR, subjectOf(filter.actor));
     else where.add(`${ACTOR} = ${where.bind(subjectOf(filter.actor))}`);
   }
   if (page.after !== undefined) where.add(`c.id < ${where.bind(parseKey(page.after, /^\d{1,15}$/)[0])}`);
@@ -95,12 +95,13 @@ export async function listAudit(
     );
     where.add(first ? `c.id >= ${where.bind(first.id)}` : 'false');
   }
-  const start = await latestFreshStart(query, filter.heldAt ?? EVERYWHERE);
+  const start = await latestFreshStart(query, filter.readerScope ?? EVERYWHERE);
   // Who cleared the scope, and why, belongs to the tenant before.
-  const veiled = start?.action === 'clear' ? start.id : undefined;
-  if (start) where.add(`c.id ${veiled && filter.actor !== undefined ? '>' : '>='} ${where.bind(start.id)}`);
+  const redactedId = start?.action === 'clear' ? start.id : undefined;
+  if (start)
+    where.add(`c.id ${redactedId && filter.actor !== undefined ? '>' : '>='} ${where.bind(start.id)}`);
 
-  const [leading] = where.pinned;
+  const [leading] = where.leadingColumns;
   const rows = await query<AuditEntry>(
     `SELECT ${ENTRY_COLUMNS} FROM rolegate_changes c WHERE ${where}
      ORDER BY ${leading ? `${leading} DESC, ` : ''}c.id DESC LIMIT ${page.limit + 1}`,
@@ -110,7 +111,7 @@ export async function listAudit(
     rows,
     page.limit,
     ({ id }) => [String(id)],
-    (entry) => (entry.id === veiled ? { ...entry, actor: '', reason: null } : entry),
+    (entry) => (entry.id === redactedId ? { ...entry, actor: '', reason: null } : entry),
   );
 }
 
@@ -123,7 +124,7 @@ async function latestFreshStart(
   const [latest] = await query<Pick<AuditEntry, 'id' | 'action'>>(
     `SELECT id::float8, action FROM unnest($1::text[]) asked, LATERAL (
        SELECT id, action FROM rolegate_changes WHERE action IN ('create', 'clear') AND role COLLATE "C" = ANY (ARRAY[asked])
-       ORDER BY role COLLATE "C" DESC, id DESC LIMIT 1) one
+       ORDER BY role COLLATE "C" DESC, id DESC LIMIT 1) marker
      ORDER BY 1 DESC LIMIT 1`,
     [prefixesOf(scope).map(freshStartOf)],
   );

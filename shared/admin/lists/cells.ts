@@ -6,7 +6,7 @@ export const ROLE_SEPARATOR = /[,;|\n]/;
 
 /** A spreadsheet would run these as a formula, or turn them into a number, a date or a truth value. An import takes `#` for a comment and `\N` for NULL. */
 const NOT_TEXT = /^([=+\-@#\t\r'＝＋－＠]|[\d\s.,:/%$€£()eE+-]+$|(true|false|\\N)$)/i;
-const UNSEEN = /[\s\u200b-\u200f\u2060]/;
+const INVISIBLE = /[\s\u200b-\u200f\u2060]/;
 
 /** With a leading apostrophe where a spreadsheet would not keep it as text. */
 export function toCell(text: string): string {
@@ -22,14 +22,14 @@ export function toRoleCell(role: string): string {
 export function fromCell(cell = ''): string {
   const text = unquoted(cell);
   let [start, end] = [0, text.length];
-  while (start < end && UNSEEN.test(text.charAt(start))) start++;
-  while (end > start && UNSEEN.test(text.charAt(end - 1))) end--;
-  return unmarked(text.slice(start, end));
+  while (start < end && INVISIBLE.test(text.charAt(start))) start++;
+  while (end > start && INVISIBLE.test(text.charAt(end - 1))) end--;
+  return unescaped(text.slice(start, end));
 }
 
 /** Likewise for a reason, which loses no more than the API would take off it. */
 export function fromTextCell(cell = ''): string {
-  return unmarked(unquoted(cell).trim());
+  return unescaped(unquoted(cell).trim());
 }
 
 /** The parser keeps the quotation marks of a cell where spaces follow the closing one. */
@@ -37,7 +37,7 @@ function unquoted(cell: string): string {
   return cell.endsWith(' ') ? cell.replace(/^"(.*)" +$/s, '$1') : cell;
 }
 
-function unmarked(text: string): string {
+function unescaped(text: string): string {
   if (text.startsWith("'") && NOT_TEXT.test(text.slice(1))) return text.slice(1);
   return text === '\\N' ? '' : text;
 }

@@ -4,13 +4,13 @@ import { printSubject } from '../../identity/subject.ts';
 import type { Query } from '../../storage/driver.ts';
 import { escapeLike } from '../../storage/like.ts';
 import { Conditions, type Page, type PageRequest, parseKey, toPage } from './paging.ts';
-import { holds } from './searching.ts';
-import { DOMAIN, type Selecting, selectionsOf } from './selections.ts';
+import { containsText } from './searching.ts';
+import { DOMAIN, type SelectionFilter, selectionsOf } from './selections.ts';
 
 const COLUMNS =
   'subject, email, role, expires_at AS "expiresAt", reason, granted_by AS "grantedBy", granted_at AS "grantedAt"';
 
-export interface GrantFilter extends Selecting {
+export interface GrantFilter extends SelectionFilter {
   readonly prefix?: string | undefined;
   /** Any part of the address. */
   readonly contains?: string | undefined;
@@ -33,15 +33,15 @@ export async function listGrants(query: Query, filter: GrantFilter, page: PageRe
   const where = new Conditions();
   if (filter.email !== undefined) where.add(`subject = ${where.bind(subjectOf(filter.email))}`);
   if (filter.domain !== undefined)
-    where.pin(DOMAIN, domainOf(subjectOf(printSubject('domain', domainOf(filter.domain)))));
+    where.addLeading(DOMAIN, domainOf(subjectOf(printSubject('domain', domainOf(filter.domain)))));
   const ranges = filter.prefix === undefined ? ['true'] : prefixRanges(filter.prefix, where);
-  if (filter.contains !== undefined) where.add(holds(['subject', 'email'], filter.contains, where));
+  if (filter.contains !== undefined) where.add(containsText(['subject', 'email'], filter.contains, where));
   const selections = await selectionsOf(query, filter, where);
   if (filter.expiresBefore !== undefined) {
-    const any = selections.map(({ condition, each }) =>
-      each ? condition.replace('ARRAY[asked]', () => each) : condition,
+    const alternatives = selections.map(({ condition, askedValues }) =>
+      askedValues ? condition.replace('ARRAY[asked]', () => askedValues) : condition,
     );
-    where.add(`(${ranges.join(' OR ')}) AND (${any.join(' OR ')})`);
+    where.add(`(${ranges.join(' OR ')}) AND (${alternatives.join(' OR ')})`);
     return listExpiring(query, where, filter, page);
   }
   if (page.after !== undefined) {
@@ -50,11 +50,11 @@ export async function listGrants(query: Query, filter: GrantFilter, page: PageRe
     where.add(`subject >= ${subject} AND (subject > ${subject} OR role > ${role})`);
   }
 
-  const selects = selections.flatMap(({ condition, order, each }) =>
+  const selects = selections.flatMap(({ condition, order, askedValues }) =>
     ranges.map((range) => {
-      const some = `(SELECT DISTINCT ON (${order}) * FROM rolegate_grants WHERE ${where} AND ${condition} AND ${range}
+      const select = `(SELECT DISTINCT ON (${order}) * FROM rolegate_grants WHERE ${where} AND ${condition} AND ${range}
         ORDER BY ${order} LIMIT ${page.limit + 1})`;
-      return each ? `SELECT held.* FROM unnest(${each}) asked, LATERAL ${some} held` : some;
+      return askedValues ? `SELECT held.* FROM unnest(${askedValues}) asked, LATERAL ${select} held` : select;
     }),
   );
   const rows = await query<Grant & { subject: string }>(

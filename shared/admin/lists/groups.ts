@@ -23,7 +23,7 @@ export interface LinkedGroup {
   readonly notes: readonly string[];
 }
 
-const ONE_TEXT = /^[^\0]+$/;
+const SINGLE_PART_KEY = /^[^\0]+$/;
 
 /** All of them, or those that list one person. */
 export async function listGroups(
@@ -34,7 +34,8 @@ export async function listGroups(
   const where = new Conditions();
   if (member !== undefined)
     where.add(`subject = ANY (rolegate_groups_of(${where.bind(subjectOf(member))}::text))`);
-  if (page.after !== undefined) where.add(`subject > ${where.bind(parseKey(page.after, ONE_TEXT)[0])}`);
+  if (page.after !== undefined)
+    where.add(`subject > ${where.bind(parseKey(page.after, SINGLE_PART_KEY)[0])}`);
   const rows = await query<LinkedGroup>(
     `SELECT subject AS "group", addresses[1] AS address, members, read_at AS "syncedAt",
        CASE WHEN read_at IS NOT NULL THEN rolegate_counts_until(read_at) END AS "countsUntil", problem, to_json(notes) AS notes
@@ -59,7 +60,8 @@ export async function listMembers(
   if (group === undefined) throw badRequest('unknown_group', `${quote(address)} is not a linked group.`);
   const where = new Conditions();
   where.add(`member_of = ${where.bind(group)}`);
-  if (page.after !== undefined) where.add(`subject > ${where.bind(parseKey(page.after, ONE_TEXT)[0])}`);
+  if (page.after !== undefined)
+    where.add(`subject > ${where.bind(parseKey(page.after, SINGLE_PART_KEY)[0])}`);
   const rows = await query<{ subject: string; email: string }>(
     `SELECT subject, email FROM rolegate_members WHERE ${where} ORDER BY subject LIMIT ${page.limit + 1}`,
     where.values,

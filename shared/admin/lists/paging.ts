@@ -21,7 +21,7 @@ export interface Page<Item> {
 export class Conditions {
   readonly values: unknown[] = [];
   /** The columns that `pin` has fixed, in its order. */
-  readonly pinned: string[] = [];
+  readonly leadingColumns: string[] = [];
   readonly #parts: string[] = [];
 
   bind(value: unknown): string {
@@ -39,13 +39,13 @@ export class Conditions {
    * Equality that keeps the column in ORDER BY. With a plain `=` the planner drops it, and may then
    * walk another index through a million rows in search of the few that match.
    */
-  pinning(column: string, value: string): string {
+  indexedEquals(column: string, value: string): string {
     return `${column} = ANY (ARRAY[${this.bind(value)}])`;
   }
 
-  pin(column: string, value: string): void {
-    this.pinned.push(column);
-    this.add(this.pinning(column, value));
+  addLeading(column: string, value: string): void {
+    this.leadingColumns.push(column);
+    this.add(this.indexedEquals(column, value));
   }
 
   toString(): string {

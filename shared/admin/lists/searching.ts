@@ -5,22 +5,24 @@ import type { Query } from '../../storage/driver.ts';
 import { isTimeout } from '../../storage/locks.ts';
 import type { Conditions } from './paging.ts';
 
-const SEARCH_MS = 2000;
+const SEARCH_TIMEOUT_MS = 2000;
 
 /** SQL for "one of the columns holds the text", in any letter case, and also as a scope spells it. They are in lower case as far as ASCII goes. */
-export function holds(columns: readonly string[], text: string, where: Conditions): string {
+export function containsText(columns: readonly string[], text: string, where: Conditions): string {
   const pattern = [...text].map((letter) => {
     if (/\w/.test(letter)) return letter.toLowerCase();
-    const cases = [letter, letter.toLowerCase(), letter.toUpperCase()].filter((one) => [...one].length === 1);
-    const spellings = cases.flatMap((one) => [one, encodeURIComponent(one).toLowerCase()]);
-    return `(?:${[...new Set(spellings)].map((one) => one.replace(/(?=\p{ASCII})\W/gu, '\\$&')).join('|')})`;
+    const cases = [letter, letter.toLowerCase(), letter.toUpperCase()].filter(
+      (variant) => [...variant].length === 1,
+    );
+    const spellings = cases.flatMap((variant) => [variant, encodeURIComponent(variant).toLowerCase()]);
+    return `(?:${[...new Set(spellings)].map((spelling) => spelling.replace(/(?=\p{ASCII})\W/gu, '\\$&')).join('|')})`;
   });
   const bound = where.bind(pattern.join(''));
   return `(${columns.map((column) => `${column} COLLATE "C" ~ ${bound}`).join(' OR ')})`;
 }
 
 /** For the statements of a search. */
-export function searchQuery(database: Database, limitMs = SEARCH_MS): Query {
+export function searchQuery(database: Database, limitMs = SEARCH_TIMEOUT_MS): Query {
   return (text, values) =>
     database
       .transaction({ statementMs: limitMs, idleMs: 5000 }, (query) => query<never>(text, values))

@@ -9,9 +9,9 @@ import { type Conditions, scopeColumn } from './paging.ts';
 export const DOMAIN = "split_part(subject, '@', 2)";
 const BARE_ROLE = "split_part(role, '@', 1)";
 /** The roles that get a plan of their own in one statement. */
-const MOST_NAMED = 40;
+const MAX_ROLE_SUBQUERIES = 40;
 
-export interface Selecting {
+export interface SelectionFilter {
   readonly email?: string | undefined;
   readonly role?: string | undefined;
   /** Only grants to addresses that end in it, and to the domain itself. */
@@ -30,7 +30,7 @@ export interface Selection {
   readonly condition: string;
   readonly order: string;
   /** SQL for an array. The condition then holds for each of its values in turn, as `asked`. */
-  readonly each?: string;
+  readonly askedValues?: string;
 }
 
 export function parseBelow(text = 'true'): boolean | 'only' {
@@ -44,7 +44,11 @@ export function parseAbove(text = 'false'): boolean {
   return text === 'true';
 }
 
-export async function selectionsOf(query: Query, filter: Selecting, where: Conditions): Promise<Selection[]> {
+export async function selectionsOf(
+  query: Query,
+  filter: SelectionFilter,
+  where: Conditions,
+): Promise<Selection[]> {
   const { email, role, below = true, above = [] } = filter;
   const scope = parseScopeFilter(filter.scope ?? EVERYWHERE);
   if (below === true && above.length === 0) return atAndBelow(filter, where);
@@ -56,32 +60,37 @@ export async function selectionsOf(query: Query, filter: Selecting, where: Condi
       : [asked.replace(/(?<=.)@.*/s, '')];
   const isAsked = (granted: string): boolean => !asked?.includes('@') || granted === asked;
   const exact = [...(below === false ? [scope] : []), ...above]
-    .flatMap((one) => roles.map((bare) => ({ role: bare, scope: one === EVERYWHERE ? undefined : one })))
-    .filter((one) => fitsScopeLimit(filter.policy?.limits.get(one.role), one.scope))
+    .flatMap((exactScope) =>
+      roles.map((bare) => ({ role: bare, scope: exactScope === EVERYWHERE ? undefined : exactScope })),
+    )
+    .filter((granted) => fitsScopeLimit(filter.policy?.limits.get(granted.role), granted.scope))
     .map(joinRole)
     .filter(isAsked);
-  const byEach = (column: string, values: readonly string[], more = ''): Selection => ({
-    each: `${where.bind(values)}::text[]`,
-    condition: `${column} = ANY (ARRAY[asked])${more}`,
+  const forEachValue = (column: string, values: readonly string[], extraCondition = ''): Selection => ({
+    askedValues: `${where.bind(values)}::text[]`,
+    condition: `${column} = ANY (ARRAY[asked])${extraCondition}`,
     order: email === undefined ? `${column}, subject, role` : 'subject, role',
   });
   // The planner takes an unnamed role for a small one, and would sort all its holders. The widest are likeliest to be large.
   const widestFirst = exact.toSorted((a, b) => a.split('/').length - b.split('/').length);
   const selections = [
-    ...widestFirst.slice(0, MOST_NAMED).map((one) => ({
-      condition: where.pinning('role', one),
+    ...widestFirst.slice(0, MAX_ROLE_SUBQUERIES).map((granted) => ({
+      condition: where.indexedEquals('role', granted),
       order: email === undefined ? 'role, subject' : 'subject, role',
     })),
-    byEach('role', widestFirst.slice(MOST_NAMED)),
+    forEachValue('role', widestFirst.slice(MAX_ROLE_SUBQUERIES)),
   ];
   if (below === false) return selections;
   if (below === true) return [...selections, ...atAndBelow(filter, where)];
   if (scope === EVERYWHERE && !asked?.includes('@'))
-    return [...selections, byEach(BARE_ROLE, roles, " AND strpos(role, '@/') > 0")];
+    return [...selections, forEachValue(BARE_ROLE, roles, " AND strpos(role, '@/') > 0")];
   const isLower = `strpos(role, '@/') > 0 AND substr(role, strpos(role, '@') + 1) <> ${where.bind(scope)}`;
   return [
     ...selections,
-    ...atAndBelow(filter, where).map((one) => ({ ...one, condition: `${one.condition} AND ${isLower}` })),
+    ...atAndBelow(filter, where).map((selection) => ({
+      ...selection,
+      condition: `${selection.condition} AND ${isLower}`,
+    })),
   ];
 }
 
@@ -98,7 +107,7 @@ async function storedRoles(query: Query): Promise<string[]> {
   return rows.map(({ bare }) => bare);
 }
 
-function atAndBelow({ email, role, domain, scope: given }: Selecting, where: Conditions): Selection[] {
+function atAndBelow({ email, role, domain, scope: given }: SelectionFilter, where: Conditions): Selection[] {
   const scope = given === undefined ? undefined : parseScopeFilter(given);
   const isBare = scope !== undefined && role !== undefined && !role.includes('@');
   const isRole = (): string =>
@@ -108,11 +117,11 @@ function atAndBelow({ email, role, domain, scope: given }: Selecting, where: Con
         ? `${BARE_ROLE} = ${where.bind(role)}`
         : `role = ${where.bind(normalizeRole(role))}`;
   const exact = (granted: string): Selection => ({
-    condition: where.pinning('role', normalizeRole(granted)),
+    condition: where.indexedEquals('role', normalizeRole(granted)),
     order: email === undefined ? 'role, subject' : 'subject, role',
   });
   if (scope !== undefined && scope !== EVERYWHERE) {
-    const within = where.pinning(scopeColumn(scope), scope);
+    const within = where.indexedEquals(scopeColumn(scope), scope);
     const { condition, order } =
       role === undefined || isBare
         ? { condition: isRole(), order: `${scopeColumn(scope)}, subject, role` }
@@ -123,6 +132,6 @@ function atAndBelow({ email, role, domain, scope: given }: Selecting, where: Con
     return [{ condition: isRole(), order: `${DOMAIN}, subject, role` }];
   if (role === undefined) return [{ condition: 'true', order: 'subject, role' }];
   if (!isBare) return [exact(role)];
-  const condition = `${where.pinning(BARE_ROLE, role)} AND strpos(role, '@/') > 0`;
+  const condition = `${where.indexedEquals(BARE_ROLE, role)} AND strpos(role, '@/') > 0`;
   return [exact(role), { condition, order: `${BARE_ROLE}, subject, role` }];
 }

@@ -3,10 +3,10 @@ import { isParameter } from '../../access/route.ts';
 import { widest } from '../../access/scope.ts';
 import type { Query } from '../../storage/driver.ts';
 import { Conditions, type Page, type PageRequest, parseKey, scopeColumn, toPage } from './paging.ts';
-import { holds } from './searching.ts';
+import { containsText } from './searching.ts';
 
 /** So that one huge tenant does not slow the list. */
-const MOST_COUNTED = 1000;
+const MAX_COUNTED_GRANTEES = 1000;
 
 /** One of the widest scopes in which anyone has a grant. */
 export interface Tenant {
@@ -29,23 +29,25 @@ export async function listTenants(
   if (forms.length === 0) return { items: [], next: undefined };
   const where = new Conditions();
   const after = where.bind(page.after === undefined ? '' : parseKey(page.after, /^[^\0]+$/)[0]);
-  const kept = where.bind([...policy.limits.values()].flatMap(({ role, keep }) => (keep ? role : [])));
+  const keptRoles = where.bind([...policy.limits.values()].flatMap(({ role, keep }) => (keep ? role : [])));
   const selects = forms.map((form) => {
     const column = scopeColumn(form);
     const pattern = form
       .split('/')
       .map((part) => (isParameter(part) ? '[^/]+' : part.replace(/\W/g, '\\$&')));
     const isFound =
-      contains === undefined ? 'true' : holds([`lower(${column})`, 'subject', 'email'], contains, where);
+      contains === undefined
+        ? 'true'
+        : containsText([`lower(${column})`, 'subject', 'email'], contains, where);
     return `SELECT scope, (SELECT count(*) FROM (
         SELECT DISTINCT ON (${column}, subject) subject FROM rolegate_grants WHERE ${column} = ANY (ARRAY[scope])
-        ORDER BY ${column}, subject LIMIT ${MOST_COUNTED + 1}) counted)::integer AS grantees
+        ORDER BY ${column}, subject LIMIT ${MAX_COUNTED_GRANTEES + 1}) counted)::integer AS grantees
       FROM (SELECT DISTINCT ON (${column}) ${column} AS scope FROM rolegate_grants
         WHERE ${column} > ${after} AND ${column} ~ ${where.bind(`^${pattern.join('/')}$`)} AND ${isFound}
         ORDER BY ${column} LIMIT ${page.limit + 1}) found`;
   });
   const rows = await query<Tenant>(
-    `SELECT *, (SELECT email FROM unnest(${kept}::text[]) bare, LATERAL (
+    `SELECT *, (SELECT email FROM unnest(${keptRoles}::text[]) bare, LATERAL (
          SELECT email FROM rolegate_grants WHERE role = ANY (ARRAY[bare || '@' || scope]) ORDER BY role, subject LIMIT 1) holder LIMIT 1) AS keeper
      FROM (${selects.join(' UNION ALL ')}) tenants WHERE rolegate_require_whole() ORDER BY scope LIMIT ${page.limit + 1}`,
     where.values,
@@ -56,8 +58,8 @@ export async function listTenants(
     ({ scope }) => [scope],
     (row) => ({
       ...row,
-      grantees: Math.min(row.grantees, MOST_COUNTED),
-      hasMore: row.grantees > MOST_COUNTED,
+      grantees: Math.min(row.grantees, MAX_COUNTED_GRANTEES),
+      hasMore: row.grantees > MAX_COUNTED_GRANTEES,
     }),
   );
 }
