@@ -1,15 +1,21 @@
+// A small HTTP client for Rolegate's own outgoing calls, such as those for Google's keys and the directory. It stands
+// in for `fetch`, which would add its own HTTP stack to every cold start.
 import { type Agent, request as httpRequest, type IncomingHttpHeaders } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 
+/** An answer is read into memory, so this keeps a faulty server from exhausting the heap. */
 const MAX_ANSWER_LENGTH = 1_000_000;
 
 export interface Call {
-  /** For the whole exchange. */
+  /** The timeout covers the whole exchange, from connecting to the last byte. */
   readonly timeoutMs: number;
   readonly headers?: Record<string, string>;
-  /** Makes the call a POST. */
+  /** A JSON body makes the call a POST. */
   readonly json?: unknown;
-  /** For many calls in a row. By default each has a new connection, since a kept one may have been dropped while the instance slept. */
+  /**
+   * An agent lets many calls in a row share a connection. By default each call opens a new connection, since a kept one
+   * may have been dropped while the instance slept.
+   */
   readonly agent?: Agent;
 }
 
@@ -19,7 +25,7 @@ export interface Answer {
   readonly body: string;
 }
 
-/** One small call that follows no redirect. `fetch` would add its own HTTP stack to every cold start. */
+/** Sends one request, and follows no redirect. */
 export function send(url: URL, { timeoutMs, headers, json, agent }: Call): Promise<Answer> {
   return new Promise((resolve, reject) => {
     const request = (url.protocol === 'https:' ? httpsRequest : httpRequest)(url, {

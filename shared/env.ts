@@ -1,3 +1,5 @@
+// Reads and checks settings from environment variables. The environment is passed in, and a bad value throws an error
+// that names the variable and the remedy.
 import { quote } from './errors.ts';
 import { LOG_LEVELS, type LogLevel } from './log.ts';
 
@@ -42,7 +44,10 @@ export function isLoopback(url: URL): boolean {
   return /^(localhost|\[::1\]|127(\.\d+){3})$/.test(url.hostname);
 }
 
-/** A setting that puts a local part in Google's place, and so must never work in the cloud. */
+/**
+ * Reads the URL of a local stand-in for a Google service. A stand-in could vouch for anyone, so the setting is refused
+ * on Google Cloud and must be a loopback address.
+ */
 export function localUrl(env: Env, name: string): URL | undefined {
   const value = text(env, name);
   if (value === undefined) return undefined;
@@ -56,10 +61,10 @@ export function localUrl(env: Env, name: string): URL | undefined {
   return url;
 }
 
-/** Undefined leaves the connection to the standard PG* variables. */
+/** Returns undefined where `DATABASE_URL` is unset, which leaves the connection to the standard PG* variables. */
 export function databaseUrl(env: Env): string | undefined {
   const value = text(env, 'DATABASE_URL');
-  // The host may be left out where a socket is given as ?host=/cloudsql/…
+  // The URL may have no host where a socket is given as ?host=/cloudsql/….
   const isUrl = (url: string): boolean =>
     /^postgres(ql)?:\/\//.test(url) && URL.canParse(url.replace('@/', '@host/'));
   if (value !== undefined && !isUrl(value)) {
@@ -70,7 +75,7 @@ export function databaseUrl(env: Env): string | undefined {
   return value;
 }
 
-/** The audience of policy-sync's token. */
+/** Returns the audience of the token with which policy-sync calls the reload routes. */
 export function syncAudience(env: Env): string {
   return text(env, 'ROLEGATE_SYNC_AUDIENCE') ?? 'rolegate-reload';
 }

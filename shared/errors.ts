@@ -1,14 +1,17 @@
-/** What is wrong with one field of a request. */
+// Defines the errors that become HTTP answers, and helpers for their messages. The wrapper turns an `HttpError` into a
+// problem document, and any other error into a 500.
+
+/** A field error says what is wrong with one field of a request. */
 export interface FieldError {
-  /** Such as `items.0.amount`. Empty for the whole. */
+  /** The path looks like `items.0.amount`. It is empty where the error concerns the whole value. */
   readonly path: string;
   readonly message: string;
 }
 
-/** Throw one from a handler to answer with a problem document. The message is shown to the caller. */
+/** Throw an `HttpError` from a handler to answer with a problem document. The message is shown to the caller. */
 export class HttpError extends Error {
   readonly status: number;
-  /** Stable, for programs to switch on. */
+  /** The code is stable, so programs can switch on it. */
   readonly code: string;
   readonly errors: readonly FieldError[] | undefined;
 
@@ -25,7 +28,10 @@ export class HttpError extends Error {
   }
 }
 
-/** Something that the answer depends on cannot be had. `diagnosis` is for the log, not the caller. */
+/**
+ * This 503 means that a dependency, such as the database, is not available. `diagnosis` goes to the log, and never to
+ * the caller.
+ */
 export class Unavailable extends HttpError {
   readonly diagnosis: string;
 
@@ -35,7 +41,7 @@ export class Unavailable extends HttpError {
   }
 }
 
-/** What is wrong with one item of a list that the caller sent. */
+/** This error concerns one item of a list that the caller sent, and has the item's index. */
 export class ItemError extends HttpError {
   readonly index: number;
 
@@ -45,7 +51,7 @@ export class ItemError extends HttpError {
   }
 }
 
-/** Has a refusal name the item that `work` deals with. */
+/** Runs `work` for one item of a list, and adds the item's index to any 4xx error. */
 export function atIndex<T>(index: number, work: () => T): T {
   try {
     return work();
@@ -58,14 +64,17 @@ export function badRequest(code: string, message: string): HttpError {
   return new HttpError(400, code, message);
 }
 
-/** What went wrong, in words for an operator. */
+/** Describes an error for an operator. The text may hold details that a caller must not see. */
 export function messageOf(error: unknown): string {
   if (error instanceof Unavailable) return error.diagnosis;
   if (error instanceof AggregateError && !error.message) return error.errors.map(messageOf).join('; ');
   return error instanceof Error ? error.message : String(error);
 }
 
-/** Someone's text, safe to put in a message: quoted, escaped and cut short. */
+/**
+ * Makes untrusted text safe to put in a message: the text is quoted, escaped, and cut short so that it cannot flood an
+ * answer or a log.
+ */
 export function quote(text: string): string {
   return JSON.stringify(text.length > 100 ? `${text.slice(0, 100)}…` : text);
 }

@@ -1,10 +1,14 @@
+// Writes the functions' structured log, with tokens and passwords masked. This log is for operators. The audit trail is
+// a different thing, and is in Postgres.
+
 export const LOG_LEVELS = ['debug', 'info', 'warning', 'error'] as const;
 export type LogLevel = (typeof LOG_LEVELS)[number];
 export type Log = (level: LogLevel, message: string, fields?: Record<string, unknown>) => void;
 
 /**
- * The last line of defence: a handler's own error may hold a token or a connection string. It and `printable`
- * use nothing outside themselves, since the build also pastes them around a bundle, for errors at the top level.
+ * Masks tokens and passwords, since a handler's own error may hold a token or a connection string. `redact` and
+ * `printable` must use nothing outside themselves: the build also pastes their source around a bundle, for errors that
+ * are thrown while the bundle loads.
  */
 export function redact(text: string): string {
   return text
@@ -13,14 +17,17 @@ export function redact(text: string): string {
     .replace(/((?:password|pwd) ?= ?)('[^']*'|[^\s&;"]+)/gi, '$1[password]');
 }
 
-/** Someone's text, with nothing in it that a terminal or a log viewer would act on. Inside JSON it is the same text. */
+/**
+ * Escapes the characters in untrusted text that a terminal or a log viewer would act on. The escapes are JSON's, so
+ * JSON keeps its meaning.
+ */
 export function printable(text: string, keep = ''): string {
   return text.replace(/[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu, (character) =>
     keep.includes(character) ? character : `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );
 }
 
-/** Where nobody reads the log any more, the failure to write must not be logged in its turn, for ever. */
+/** Ignores errors on stdout. Once its reader has gone, logging a failed write would fail again, in an endless loop. */
 function writeOut(line: string): void {
   if (!process.stdout.listeners('error').includes(ignore)) process.stdout.on('error', ignore);
   process.stdout.write(line);
@@ -28,7 +35,7 @@ function writeOut(line: string): void {
 
 function ignore(): void {}
 
-/** Writes one JSON object a line, as Cloud Logging reads it. */
+/** Returns a logger that writes one JSON object on each line, as Cloud Logging expects. */
 export function createLog(threshold: LogLevel, write: (line: string) => void = writeOut): Log {
   const lowest = LOG_LEVELS.indexOf(threshold);
   const clean = (_key: string, value: unknown): unknown =>

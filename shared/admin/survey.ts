@@ -1,3 +1,6 @@
+// Answers `access-check` where the body has `routes`. The answer, a survey, says which routes someone may call and
+// which roles they may manage, so that a front end can show only what will work. A survey only describes access, and no
+// request is decided by it.
 import { mayRead } from '../access/decide.ts';
 import { allGrants, type Principal, principalWithRoles, rolesOf } from '../access/principal.ts';
 import {
@@ -15,22 +18,29 @@ import { forbidden } from '../access/verdict.ts';
 import { badRequest } from '../errors.ts';
 import { type Fields, optionalText } from './input/fields.ts';
 
+/** This bounds the work that one survey can ask of an instance. */
 const MAX_ROLES = 400;
 
-/** What someone may call and manage, as a front end needs it to show only what will work. */
+/** A survey says what one person may call and manage. */
 export interface Survey {
   readonly routes: readonly { readonly route: string; readonly reach: readonly Reach[] }[];
-  /** At `/` first, or just at the scope that was asked for. A scope where they may do nothing more is left out. */
+  /**
+   * The global rights come first, and then each scope that adds to them. Where the request names a scope, only that
+   * scope is listed.
+   */
   readonly rights: readonly Rights[];
-  /** Those of the roles that they hold or may grant. */
+  /** These are the limits from `roles.csv` for the roles that the person holds or may grant. */
   readonly limits: readonly RoleLimit[];
-  /** Whether they have grants at more scopes than were looked at. */
+  /** This is true where the person has grants at more scopes than the survey covers. */
   readonly more: boolean;
-  /** Set where an address serves only its first Google account. */
+  /** This is set where pinning is on, so that an address serves only its first Google account. */
   readonly pinsAccounts?: true | undefined;
 }
 
-/** Of the caller, or with `roles` of someone who has those. That takes the right to list such grants. */
+/**
+ * Surveys the caller, or with `roles` an imagined holder of those roles. The latter takes the right to list such
+ * grants.
+ */
 export function survey(caller: Principal, fields: Fields): Survey {
   const { routes, roles } = fields;
   if (!Array.isArray(routes))

@@ -1,28 +1,32 @@
+// Defines the messages of the change feed. The relay builds them from the change log, and policy-sync and the project's
+// own subscribers read them from the Pub/Sub topic.
 import type { AuditEntry } from '../admin/lists/audit.ts';
 
 export const DEFAULT_TOPIC = 'rolegate-changes';
-/** Base64 makes this a third longer in an event, which may have 512 KB. */
+/** A message must fit in an event, which may have 512 KB, after base64 has made it a third longer. */
 const MAX_CHANGES_BYTES = 300_000;
+/** A larger change is sent truncated, so that one huge stored rule cannot stop the feed. */
 const MAX_CHANGE_BYTES = 16_000;
 
-/** A log entry without its reason and database user, which are for admins. */
+/** A change in the feed is a log entry without its reason and database user, which only admins may see. */
 type FeedChange = Pick<AuditEntry, 'id' | 'revision' | 'at' | 'action'> &
   (Pick<AuditEntry, 'actor' | 'email' | 'role' | 'expiresAt' | 'detail'> | { readonly truncated: true });
 
-/** What the topic carries. docs/push.md describes it for subscribers. */
+/** The topic carries these messages. docs/push.md describes them for subscribers. */
 export interface FeedMessage {
   readonly version: 1;
-  /** Of the last change in the message. */
+  /** `revision` and `revisionId` are those of the message's last change. */
   readonly revision: number;
   readonly revisionId: string;
-  /** Whether later changes were already waiting when this message was made. */
+  /** This is true where later changes were already waiting when the message was made. */
   readonly more: boolean;
   readonly changes: readonly FeedChange[];
 }
 
+/** `newest` is the ID of the log's newest entry when the row was read. */
 export type LogRow = AuditEntry & { readonly revisionId: string; readonly newest: number };
 
-/** A message with as many of the rows, from the first on, as fit in an event. Undefined for no rows. */
+/** Builds a message from as many of the first rows as fit in an event. Returns undefined where there are no rows. */
 export function toMessage(rows: readonly LogRow[]): FeedMessage | undefined {
   const changes: FeedChange[] = [];
   let bytes = 0;
@@ -45,7 +49,7 @@ export function toMessage(rows: readonly LogRow[]): FeedMessage | undefined {
   );
 }
 
-/** What policy-sync needs of a message. Undefined for anything that is not one. */
+/** Decodes the fields that policy-sync needs. Returns undefined for anything that is not a feed message. */
 export function readMessage(
   base64: unknown,
 ): Pick<FeedMessage, 'revision' | 'revisionId' | 'more'> | undefined {

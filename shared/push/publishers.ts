@@ -1,13 +1,16 @@
+// Gives the relay a way to publish a feed message: to the Pub/Sub topic, or on a developer's machine straight to
+// policy-sync.
 import { randomUUID } from 'node:crypto';
 import type { PubSub, Topic } from '@google-cloud/pubsub';
 import { send } from '../client.ts';
 import { type Env, localUrl, text } from '../env.ts';
 import { DEFAULT_TOPIC, type FeedMessage } from './feed.ts';
 
+/** This keeps a stalled publish from stopping the relay, which tries again by itself. */
 const PUBLISH_TIMEOUT_MS = 10_000;
 const ATTRIBUTES = { version: '1' };
 
-/** Resolves once the message is safely taken, and otherwise rejects within a bounded time. */
+/** The promise resolves once the receiver has accepted the message, and otherwise rejects within a bounded time. */
 export type Publish = (message: FeedMessage) => Promise<void>;
 
 export function createPublisher(env: Env): Publish {
@@ -27,7 +30,7 @@ function toTopic(name: string, projectId: string | undefined): Publish {
     try {
       await open.topic.publishMessage({ json: message, attributes: ATTRIBUTES });
     } catch (error) {
-      // A channel that has failed backs off for up to two minutes. A new one tries at once.
+      // A gRPC channel that has failed backs off for up to two minutes. A new client tries at once.
       open.client.close().catch(() => {});
       open = undefined;
       throw error;
@@ -35,13 +38,14 @@ function toTopic(name: string, projectId: string | undefined): Publish {
   };
 }
 
-/** For a machine without the emulator: posts the event that the topic would have delivered. */
+/** Posts the event that the topic would have delivered, for a machine without the Pub/Sub emulator. */
 function toFunction(url: URL, topic: string): Publish {
   return async (message) => {
     const messageId = randomUUID();
     const publishTime = new Date().toISOString();
     const data = Buffer.from(JSON.stringify(message)).toString('base64');
     const { status } = await send(url, {
+      // This call lasts for policy-sync's whole round of reload calls, so it gets longer than a publish.
       timeoutMs: PUBLISH_TIMEOUT_MS * 3,
       headers: {
         'ce-specversion': '1.0',

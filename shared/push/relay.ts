@@ -1,3 +1,6 @@
+// The relay listens for changes in Postgres, and publishes the change log as the feed. It is the first step of the push
+// path, which tells instances of a change before their lease ends. The push path only makes that faster, and the
+// guarantee never depends on it.
 import { setTimeout } from 'node:timers/promises';
 import { ENTRY_COLUMNS } from '../admin/lists/audit.ts';
 import { messageOf } from '../errors.ts';
@@ -8,11 +11,17 @@ import { openSession } from '../storage/session.ts';
 import { type LogRow, toMessage } from './feed.ts';
 import type { Publish } from './publishers.ts';
 
-/** The log is also read this often unprompted, which shows whether the connection still lives. */
+/**
+ * The relay also reads the log this often without a notification, which shows whether the connection is still alive.
+ */
 const HEARTBEAT_MS = 3000;
+/** A connection that was dropped in silence shows only by not answering. After this long the relay connects again. */
 const QUERY_TIMEOUT_MS = 4000;
-/** The pause after publishing, in which a burst of changes gathers into one message. */
+/** The relay pauses this long after publishing, so that a burst of changes becomes one message. */
 const BATCH_DELAY_MS = 500;
+/**
+ * The pause after a failure doubles from `first` to `max`, so that the relay does not hammer a service that is down.
+ */
 const RETRY_MS = { first: 250, max: 5000 };
 
 export interface Relay {
@@ -23,8 +32,8 @@ export interface Relay {
 }
 
 /**
- * Publishes the change log until the signal fires. The cursor moves only after a publish, so nothing
- * is lost. Relays share no lock: two may publish the same change, and neither can hold up the other.
+ * Publishes the change log until the signal fires. The cursor moves only after a publish, so no change is lost. Relays
+ * share no lock: two relays may publish the same change, and neither can hold up the other.
  */
 export async function runRelay(relay: Relay): Promise<void> {
   let retryMs = RETRY_MS.first;
@@ -52,7 +61,7 @@ async function listen(relay: Relay, onCaughtUp: () => void): Promise<void> {
     await session.query(`${fixSettings('SESSION')} LISTEN rolegate_changes`);
     relay.log('info', 'The relay is listening', { event: 'listening' });
     while (!relay.signal.aborted) {
-      // Renewed before the read, so that a change which the read misses still ends the wait below.
+      // The controller is renewed before the read, so that a change which the read misses still ends the wait below.
       wake = new AbortController();
       const published = await drain(query, relay);
       onCaughtUp();
@@ -65,6 +74,10 @@ async function listen(relay: Relay, onCaughtUp: () => void): Promise<void> {
   }
 }
 
+/**
+ * Publishes the entries after the cursor, and returns whether there were any. Reading 2,000 at a time bounds the
+ * relay's memory.
+ */
 async function drain(query: Query, { publish, log, signal }: Relay): Promise<boolean> {
   for (let published = false; ; published = true) {
     const message = toMessage(

@@ -1,3 +1,5 @@
+// Does the work of policy-sync, the last step of the push path. For a feed message it runs a round: one call to each
+// protected function's reload route, so that a warm instance catches up before its lease ends.
 import type { CloudEvent } from '@google-cloud/functions-framework';
 import pLimit from 'p-limit';
 import { send } from '../client.ts';
@@ -5,9 +7,14 @@ import { messageOf } from '../errors.ts';
 import type { Log } from '../log.ts';
 import { readMessage } from './feed.ts';
 
+/** A call may start an instance, so this limits how many new database connections a round causes at once. */
 const MAX_CONCURRENT_CALLS = 6;
+/** This leaves time for a cold start, and keeps one stalled function from holding up the round. */
 const CALL_TIMEOUT_MS = 8000;
-/** The longest lease. By then every instance has to check for itself before it decides anything. */
+/**
+ * This is the longest possible lease. A retry after that is useless, since every instance must by then check for itself
+ * before it decides anything.
+ */
 const MAX_RETRY_AGE_MS = 30_000;
 
 export interface ReloadRound {
@@ -16,14 +23,17 @@ export interface ReloadRound {
   readonly log: Log;
 }
 
-/** Calls each function's reload route. Throws, so that the event comes again, only where that can help. */
+/**
+ * Calls each function's reload route. An error makes Pub/Sub deliver the event again, so this throws only where a retry
+ * can help.
+ */
 export async function runReloadRound(
   event: CloudEvent<unknown>,
   { reloadUrls, token, log }: ReloadRound,
 ): Promise<void> {
   const message = readMessage(Object(Object(event?.data).message).data);
   if (!message) return log('warning', 'Dropped an event that is no change message', { event: 'dropped' });
-  // The message that ends the backlog starts one round for all of it.
+  // The last message of a backlog starts one round for the whole backlog.
   if (message.more) return;
 
   const hint = { revision: message.revision, revisionId: message.revisionId };
@@ -35,7 +45,7 @@ export async function runReloadRound(
     );
     if (outcome !== 200)
       log('warning', `Reload failed: ${outcome}`, { event: 'reload-failed', url: url.href });
-    // A 401, 403 or 404 comes from how the set is deployed, and would only come again.
+    // A 401, 403 or 404 comes from how the functions are deployed, so a retry would get the same answer.
     return typeof outcome === 'string' || outcome >= 500 || outcome === 429 || outcome === 408;
   };
   const worthRetrying = await token().then(

@@ -1,3 +1,4 @@
+// Reads policy-sync's settings: which functions to call, and how to get the ID token that their reload routes require.
 import { setTimeout } from 'node:timers/promises';
 import { Compute } from 'google-auth-library';
 import { RESERVED_SEGMENT } from '../access/route.ts';
@@ -7,9 +8,10 @@ import { quote } from '../errors.ts';
 import { createLog } from '../log.ts';
 import type { ReloadRound } from './reload-round.ts';
 
+/** This keeps a token source that does not answer from holding up a round. */
 const TOKEN_TIMEOUT_MS = 5000;
 
-/** policy-sync's settings. Throws, with the remedy, where one is missing or unsafe. */
+/** Throws an error with the remedy where a setting is missing or unsafe. */
 export function readSyncSettings(env: read.Env): ReloadRound {
   const reloadUrls = read.list(env, 'ROLEGATE_RELOAD_URLS').map(toReloadUrl);
   if (reloadUrls.length === 0) {
@@ -27,12 +29,12 @@ function toReloadUrl(value: string): URL {
   return url;
 }
 
-/** Google's metadata server keeps and renews the token itself, so each round just asks. */
+/** Google's metadata server caches and renews the token, so each round simply asks again. */
 function tokenSource(env: read.Env): () => Promise<string> {
   const audience = read.syncAudience(env);
   const issuer = read.localUrl(env, 'ROLEGATE_TOKEN_URL');
   if (!issuer) {
-    // On Google Cloud the library waits for the metadata server without a limit.
+    // On Google Cloud, google-auth-library would wait for the metadata server without a time limit.
     const giveUp = (): Promise<never> =>
       setTimeout(TOKEN_TIMEOUT_MS).then(() =>
         Promise.reject(new Error('the metadata server did not answer')),

@@ -1,3 +1,5 @@
+// Reads the fields of a JSON body for the built-in functions. A wrong type or an unknown field is refused with 400
+// `invalid_body`.
 import { badRequest, HttpError, quote } from '../../errors.ts';
 import type { Context } from '../../http/admission/context.ts';
 import { isJson } from '../../http/handler/body.ts';
@@ -5,7 +7,9 @@ import { isRecord } from '../../record.ts';
 
 export type Fields = Readonly<Record<string, unknown>>;
 
-/** The body as a JSON object with no other fields than these. No body counts as an empty object. */
+/**
+ * Returns the body, which must be a JSON object with no fields but `names`. A missing body counts as an empty object.
+ */
 export function jsonBody({ body, req }: Pick<Context, 'body' | 'req'>, names: readonly string[]): Fields {
   if (body === undefined) return {};
   if (!isJson(req.headers['content-type'])) {
@@ -18,7 +22,7 @@ export function jsonBody({ body, req }: Pick<Context, 'body' | 'req'>, names: re
   return fieldsOf(body, names);
 }
 
-/** An unknown field is refused: a misspelt `expiresAt` must not make a lasting grant. */
+/** An unknown field is refused, since a misspelt `expiresAt` must not make a permanent grant. */
 export function fieldsOf(value: unknown, names: readonly string[]): Fields {
   if (!isRecord(value)) {
     throw badRequest('invalid_body', `Expected a JSON object with the fields ${names.join(', ')}.`);

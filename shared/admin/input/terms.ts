@@ -1,16 +1,20 @@
+// Parses a grant's terms, which are its expiry and its reason. The routes, `access` and the command share these checks.
 import { badRequest, quote } from '../../errors.ts';
 
 const RFC_3339 =
   /^(\d{4}-\d\d-\d\d)[Tt ]([01]\d|2[0-3]):[0-5]\d:[0-5]\d(\.\d+)?([Zz]|[+-]([01]\d|2[0-3]):[0-5]\d)$/;
+/** A reason is stored with the grant and in each of its log entries, so this bounds what one change can store. */
 const MAX_REASON_LENGTH = 500;
 
-/** What a grant says beside the address and the role. */
+/** The terms are what a grant says beside its address and role. A null expiry makes the grant permanent. */
 export interface Terms {
   readonly expiresAt: Date | null;
   readonly reason: string | null;
 }
 
-/** `Date` alone would read 30 February as 2 March, and a time without an offset as local. */
+/**
+ * Parses an RFC 3339 time. `Date` alone would read 30 February as 2 March, and a time without an offset as local time.
+ */
 export function parseTime(text: string, what: string): Date {
   const day = RFC_3339.exec(text)?.[1];
   const time = new Date(text.toUpperCase().replace(' ', 'T'));
@@ -24,7 +28,7 @@ export function parseTime(text: string, what: string): Date {
   return time;
 }
 
-/** For a query string, from which an unescaped "+" arrives as a space. */
+/** Parses a time from a query string, where an offset's unescaped "+" arrives as a space. */
 export function parseQueryTime(text: string | undefined, name: string): Date | undefined {
   return text === undefined ? undefined : parseTime(text.replace(/ (?=\d\d:\d\d$)/, '+'), `"${name}"`);
 }

@@ -1,3 +1,5 @@
+// Reads the audit trail from the change log, for `audit-list` and the `audit` command. A reader whose right comes from
+// within a tenant sees nothing from before that tenant was last created or cleared.
 import { BLOCK } from '../../access/block.ts';
 import { mayRead } from '../../access/decide.ts';
 import type { Principal } from '../../access/principal.ts';
@@ -10,10 +12,10 @@ import { Conditions, type Page, type PageRequest, parseKey, scopeColumn, toPage 
 export interface AuditFilter {
   readonly email?: string | undefined;
   readonly actor?: string | undefined;
-  /** Only changes to grants at or below it. */
+  /** The list has only changes to grants at or below this scope. */
   readonly scope?: string | undefined;
   readonly since?: Date | undefined;
-  /** Where the reader's right comes from. They see nothing from before that scope was last created or cleared. */
+  /** The reader's right comes from this scope. They see nothing from before the scope was last created or cleared. */
   readonly readerScope?: string | undefined;
 }
 
@@ -23,7 +25,7 @@ export interface AuditEntry {
   readonly at: Date;
   readonly actor: string;
   readonly databaseUser: string;
-  /** The function through which the change came, where that is one of the project's. */
+  /** This names the project's own function that made the change. It is null for any other writer. */
   readonly via: string | null;
   readonly action:
     | 'grant'
@@ -48,11 +50,17 @@ export interface AuditEntry {
   readonly role: string | null;
   readonly expiresAt: Date | null;
   readonly reason: string | null;
-  /** `{scope}` for `create` and `clear`, `{group}` for `join` and `leave`, `{ptype, rule}` for a rule, `{leaseMs}` for the lease. */
+  /**
+   * The detail is `{scope}` for `create` and `clear`, `{group}` for `join` and `leave`, `{ptype, rule}` for a rule, and
+   * `{leaseMs}` for the lease.
+   */
   readonly detail: unknown;
 }
 
-/** Selects an `AuditEntry` from `rolegate_changes`. The driver would return a bigint as text. */
+/**
+ * These columns select an `AuditEntry` from `rolegate_changes`. IDs are cast, since the driver would return a bigint as
+ * text.
+ */
 export const ENTRY_COLUMNS = `id::float8, revision::float8, at, actor, database_user AS "databaseUser",
   CASE WHEN role = '${BLOCK}' AND action = 'grant' THEN 'block' WHEN role = '${BLOCK}' AND action = 'revoke' THEN 'unblock' ELSE action END AS action,
   email, CASE WHEN email IS NOT NULL THEN role END AS role, expires_at AS "expiresAt", reason,
@@ -60,19 +68,22 @@ export const ENTRY_COLUMNS = `id::float8, revision::float8, at, actor, database_
 
 const ACTOR = '(rolegate_subject(actor) COLLATE "C")';
 
-/** What a `create` or a `clear` has for its role, so that the indexes of scopes hold it. */
+/**
+ * A fresh start is a scope's `create` or `clear` entry in the log. Such an entry has this made-up role, so that the
+ * log's indexes by scope include the entry.
+ */
 export function freshStartOf(scope: string): string {
   return `*@${scope}`;
 }
 
-/** The widest scope from which someone may read the trail at this one. */
+/** Returns the widest scope at which the caller may read the audit trail, of those that cover the scope asked for. */
 export function auditReaderScope(principal: Principal, asked: string | undefined): string {
   const scope = parseScopeFilter(asked ?? EVERYWHERE);
   const wider = [EVERYWHERE, ...principal.policy.routes.scopesOver(scope)];
   return wider.find((candidate) => mayRead(principal, '/audit', candidate)) ?? scope;
 }
 
-/** Newest first. */
+/** Returns one page of entries, with the newest first. */
 export async function listAudit(
   query: Query,
   filter: AuditFilter,
@@ -96,7 +107,8 @@ export async function listAudit(
     where.add(first ? `c.id >= ${where.bind(first.id)}` : 'false');
   }
   const start = await latestFreshStart(query, filter.readerScope ?? EVERYWHERE);
-  // Who cleared the scope, and why, belongs to the tenant before.
+  // Who cleared the scope, and why, is the previous tenant's business. So the entry is shown without its actor and
+  // reason, and a filter by actor must not find the entry.
   const redactedId = start?.action === 'clear' ? start.id : undefined;
   if (start)
     where.add(`c.id ${redactedId && filter.actor !== undefined ? '>' : '>='} ${where.bind(start.id)}`);
@@ -115,7 +127,7 @@ export async function listAudit(
   );
 }
 
-/** Of the scope, or of one above it. */
+/** Finds the latest `create` or `clear` of the scope, or of any scope above it. */
 async function latestFreshStart(
   query: Query,
   scope: string,

@@ -1,24 +1,33 @@
-// How one cell of a grants file is written and read.
+// Escapes and unescapes the cells of a CSV file of grants, so that a spreadsheet neither runs nor converts them. Export
+// writes cells with these functions, and import reads them back.
 
 export const EXPORT_HEADER = ['email', 'role', 'expires_at', 'reason'];
-/** Between several roles in one cell. */
+/** These characters separate several roles in one cell. */
 export const ROLE_SEPARATOR = /[,;|\n]/;
 
-/** A spreadsheet would run these as a formula, or turn them into a number, a date or a truth value. An import takes `#` for a comment and `\N` for NULL. */
+/**
+ * A spreadsheet would run such a cell as a formula, or turn it into a number, a date or a boolean. Import would take
+ * `#` for a comment and `\N` for NULL.
+ */
 const NOT_TEXT = /^([=+\-@#\t\r'＝＋－＠]|[\d\s.,:/%$€£()eE+-]+$|(true|false|\\N)$)/i;
 const INVISIBLE = /[\s\u200b-\u200f\u2060]/;
 
-/** With a leading apostrophe where a spreadsheet would not keep it as text. */
+/** Adds a leading apostrophe where a spreadsheet would not keep the cell as text. */
 export function toCell(text: string): string {
   return NOT_TEXT.test(text) ? `'${text}` : text;
 }
 
-/** Also marks a stored role such as `admin,viewer`, which grants nothing and must not come back as two. */
+/**
+ * Escapes like `toCell`, and also marks a stored role such as `admin,viewer`. That role grants nothing, and must not be
+ * imported as two roles.
+ */
 export function toRoleCell(role: string): string {
   return ROLE_SEPARATOR.test(role) && !NOT_TEXT.test(role) ? `'${role}` : toCell(role);
 }
 
-/** Undoes `toCell`, and drops stray spaces, also those of no width, and a database dump's mark for NULL. */
+/**
+ * Undoes `toCell`, and trims spaces, including zero-width ones. A database dump's mark for NULL becomes an empty cell.
+ */
 export function fromCell(cell = ''): string {
   const text = unquoted(cell);
   let [start, end] = [0, text.length];
@@ -27,12 +36,12 @@ export function fromCell(cell = ''): string {
   return unescaped(text.slice(start, end));
 }
 
-/** Likewise for a reason, which loses no more than the API would take off it. */
+/** Reads a reason like `fromCell`, but trims no more than the API would trim. */
 export function fromTextCell(cell = ''): string {
   return unescaped(unquoted(cell).trim());
 }
 
-/** The parser keeps the quotation marks of a cell where spaces follow the closing one. */
+/** The CSV parser leaves a cell's quotation marks in place where spaces follow the closing mark. */
 function unquoted(cell: string): string {
   return cell.endsWith(' ') ? cell.replace(/^"(.*)" +$/s, '$1') : cell;
 }

@@ -1,3 +1,6 @@
+// Lists the grants in force, a page at a time, for `users-list`, `access.list` and the command. Each query follows an
+// index in the page's order where it can, so that a page stays cheap however many grants there are. The caller has
+// already checked the reader's right.
 import { EVERYWHERE, parseScopeFilter } from '../../access/scope.ts';
 import { domainOf, lowerAscii, subjectOf } from '../../identity/address.ts';
 import { printSubject } from '../../identity/subject.ts';
@@ -11,14 +14,15 @@ const COLUMNS =
   'subject, email, role, expires_at AS "expiresAt", reason, granted_by AS "grantedBy", granted_at AS "grantedAt"';
 
 export interface GrantFilter extends SelectionFilter {
+  /** The address must start with this text. */
   readonly prefix?: string | undefined;
-  /** Any part of the address. */
+  /** The address must contain this text. */
   readonly contains?: string | undefined;
-  /** Only grants that end by then, the soonest first. */
+  /** The list has only grants that expire by this time, with the soonest first. */
   readonly expiresBefore?: Date | undefined;
 }
 
-/** The last four are null for a row that SQL or another program wrote. */
+/** The last four fields are null for a row that plain SQL or another program wrote. */
 export interface Grant {
   readonly email: string;
   readonly role: string;
@@ -28,7 +32,7 @@ export interface Grant {
   readonly grantedAt: Date | null;
 }
 
-/** The grants in force, by subject and then role. Several spellings of one grant are one item. */
+/** Returns grants in the order of subject and then role. Rows that spell one address differently are one item. */
 export async function listGrants(query: Query, filter: GrantFilter, page: PageRequest): Promise<Page<Grant>> {
   const where = new Conditions();
   if (filter.email !== undefined) where.add(`subject = ${where.bind(subjectOf(filter.email))}`);
@@ -46,7 +50,7 @@ export async function listGrants(query: Query, filter: GrantFilter, page: PageRe
   }
   if (page.after !== undefined) {
     const [subject, role] = parseKey(page.after, /^[^\0]+\0[^\0]*$/).map((part) => where.bind(part));
-    // The first condition is the one that both indexes can start from.
+    // The `>=` is redundant, but the indexes by subject and by role can both start their scan from it.
     where.add(`subject >= ${subject} AND (subject > ${subject} OR role > ${role})`);
   }
 
@@ -71,7 +75,10 @@ export async function listGrants(query: Query, filter: GrantFilter, page: PageRe
   );
 }
 
-/** Along an index of the terms. Within a scope it sorts that scope's grants, so that no tenant pays for another's. */
+/**
+ * Lists grants by expiry, along an index of the terms. Within a scope the query sorts that scope's grants instead, so
+ * that one tenant's expiring grants cannot slow another tenant's list.
+ */
 async function listExpiring(
   query: Query,
   where: Conditions,
@@ -106,7 +113,10 @@ async function listExpiring(
   );
 }
 
-/** The prefix as typed, and also as Gmail would read it where that differs. */
+/**
+ * Returns SQL conditions for the prefix as typed, and also for its Gmail form where that differs: Gmail addresses are
+ * stored without dots.
+ */
 function prefixRanges(typed: string, where: Conditions): string[] {
   const startsWith = (start: string): string => `subject LIKE ${where.bind(`${escapeLike(start)}%`)}`;
   const prefix = lowerAscii(typed);

@@ -1,31 +1,35 @@
+// Lists the linked Google Groups and their members, as the last sync stored them. Nothing here calls Google.
 import { badRequest, quote } from '../../errors.ts';
 import { subjectOf } from '../../identity/address.ts';
 import { groupAddressIn, printSubject } from '../../identity/subject.ts';
 import type { Query } from '../../storage/driver.ts';
 import { Conditions, type Page, type PageRequest, parseKey, toPage } from './paging.ts';
 
-/** A dozen syncs missed, with 23 hours left to act. */
+/**
+ * `doctor` fails once a group's last sync is this old. A dozen syncs have then been missed, and 23 hours are left
+ * before the members lose the group's roles.
+ */
 export const LATE_SYNC_MS = 3_600_000;
 
 export interface LinkedGroup {
-  /** As its grants name it: `group:ADDRESS`. */
+  /** Grants name the group by this subject, `group:ADDRESS`. */
   readonly group: string;
-  /** Its address in Google now. */
+  /** This is the group's current address in Google, which a rename changes. */
   readonly address: string;
   readonly members: number;
-  /** When it was last read whole. */
+  /** The last complete read of the group began at this time. */
   readonly syncedAt: Date | null;
-  /** Until when its members count without another such read. */
+  /** The members have the group's roles until this time, unless another complete read extends it. */
   readonly countsUntil: Date | null;
-  /** Why the last attempt failed. */
+  /** This says why the last sync failed. It is null after a success. */
   readonly problem: string | null;
-  /** What the last whole read passed over. */
+  /** The notes say what the last complete read left out. */
   readonly notes: readonly string[];
 }
 
 const SINGLE_PART_KEY = /^[^\0]+$/;
 
-/** All of them, or those that list one person. */
+/** Lists all linked groups, or only the groups that have `member`. */
 export async function listGroups(
   query: Query,
   member: string | undefined,
@@ -50,7 +54,7 @@ export async function listGroups(
   );
 }
 
-/** As of the last sync, with those of nested groups. */
+/** Lists a group's members as of the last sync, including the members of nested groups. */
 export async function listMembers(
   query: Query,
   address: string,
@@ -74,7 +78,10 @@ export async function listMembers(
   );
 }
 
-/** A linked group's name, from that or from an address of its. Either may be with or without `group:`. */
+/**
+ * Finds a linked group's subject from its linked name, its current address or an alias. The prefix `group:` is
+ * optional.
+ */
 export async function findGroup(query: Query, text: string): Promise<string | undefined> {
   const address = subjectOf(groupAddressIn(text));
   const [found] = await query<{ subject: string }>(

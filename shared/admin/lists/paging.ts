@@ -1,14 +1,19 @@
+// Has what all lists share: keyset paging, and a builder for a statement's WHERE clause. A page's `next` encodes the
+// sort key of its last row, so a late page costs no more than the first.
 import { depthOf } from '../../access/scope.ts';
 import { badRequest } from '../../errors.ts';
 
-/** SQL for the start of a row's scope, as long as the given one, which the sixth migration has indexed. */
+/**
+ * Returns SQL for a row's scope, cut to as many segments as `scope` has. Migration 006 indexes this expression for each
+ * depth.
+ */
 export function scopeColumn(scope: string): string {
   return `rolegate_scope(role COLLATE "C", ${depthOf(scope)})`;
 }
 
 export interface PageRequest {
   readonly limit: number;
-  /** The `next` of the page before. */
+  /** This is the `next` of the previous page. */
   readonly after?: string | undefined;
 }
 
@@ -17,10 +22,10 @@ export interface Page<Item> {
   readonly next: string | undefined;
 }
 
-/** Collects a statement's conditions, and keeps every value out of its text. */
+/** Collects a statement's conditions, and binds every value as a parameter. */
 export class Conditions {
   readonly values: unknown[] = [];
-  /** The columns that `pin` has fixed, in its order. */
+  /** `addLeading` has filtered by these columns, in this order. An ORDER BY starts with them to use their index. */
   readonly leadingColumns: string[] = [];
   readonly #parts: string[] = [];
 
@@ -36,8 +41,8 @@ export class Conditions {
   }
 
   /**
-   * Equality that keeps the column in ORDER BY. With a plain `=` the planner drops it, and may then
-   * walk another index through a million rows in search of the few that match.
+   * Returns an equality that keeps the column in ORDER BY. With a plain `=` the planner drops the column from the
+   * order, and may then walk another index through a million rows in search of the few that match.
    */
   indexedEquals(column: string, value: string): string {
     return `${column} = ANY (ARRAY[${this.bind(value)}])`;
@@ -53,7 +58,7 @@ export class Conditions {
   }
 }
 
-/** `rows` holds one row more than the page where there is a next page. */
+/** The query must ask for `limit + 1` rows. The extra row shows that there is a next page. */
 export function toPage<Row, Item>(
   rows: readonly Row[],
   limit: number,
@@ -67,6 +72,9 @@ export function toPage<Row, Item>(
   };
 }
 
+/**
+ * Decodes a page's `next` into the parts of its sort key. The caller could have made it up, so it must match `shape`.
+ */
 export function parseKey(after: string, shape: RegExp): string[] {
   const key = Buffer.from(after, 'base64url').toString();
   if (!shape.test(key)) throw badRequest('invalid_query', '"after" is not a value from a Link header.');

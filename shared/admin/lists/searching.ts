@@ -1,13 +1,18 @@
-// A search for any part of a text. No index serves it, so it reads whatever the other filters leave, for a limited time.
+// Implements the `contains` filter, a search for a substring. No index serves such a search, so it reads every row that
+// the other filters leave, under a time limit.
 import { HttpError } from '../../errors.ts';
 import type { Database } from '../../storage/database.ts';
 import type { Query } from '../../storage/driver.ts';
 import { isTimeout } from '../../storage/locks.ts';
 import type { Conditions } from './paging.ts';
 
+/** This keeps a search from occupying a function's database connection, for which other callers wait. */
 const SEARCH_TIMEOUT_MS = 2000;
 
-/** SQL for "one of the columns holds the text", in any letter case, and also as a scope spells it. They are in lower case as far as ASCII goes. */
+/**
+ * Returns SQL that is true where any of the columns contains the text, in any letter case, or percent-encoded as in a
+ * scope. The columns' ASCII letters must already be in lower case.
+ */
 export function containsText(columns: readonly string[], text: string, where: Conditions): string {
   const pattern = [...text].map((letter) => {
     if (/\w/.test(letter)) return letter.toLowerCase();
@@ -21,7 +26,7 @@ export function containsText(columns: readonly string[], text: string, where: Co
   return `(${columns.map((column) => `${column} COLLATE "C" ~ ${bound}`).join(' OR ')})`;
 }
 
-/** For the statements of a search. */
+/** Returns a `Query` whose statements fail with 422 `search_timeout` once they reach the time limit. */
 export function searchQuery(database: Database, limitMs = SEARCH_TIMEOUT_MS): Query {
   return (text, values) =>
     database

@@ -1,4 +1,6 @@
-// The sets of rows that a role and a scope select, each in the order of the index that has it.
+// Turns a grant list's filters by role and scope into selections. A selection is a set of rows that one index can
+// deliver in the list's order. `grants.ts` reads a page from each selection and merges the pages, which avoids sorting
+// a large tenant's or role's grants.
 import type { Policy } from '../../access/policy.ts';
 import { fitsScopeLimit } from '../../access/role-limits.ts';
 import { EVERYWHERE, joinRole, normalizeRole, parseScopeFilter } from '../../access/scope.ts';
@@ -7,29 +9,37 @@ import type { Query } from '../../storage/driver.ts';
 import { type Conditions, scopeColumn } from './paging.ts';
 
 export const DOMAIN = "split_part(subject, '@', 2)";
+/** A bare role is a granted role without its scope: `editor` for `editor@/docs/7`. */
 const BARE_ROLE = "split_part(role, '@', 1)";
-/** The roles that get a plan of their own in one statement. */
+/**
+ * At most this many roles get a subquery each, which bounds the statement's planning time. The rest share one subquery.
+ */
 const MAX_ROLE_SUBQUERIES = 40;
 
 export interface SelectionFilter {
   readonly email?: string | undefined;
   readonly role?: string | undefined;
-  /** Only grants to addresses that end in it, and to the domain itself. */
+  /** The list has only grants to addresses at this domain, and to the domain itself. */
   readonly domain?: string | undefined;
-  /** Only grants at or below it. With it, a bare role also finds the scoped grants of that role. */
+  /**
+   * The list has only grants at or below this scope. With a scope, a bare `role` also finds that role's scoped grants.
+   */
   readonly scope?: string | undefined;
-  /** With false, only those exactly at the scope. With `only`, just the others. */
+  /** `false` lists only the grants exactly at the scope, and `only` lists only the grants below the scope. */
   readonly below?: boolean | 'only' | undefined;
-  /** Also the grants exactly at these scopes, with `/` for the global ones. */
+  /** The list also has the grants exactly at these wider scopes. `/` stands for global grants. */
   readonly above?: readonly string[] | undefined;
-  /** With it, an exact scope is asked only for the roles that count there. Otherwise for all that are stored. */
+  /**
+   * With a policy, an exact scope is searched only for the roles that count there. Without one, it is searched for
+   * every stored role.
+   */
   readonly policy?: Policy;
 }
 
 export interface Selection {
   readonly condition: string;
   readonly order: string;
-  /** SQL for an array. The condition then holds for each of its values in turn, as `asked`. */
+  /** This is SQL for an array. The condition then runs once for each value, which it refers to as `asked`. */
   readonly askedValues?: string;
 }
 
@@ -71,7 +81,8 @@ export async function selectionsOf(
     condition: `${column} = ANY (ARRAY[asked])${extraCondition}`,
     order: email === undefined ? `${column}, subject, role` : 'subject, role',
   });
-  // The planner takes an unnamed role for a small one, and would sort all its holders. The widest are likeliest to be large.
+  // The planner assumes that a role from an array has few holders, and would sort them all. So the roles at the widest
+  // scopes, which are likeliest to have many holders, get the separate subqueries.
   const widestFirst = exact.toSorted((a, b) => a.split('/').length - b.split('/').length);
   const selections = [
     ...widestFirst.slice(0, MAX_ROLE_SUBQUERIES).map((granted) => ({
@@ -94,7 +105,10 @@ export async function selectionsOf(
   ];
 }
 
-/** Every bare role that a grant has, in the policy or not. It steps along the index from one to the next. */
+/**
+ * Returns every bare role that some grant has, whether or not the policy knows it. The query skips along the index from
+ * role to role, so it does not read every grant.
+ */
 async function storedRoles(query: Query): Promise<string[]> {
   const rows = await query<{ bare: string }>(
     `WITH RECURSIVE firsts (role) AS (
@@ -107,6 +121,7 @@ async function storedRoles(query: Query): Promise<string[]> {
   return rows.map(({ bare }) => bare);
 }
 
+/** Returns the selections for a scope with everything below it, or for all grants where the filter has no scope. */
 function atAndBelow({ email, role, domain, scope: given }: SelectionFilter, where: Conditions): Selection[] {
   const scope = given === undefined ? undefined : parseScopeFilter(given);
   const isBare = scope !== undefined && role !== undefined && !role.includes('@');

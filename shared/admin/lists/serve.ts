@@ -1,11 +1,13 @@
+// Connects a list to HTTP: reads the filters and the page from the query string, and links to the next page.
 import { badRequest } from '../../errors.ts';
 import type { Context } from '../../http/admission/context.ts';
 import type { Page, PageRequest } from './paging.ts';
 
 const DEFAULT_LIMIT = 100;
+/** This bounds the size of an answer, and the memory that building it takes. */
 const MAX_LIMIT = 1000;
 
-/** Answers with one page of a list, and names the next in a Link header. */
+/** Answers with one page of a list, and names the next page in a Link header. */
 export async function serveList<Name extends string, Item>(
   { query, res }: Pick<Context, 'query' | 'res'>,
   filters: readonly Name[],
@@ -18,7 +20,8 @@ export async function serveList<Name extends string, Item>(
     limit,
     after: query.get('after') || undefined,
   });
-  // A reference that is only a query resolves against any URL, also one with a prefix that we never see.
+  // The link is only a query string, so it resolves against any URL, even behind a gateway whose prefix the function
+  // never sees.
   if (next)
     res.setHeader(
       'Link',

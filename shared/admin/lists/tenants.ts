@@ -1,3 +1,5 @@
+// Lists the tenants, for a global admin's view in the console. Rolegate has no table of tenants: a tenant is a
+// top-level scope, as the project's routes define it, at or below which someone has a grant.
 import type { Policy } from '../../access/policy.ts';
 import { isParameter } from '../../access/route.ts';
 import { widest } from '../../access/scope.ts';
@@ -5,20 +7,24 @@ import type { Query } from '../../storage/driver.ts';
 import { Conditions, type Page, type PageRequest, parseKey, scopeColumn, toPage } from './paging.ts';
 import { containsText } from './searching.ts';
 
-/** So that one huge tenant does not slow the list. */
+/** Counting stops here, so that one huge tenant does not slow the list. */
 const MAX_COUNTED_GRANTEES = 1000;
 
-/** One of the widest scopes in which anyone has a grant. */
+/** A tenant is one of the widest scopes in which anyone has a grant. */
 export interface Tenant {
   readonly scope: string;
-  /** The addresses, domains and groups with a grant at or below it, as far as they are counted. */
+  /** This counts the addresses, domains and groups with a grant at or below the scope, up to the limit. */
   readonly grantees: number;
+  /** This is true where the tenant has more grantees than were counted. */
   readonly hasMore: boolean;
-  /** Someone who has a role that it must keep, to know it by. */
+  /**
+   * This is a holder of a role that `roles.csv` marks with `keep`, such as an owner. It helps an admin to recognize the
+   * tenant.
+   */
   readonly keeper: string | null;
 }
 
-/** With `contains`, those whose scope, or the address of someone in it, holds that text. */
+/** With `contains`, the list has only the tenants where the scope or a grantee's address contains that text. */
 export async function listTenants(
   query: Query,
   policy: Policy,
