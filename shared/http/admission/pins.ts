@@ -5,11 +5,11 @@ import { HttpError, Unavailable } from '../../errors.ts';
 import type { Query } from '../../storage/driver.ts';
 import { after, type Maybe, outsideDomain } from '../maybe.ts';
 
-const PATIENCE_MS = 10_000;
+const PIN_TIMEOUT_MS = 10_000;
 
 export class Pins {
   readonly #call: Query;
-  /** What Postgres has answered. It goes with the cached entry that had no pin, which the pin's own log entry outdates. */
+  /** What Postgres has answered. It goes with the cached entry that had no pin, which the pin's grants log entry outdates. */
   readonly #answers = new WeakMap<GrantSet, Maybe<string>>();
   /** One at a time, so that a look-up waits for the connection behind one at most. */
   #queue: Promise<unknown> = Promise.resolve();
@@ -20,21 +20,24 @@ export class Pins {
 
   /** Throws a 403 where the address is another account's. Only the first request of someone with a grant or a block writes. */
   require({ person: { address, account }, grantSets, pin }: Principal): Promise<void> | void {
-    const own = grantSets.find(({ subject }) => subject === address) as GrantSet;
+    const grants = grantSets.find(({ subject }) => subject === address) as GrantSet;
     if (account === undefined) throw new HttpError(401, 'invalid_token', 'The token has no account ID.');
-    const isStranger = own.global.length + own.scoped.size === 0 && own.blockedUntil === -Infinity;
-    return after(pin ?? (isStranger ? '' : (this.#answers.get(own) ?? this.#pin(own, account))), (pinned) => {
-      if (pinned !== '' && pinned !== account) throw accountChanged(own.subject);
-    });
+    const needsNoPin = grants.global.length + grants.scoped.size === 0 && grants.blockedUntil === -Infinity;
+    return after(
+      pin ?? (needsNoPin ? '' : (this.#answers.get(grants) ?? this.#enqueue(grants, account))),
+      (pinned) => {
+        if (pinned !== '' && pinned !== account) throw accountChanged(grants.subject);
+      },
+    );
   }
 
-  #pin(own: GrantSet, account: string): Promise<string> {
-    const end = performance.now() + PATIENCE_MS;
+  #enqueue(grants: GrantSet, account: string): Promise<string> {
+    const deadline = performance.now() + PIN_TIMEOUT_MS;
     const ask = async (): Promise<string> => {
-      while (performance.now() < end) {
+      while (performance.now() < deadline) {
         const [row] = await this.#call<{ pin: string | null }>(
           'SELECT rolegate_pin($1::pg_catalog.text, $2::pg_catalog.text) AS pin',
-          [own.subject, account],
+          [grants.subject, account],
         );
         if (typeof row?.pin === 'string') return row.pin;
       }
@@ -43,13 +46,13 @@ export class Pins {
         'An account cannot be pinned while a long change holds the lock.',
       );
     };
-    const asking = outsideDomain(() => this.#queue.then(ask));
-    this.#answers.set(own, asking);
-    this.#queue = asking.then(
-      (pinned) => this.#answers.set(own, pinned),
-      () => this.#answers.delete(own),
+    const answer = outsideDomain(() => this.#queue.then(ask));
+    this.#answers.set(grants, answer);
+    this.#queue = answer.then(
+      (pinned) => this.#answers.set(grants, pinned),
+      () => this.#answers.delete(grants),
     );
-    return asking;
+    return answer;
   }
 }
 
