@@ -3,7 +3,7 @@
 -- Pins an address that holds a grant or a block, unless it is pinned, and returns its account: the empty text for none,
 -- and NULL for "try again". It waits only briefly for the lock, since an instance calls it on its connection for decisions.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_pin(who text, asking text) RETURNS text
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET lock_timeout = '250ms'
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET lock_timeout = '5ms'
 SET enable_seqscan = off SET jit = off AS $$
 BEGIN
   IF who !~ '^[^@:]+@' OR asking !~ '^account:[!-~]{1,255}$' THEN RAISE 'this takes an address and an account'; END IF;
@@ -15,8 +15,21 @@ BEGIN
   INSERT INTO @schema@.rolegate_pins SELECT who, asking FROM @schema@.rolegate_grants WHERE subject = who LIMIT 1
   ON CONFLICT DO NOTHING;
   RETURN coalesce((SELECT account FROM @schema@.rolegate_pins WHERE subject = who), '');
-EXCEPTION WHEN lock_not_available OR serialization_failure THEN
+-- Postgres can report a lock timeout as a cancel, when the timeout fires between two waits.
+EXCEPTION WHEN lock_not_available OR query_canceled OR serialization_failure THEN
   RETURN NULL;
+END $$;
+
+-- Calls rolegate_pin with the caller's own privileges, and returns an error as `problem`. An instance closes a connection
+-- on which a statement fails, and all of its callers share this connection. Where the lock was not free, `holder` is the ID
+-- of the transaction that had it.
+CREATE OR REPLACE FUNCTION @schema@.rolegate_try_pin(who text, asking text, OUT pin text, OUT holder text, OUT problem text)
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+  pin := @schema@.rolegate_pin(who, asking);
+  IF pin IS NULL THEN holder := (SELECT xmax FROM @schema@.rolegate_state); END IF;
+EXCEPTION WHEN OTHERS THEN
+  problem := SQLERRM;
 END $$;
 
 CREATE OR REPLACE FUNCTION @schema@.rolegate_log_pins() RETURNS trigger

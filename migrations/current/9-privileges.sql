@@ -28,6 +28,7 @@ GRANT EXECUTE ON FUNCTION
   @schema@.rolegate_read_callers(bigint, uuid, boolean, text[], boolean[], integer, text[], boolean),
   @schema@.rolegate_with_accounts(text[], bigint, boolean, boolean), @schema@.rolegate_ties(text[], text[], text[], boolean),
   @schema@.rolegate_has_pins(), @schema@.rolegate_known_as(text[], boolean), @schema@.rolegate_addresses_of(text),
+  @schema@.rolegate_try_pin(text, text),
   @schema@.rolegate_has_groups(), @schema@.rolegate_groups_of(text), @schema@.rolegate_counts_until(timestamptz)
 TO PUBLIC;
 GRANT SELECT ON @schema@.rolegate_integrity TO PUBLIC;

@@ -145,6 +145,96 @@ test('while the lock is held, a first request waits and holds up nobody who is p
   expect(await waiting).toBe('ok');
 });
 
+/** An instance whose statements pass a link. `attempts` counts those that try to pin. */
+async function startWatched() {
+  const watched = await createWorld({ leaseMs: 0, env: ON });
+  const link = await linkTo(watched.database.url);
+  watched.databasePort = link.port;
+  const sent = { attempts: 0 };
+  link.onData = (data) => {
+    if (/rolegate_\w*pin\(/.test(data)) sent.attempts++;
+  };
+  return { database: watched.database, instance: await watched.start('ping-get'), sent };
+}
+
+test('a caller who is revoked while their pin waits for the lock is refused', async () => {
+  const { database, instance, sent } = await startWatched();
+  // This grant stays, so the pin is still written.
+  await database.insert('g', ['viewer@example.com', 'viewer@/elsewhere']);
+  const holder = await connect(database.url);
+  await holder.query(`BEGIN; DELETE FROM casbin WHERE rule = '["viewer@example.com", "viewer"]'`);
+  const waiting = instance.status('viewer');
+  await expect.poll(() => sent.attempts).toBeGreaterThan(0);
+  await holder.query('COMMIT');
+  expect([await waiting, await database.sql('SELECT subject FROM rolegate_pins')]).toEqual([
+    403,
+    [{ subject: 'viewer@example.com' }],
+  ]);
+});
+
+test('while a pin waits for the lock, the shared connection is free between its attempts', async () => {
+  const { database, instance, sent } = await startWatched();
+  const holder = await connect(database.url);
+  await holder.query('BEGIN; SELECT rolegate_lock()');
+  const waiting = instance.status('viewer');
+  await expect.poll(() => sent.attempts).toBeGreaterThan(0);
+  // Where attempts follow each other without a pause, each look-up has one ahead of it.
+  const hasNoAttemptAhead = async () => {
+    const before = sent.attempts;
+    return (await instance.status('stranger')) === 403 && sent.attempts === before;
+  };
+  await expect.poll(hasNoAttemptAhead, { interval: 0 }).toBe(true);
+  await holder.query('COMMIT');
+  expect(await waiting).toBe(200);
+});
+
+test('a pin gets its turn among changes that hand the lock straight on', async () => {
+  const { database, instance, sent } = await startWatched();
+  let isPinned = false;
+  const change = async (slot) => {
+    const session = await connect(database.url);
+    while (!isPinned)
+      await session.query(
+        `BEGIN; SET LOCAL rolegate.turn = ${slot}; SELECT rolegate_lock(); SELECT pg_sleep(0.5); COMMIT`,
+      );
+  };
+  const changes = [change(1), change(2)];
+  await expect.poll(database.waiters).not.toHaveLength(0);
+  const seen = [
+    await instance.status('viewer'),
+    await instance.status('editor'),
+    await instance.status('admin'),
+  ];
+  isPinned = true;
+  await Promise.all(changes);
+  expect([seen, sent.attempts > seen.length]).toEqual([[200, 200, 200], true]);
+});
+
+test.each([
+  ['the database is read-only', 'ALTER DATABASE NAME SET default_transaction_read_only = on', 'read-only'],
+  [
+    'the user may not pin',
+    'REVOKE EXECUTE ON FUNCTION rolegate_pin FROM rolegate_reader',
+    'permission denied',
+  ],
+])('where %s, an unpinned caller gets 503 and the shared connection stays', async (_, statement, reason) => {
+  const { database, start } = await createWorld({ leaseMs: 0, env: ON });
+  await database.sql("SELECT rolegate_pin('viewer@example.com', $1)", [
+    `account:${accountIdOf('viewer@example.com')}`,
+  ]);
+  await database.sql(statement.replace('NAME', database.name));
+  const instance = await start('ping-get');
+  const sessions = () =>
+    database.sql(
+      "SELECT pid FROM pg_stat_activity WHERE datname = current_database() AND usename = 'rolegate_reader'",
+    );
+  const seen = [await instance.status('viewer')];
+  const before = await sessions();
+  for (const who of ['editor', 'viewer', 'editor', 'viewer']) seen.push(await instance.status(who));
+  expect([seen, before.length, await sessions()]).toEqual([[200, 503, 200, 503, 200], 1, before]);
+  await expect.poll(() => instance.output).toContain(reason);
+});
+
 test('a first request is one query and the pin, and later ones are none; without the setting nothing is pinned', async () => {
   const leased = await createWorld({ leaseMs: 30_000 });
   const link = await linkTo(leased.database.url);
@@ -160,5 +250,5 @@ test('a first request is one query and the pin, and later ones are none; without
     await on.status('viewer'),
     await off.status(undefined, 'GET', '/', second),
   ]).toEqual([200, 200, 200, 200]);
-  expect(sent).toEqual(['rolegate_read_callers', 'rolegate_read_callers', 'rolegate_pin']);
+  expect(sent).toEqual(['rolegate_read_callers', 'rolegate_read_callers', 'rolegate_try_pin']);
 });
