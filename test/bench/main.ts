@@ -2,6 +2,7 @@ import { cpus, totalmem } from 'node:os';
 import { runDeferred } from '../support/cleanup.ts';
 import { batches, imports, million } from './bulk.ts';
 import { groups } from './groups.ts';
+import { heavy } from './heavy-callers.ts';
 import { cold, memory, push, queries, starts, tenMillion } from './instance.ts';
 import { rebuild } from './rebuild.ts';
 import { createRig } from './rig.ts';
@@ -19,6 +20,7 @@ const USUAL = {
   strangers,
   rules,
   tenants,
+  heavy,
   domains,
   queries,
   cold,
