@@ -5,6 +5,7 @@ import { HttpError, ItemError } from '../errors.ts';
 import type { Policy } from './policy.ts';
 import {
   allGrants,
+  allRoles,
   grantsAt,
   hasScopedGrants,
   holderOf,
@@ -93,10 +94,18 @@ function decideBatch(principal: Principal): Decision {
   const known = batchDecisions.get(principal);
   if (known) return known;
   const global = grantsAt(principal, []);
-  const grants = permitSomeChange(principal.policy, rolesOf(global)) ? global : allGrants(principal);
-  const roles = rolesOf(grants);
+  const isGlobal = permitSomeChange(principal.policy, rolesOf(global)) !== undefined;
+  const roles = isGlobal ? rolesOf(global) : allRoles(principal);
   const problem = new ItemError(0, forbidden('You have no role that may grant or revoke.'));
-  const decision = { grants, roles, permit: permitSomeChange(principal.policy, roles), problem };
+  const decision = {
+    // Only an explanation reads these, and a caller may have tens of thousands.
+    get grants() {
+      return isGlobal ? global : allGrants(principal);
+    },
+    roles,
+    permit: permitSomeChange(principal.policy, roles),
+    problem,
+  };
   batchDecisions.set(principal, decision);
   return decision;
 }

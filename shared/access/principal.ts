@@ -1,12 +1,13 @@
 import { NOBODY, type Person } from '../identity/subject.ts';
-import { type GrantRow, type GrantSet, grantSetOf, type HeldGrant } from './grant-set.ts';
+import { type GrantRow, type GrantSet, grantSetOf, type HeldGrant, isLarge } from './grant-set.ts';
 import type { Policy } from './policy.ts';
 import { fitsScopeLimit } from './role-limits.ts';
 import { climbs, isEncoded } from './route.ts';
 import type { RouteTable } from './route-table.ts';
 import { EVERYWHERE } from './scope.ts';
 
-const fitted = new WeakMap<GrantSet, { routes: RouteTable; scopes: readonly string[] }>();
+/** For each grant set, the scopes that count on no route. Finding them among 10,000 takes tens of milliseconds. */
+const unusableScopes = new WeakMap<GrantSet, { routes: RouteTable; scopes: ReadonlySet<string> }>();
 
 /** What someone holds, and under which policy, at one revision and one moment. */
 export interface Principal {
@@ -74,20 +75,65 @@ export function grantsAt(
 /** Every grant in force that counts somewhere, by scope. Unlike a decision, this takes longer the more there are. */
 export function allGrants(principal: Principal): HeldGrant[] {
   const lists = principal.grantSets
-    .map((one) => fittingScopes(one, principal.policy.routes))
+    .map((grantSet) => usableScopes(grantSet, principal.policy.routes))
     .filter(({ length }) => length > 0);
   return grantsAt(principal, lists.length > 1 ? [...new Set(lists.flat())].sort() : (lists[0] ?? []));
 }
 
-/** Worked out once for as long as the grantSets are cached: for 10,000 it takes tens of milliseconds. */
-function fittingScopes(grantSets: GrantSet, routes: RouteTable): readonly string[] {
-  const known = fitted.get(grantSets);
-  if (known?.routes === routes) return known.scopes;
-  const scopes = [...grantSets.scoped.keys()]
-    .filter((scope) => routes.fits(scope) && isWellSpelt(scope))
-    .sort();
-  if (grantSets.scoped.size > 0) fitted.set(grantSets, { routes, scopes });
-  return scopes;
+/** Returns the set's scopes that count on some route, sorted. */
+function usableScopes(grantSet: GrantSet, routes: RouteTable): readonly string[] {
+  if (grantSet.scoped.size === 0) return [];
+  const scopes = [...grantSet.scoped.keys()];
+  const known = unusableScopes.get(grantSet);
+  const unusable =
+    known?.routes === routes ? known.scopes : new Set(scopes.filter((scope) => !isUsable(scope, routes)));
+  unusableScopes.set(grantSet, { routes, scopes: unusable });
+  const usable = scopes.filter((scope) => !unusable.has(scope));
+  return isLarge(grantSet) ? usable : usable.sort();
+}
+
+/** Returns the roles of `allGrants`. In a large set, it stops at the first grant of each role that counts. */
+export function allRoles(principal: Principal): string[] {
+  const small = principal.grantSets.filter((grantSet) => !isLarge(grantSet));
+  const grants = [...grantsAt(principal, []), ...allGrants({ ...principal, grantSets: small })];
+  for (const { scoped } of principal.grantSets.filter(isLarge))
+    for (const role of scoped.roles)
+      for (const scope of scoped.keys(role)) {
+        const grant = grantsAt(principal, [scope]).find((found) => found.role === role);
+        if (!grant || !isUsable(scope, principal.policy.routes)) continue;
+        grants.push(grant);
+        break;
+      }
+  return rolesOf(grants);
+}
+
+/**
+ * Wraps a function that goes through all of a principal's grants. For a principal with a large set, the result is
+ * reused until the grants or the policy change, or a grant or a block ends.
+ */
+export function memoizedByGrants<T>(compute: (principal: Principal) => T): (principal: Principal) => T {
+  const results = new WeakMap<GrantSet, { principal: Principal; until: number; result: T }>();
+  return (principal) => {
+    const { grantSets, policy, now } = principal;
+    const large = grantSets.find(isLarge);
+    if (!large) return compute(principal);
+    const known = results.get(large);
+    if (
+      known?.principal.policy === policy &&
+      known.principal.now <= now &&
+      now < known.until &&
+      known.principal.grantSets.length === grantSets.length &&
+      known.principal.grantSets.every((grantSet, index) => grantSet === grantSets[index])
+    )
+      return known.result;
+    const result = compute(principal);
+    const until = [
+      ...grantSets.map(({ blockedUntil }) => blockedUntil),
+      ...allGrants(principal).map(({ expiresAt }) => expiresAt ?? Infinity),
+    ].reduce((first, end) => (end > now && end < first ? end : first), Infinity);
+    results.set(large, { principal, until, result });
+    return result;
+  };
 }
 
 /** Sorted, and each once. */
@@ -108,6 +154,10 @@ export function scopesOf(principal: Principal, role: string): string[] {
         .flatMap(({ scope }) => scope ?? []),
     ),
   ];
+}
+
+function isUsable(scope: string, routes: RouteTable): boolean {
+  return routes.fits(scope) && isWellSpelt(scope);
 }
 
 /** SQL may have stored a scope that no request's path can equal. */

@@ -1,9 +1,11 @@
 import { LRUCache } from 'lru-cache';
+import { isLarge } from '../access/grant-set.ts';
 import { elapsed, type Moment } from '../clock.ts';
 import type { Entry } from './entries.ts';
 
 const CACHED_SUBJECTS = 20_000;
-/** About 70,000 scoped grants. */
+const CACHED_LARGE_SUBJECTS = 2000;
+/** Each of the two caches may take this much. That is about 70,000 grants in small sets, and 280,000 in large ones. */
 const CACHED_BYTES = 16_000_000;
 const BYTES_FOR_A_NAME = 80;
 /** Nothing is used for longer without being read again, so that a change which the log missed heals. */
@@ -15,23 +17,25 @@ const RENEWALS_AT_ONCE = 1000;
 /** The entries that an instance keeps, within bounds of size and age. Whether they are current is for `Freshness` to say. */
 export class Cache {
   readonly #groups = new Set<string>();
-  readonly #entries = new LRUCache<string, Entry>({
-    max: CACHED_SUBJECTS,
-    maxSize: CACHED_BYTES,
-    // What is larger than the whole would not be kept, and so be read for every request.
-    sizeCalculation: ({ held, groups }) =>
-      Math.min(held.bytes + (groups?.length ?? 0) * BYTES_FOR_A_NAME, CACHED_BYTES / 2),
-  });
+  readonly #small = newLruCache(CACHED_SUBJECTS);
+  /** Subjects with very many grants are kept apart, so that they can evict only each other. */
+  readonly #large = newLruCache(CACHED_LARGE_SUBJECTS);
+  /** The subjects that were large when they were last read. A name stays here after its entry has gone. */
+  readonly #largeSubjects = new LRUCache<string, true>({ max: CACHED_LARGE_SUBJECTS });
   /** In use and growing old. They ride along with the next query, so that no request has to wait for one of its own. */
   readonly #toRenew = new Set<string>();
 
   /** For a request. A group is read again through its `member`. */
   use(subject: string, now: Moment, member = subject): Entry | undefined {
-    const entry = this.#entries.get(subject);
+    const entry = this.#small.get(subject) ?? this.#large.get(subject);
     const age = entry ? elapsed(entry.read, now) : Infinity;
     if (age >= MAX_AGE_MS) return undefined;
     if (age >= RENEW_AGE_MS && this.#toRenew.size < RENEWALS_AT_ONCE) this.#toRenew.add(member);
     return entry;
+  }
+
+  wasLarge(subject: string): boolean {
+    return this.#largeSubjects.has(subject);
   }
 
   takeRenewals(): string[] {
@@ -44,7 +48,7 @@ export class Cache {
   atHand(subjects: readonly string[], now: Moment): Map<string, Entry> {
     const young = new Map<string, Entry>();
     for (const subject of subjects.length > 0 ? [...subjects, ...this.#groups] : []) {
-      const entry = this.#entries.peek(subject);
+      const entry = this.#small.peek(subject) ?? this.#large.peek(subject);
       if (entry && elapsed(entry.read, now) < RENEW_AGE_MS) young.set(subject, entry);
       else this.#groups.delete(subject);
     }
@@ -53,11 +57,27 @@ export class Cache {
 
   /** With null for `changed`, nothing else is kept. */
   update(changed: readonly string[] | null, answered: ReadonlyMap<string, Entry>): void {
-    if (changed) for (const subject of changed) this.#entries.delete(subject);
-    else this.#entries.clear();
+    for (const entries of [this.#small, this.#large]) {
+      if (changed) for (const subject of changed) entries.delete(subject);
+      else entries.clear();
+    }
     for (const [subject, entry] of answered) {
-      this.#entries.set(subject, entry);
+      const [fitting, other] = isLarge(entry.held) ? [this.#large, this.#small] : [this.#small, this.#large];
+      other.delete(subject);
+      fitting.set(subject, entry);
+      if (fitting === this.#large) this.#largeSubjects.set(subject, true);
+      else this.#largeSubjects.delete(subject);
       if (entry.until !== undefined) this.#groups.add(subject);
     }
   }
+}
+
+function newLruCache(maxSubjects: number): LRUCache<string, Entry> {
+  return new LRUCache({
+    max: maxSubjects,
+    maxSize: CACHED_BYTES,
+    // What is larger than the whole would not be kept, and so be read for every request.
+    sizeCalculation: ({ held, groups }) =>
+      Math.min(held.bytes + (groups?.length ?? 0) * BYTES_FOR_A_NAME, CACHED_BYTES / 2),
+  });
 }

@@ -45,6 +45,7 @@ export class Freshness {
   readonly #cache = new Cache();
   #check: Check | undefined;
   #round: Round | undefined;
+  #hasJustReadLargeSet = false;
   #isInUse = false;
   #onUse = (): void => {};
   /** Resolves once a look-up has been answered. */
@@ -132,7 +133,10 @@ export class Freshness {
       // The pause lets everyone who waited for the last round join this one before it is sent.
       result: setImmediate().then(async () => {
         round.sent = true;
-        const subjects = [...new Set([...round.subjects, ...this.#cache.takeRenewals()])];
+        // After a query that read a large set, the next leaves those out, so that nobody else waits behind two in a row.
+        const subjects = [...new Set([...round.subjects, ...this.#cache.takeRenewals()])].filter(
+          (subject) => !(this.#hasJustReadLargeSet && this.#cache.wasLarge(subject)),
+        );
         try {
           return await this.#refresh(subjects);
         } finally {
@@ -159,6 +163,9 @@ export class Freshness {
     // No await from here on: a request sees all of the old state or all of the new.
     const answered = entriesIn({ grants, ties }, subjects, sent, atHand);
     this.#cache.update(changed, answered);
+    this.#hasJustReadLargeSet = grants.some(
+      (rows, index) => rows && this.#cache.wasLarge(subjects[index] as string),
+    );
     this.#check = { ...head, usesGroupsOrPins: Boolean(ties), sent, policy, text, read };
     return { check: this.#check, answered };
   }

@@ -56,6 +56,9 @@ const LOADS = {
 export async function heavy(rig) {
   console.log('Four busy callers with 30,000 grants each, beside four as busy with two');
   const [project, database] = await Promise.all([buildManaged(), ownersDatabase(rig.cluster)]);
+  // A revoke by a caller who may list grants also reports what remains in the caller's other scopes.
+  project.allow('p, owner, /users, GET');
+  await project.rolegate(['build']);
   for (const [label, [name, requestOf]] of Object.entries(LOADS)) {
     const instance = await rig.start(name, database, {}, functionFolder(project.root, name));
     const callerOf = (who) => {

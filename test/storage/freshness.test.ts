@@ -142,6 +142,49 @@ test('callers with many grants are read a few at a time, once, and bound the cac
   ]).toEqual([true, false]);
 });
 
+describe('callers with very many grants', () => {
+  const heavy = Array.from({ length: 6 }, (_, n) => ({ address: `heavy${n}@example.com` }));
+  async function withHeavyCallers(count, grantsEach, scopeLength) {
+    const state = await setUp(1000);
+    await state.database.dropListIndexes();
+    await state.database.sql(
+      `INSERT INTO casbin (ptype, rule) SELECT 'g', jsonb_build_array(subject, 'viewer@' || rpad('/clients/c' || n, $3, 'x'))
+       FROM unnest($1::text[]) subject, generate_series(1, $2) n`,
+      [heavy.slice(0, count).map(({ address }) => address), grantsEach, scopeLength],
+    );
+    return state;
+  }
+
+  test('four with 41,000 each stay cached together', async () => {
+    const { freshness } = await withHeavyCallers(4, 41_000, 48);
+    const people = [VIEWER, ...heavy.slice(0, 4)];
+    for (const person of people) await freshness.lookUp(person);
+    expect(people.filter((person) => !freshness.recall(person))).toEqual([]);
+  });
+
+  test('those who do not fit evict nobody else, and nobody else waits behind two of their reads', async () => {
+    const state = await withHeavyCallers(6, 8000, 480);
+    const { freshness } = state;
+    for (const person of [VIEWER, ...heavy]) await freshness.lookUp(person);
+    expect([VIEWER, ...heavy].map((person) => freshness.recall(person) !== undefined)).toEqual([
+      true,
+      ...[false, false, true, true, true, true],
+    ]);
+
+    await state.database.insert('g', ...heavy.map(({ address }) => [address, 'editor']));
+    await freshness.catchUp();
+    const order = [];
+    const newcomer = { address: 'new@example.com', domain: '@example.com' };
+    await Promise.all(
+      [...heavy, newcomer].map(async (person) => {
+        await freshness.lookUp({ domain: '@example.com', account: 'account:1', ...person });
+        order.push(person);
+      }),
+    );
+    expect(order).toEqual([heavy[0], newcomer, ...heavy.slice(1)]);
+  });
+});
+
 test("a cached grant ends by the database's clock, whatever the instance's says", async () => {
   const state = await setUp(30_000);
   const { freshness, database, pass } = state;

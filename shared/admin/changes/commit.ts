@@ -22,6 +22,7 @@ import { type KeptRole, keepingHolders } from './last-holder.ts';
 import { CHANGE_TIMEOUTS, type Committed, takeLock } from './lock.ts';
 import { type Planned, plan } from './plan.ts';
 import { type Call, ChangeQueue } from './queue.ts';
+import { relevanceOf } from './relevance.ts';
 import { listableScopes, withRemaining } from './remaining.ts';
 import type { Change } from './request.ts';
 import type { RoleChange } from './result.ts';
@@ -83,7 +84,13 @@ async function makeCalls(query: Query, store: RoleStore, queued: readonly Call[]
   const waitMs = await takeLock(query, (queued[0] as Call).actor);
   // The cached grants may be up to one lease old, and these very callers may have been revoked since.
   const people = queued.flatMap(({ actor }) => callerOf(actor.authority)?.person ?? []);
-  const principalOf = await readPrincipals(query, store.policyFile, people, store.settings?.pinsAccounts);
+  const principalOf = await readPrincipals(
+    query,
+    store.policyFile,
+    people,
+    store.settings?.pinsAccounts,
+    relevanceOf(queued),
+  );
   const { policy } = principalOf(NOBODY);
   const calls = queued.map((call): Call => {
     const { authority } = call.actor;

@@ -1,5 +1,6 @@
 import { BLOCK } from '../../access/block.ts';
 import { mayRead } from '../../access/decide.ts';
+import { memoizedByGrants } from '../../access/principal.ts';
 import { scopesHeld } from '../../access/reach.ts';
 import { prefixesOf } from '../../access/route-table.ts';
 import { EVERYWHERE, normalizeRole, splitRole, widest } from '../../access/scope.ts';
@@ -31,12 +32,15 @@ export function listableScopes(authority: Authority, changes: readonly Change[])
       return [EVERYWHERE];
     case 'function':
       return [authority.via.scope];
-    case 'role-routes': {
-      const mayList = (scope: string): boolean => mayRead(authority.principal, '/users', scope);
-      return mayList(EVERYWHERE) ? [EVERYWHERE] : widest(scopesHeld(authority.principal).filter(mayList));
-    }
+    case 'role-routes':
+      return listableOnRoleRoutes(authority.principal);
   }
 }
+
+const listableOnRoleRoutes = memoizedByGrants((principal) => {
+  const mayList = (scope: string): boolean => mayRead(principal, '/users', scope);
+  return mayList(EVERYWHERE) ? [EVERYWHERE] : widest(scopesHeld(principal).filter(mayList));
+});
 
 /** Each call's results, once all is written. Calls that may see the same share a statement. */
 export async function withRemaining(
@@ -46,7 +50,7 @@ export async function withRemaining(
 ): Promise<RoleChange[][]> {
   const revoked = calls.flatMap(({ changes }) => changes.filter(isRevoke).map(({ subject }) => subject));
   const groups = await groupsOf(query, hasGroups ? revoked : []);
-  const viewOf = ({ listable }: PlannedCall): string => listable.join(' ');
+  const viewOf = ({ listable }: PlannedCall): string => (calls.length > 1 ? listable.join(' ') : '');
   const views = new Map<string, Map<string, RemainingAccess>>();
   for (const call of calls) {
     if (views.has(viewOf(call))) continue;
@@ -97,7 +101,9 @@ async function remainingFor(
     kindOf(subject) === 'group' ? [subject] : [...new Set(subjectsOf(personOf(subject, domainOf(subject))))];
   const inGroups = (subject: string): readonly string[] => groups.get(subject) ?? [];
   const asking = revokes.length + new Set(revokes.flatMap(({ subject }) => inGroups(subject))).size;
-  const [all, some] = [new Set(listable), listable.slice(0, MAX_LOOK_UPS / asking)];
+  const asked = revokes.flatMap(({ subject }) => [...withDomain(subject), ...inGroups(subject)]);
+  const some = await withGrantsOf(query, asked, listable.slice(0, MAX_LOOK_UPS / asking));
+  const all = new Set(listable);
   const wanted = new Map<string, string[]>();
   for (const one of revokes) {
     const { scope = '' } = 'scope' in one ? one : splitRole(normalizeRole(one.role));
@@ -128,4 +134,17 @@ async function remainingFor(
     ...inGroups(subject).flatMap(heldBy).slice(0, MAX_REMAINING),
   ];
   return new Map(revokes.map(({ subject }) => [subject, restOf(leftTo(subject))]));
+}
+
+/** Narrows a long list of scopes to those in which the subjects have grants, where reading their grants is the shorter way. */
+async function withGrantsOf(query: Query, subjects: readonly string[], scopes: string[]): Promise<string[]> {
+  if (scopes.length <= MAX_REMAINING) return scopes;
+  const rows = await query<{ role: string }>(
+    `SELECT role FROM unnest($1::text[]) asked,
+       LATERAL (SELECT role FROM rolegate_grant_rows WHERE subject = asked OFFSET 0) held LIMIT $2`,
+    [[...new Set(subjects)], scopes.length],
+  );
+  if (rows.length === scopes.length) return scopes;
+  const held = new Set(rows.flatMap(({ role }) => prefixesOf(splitRole(role).scope ?? '')));
+  return scopes.filter((scope) => held.has(scope));
 }
