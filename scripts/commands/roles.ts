@@ -16,6 +16,7 @@ import type { RoleChange } from '../../shared/admin/changes/result.ts';
 import { parseReason, parseTime } from '../../shared/admin/input/terms.ts';
 import { scopeColumn } from '../../shared/admin/lists/paging.ts';
 import { quote } from '../../shared/errors.ts';
+import { checkAccount } from '../../shared/identity/address.ts';
 import { kindOf } from '../../shared/identity/subject.ts';
 import { changeDatabase, commandActor, currentPolicy, currentRoutes, withDatabase } from './context.ts';
 import { parseDuration } from './duration.ts';
@@ -41,14 +42,20 @@ export async function grant(address: string, role: string, options: ChangeOption
 export async function revoke(
   address: string,
   role: string | undefined,
-  options: ChangeOptions & { all?: boolean; scope?: string },
+  options: ChangeOptions & { all?: boolean; scope?: string; grantedBy?: string },
 ): Promise<void> {
-  if ((role === undefined) !== (options.all === true)) throw new Error('Name either a role or --all.');
+  const { all, grantedBy } = options;
+  if (role !== undefined && grantedBy !== undefined) throw new Error('Name either a role or --granted-by.');
+  if (grantedBy === undefined && (role === undefined) !== (all === true))
+    throw new Error('Name either a role or --all.');
+  if (grantedBy !== undefined) checkAccount(grantedBy, undefined);
   if (role !== undefined && options.scope !== undefined)
     throw new Error('--scope goes with --all. Write one scoped role as ROLE@/PATH.');
   const reason = parseReason(options.reason);
   const [result] = await inForce(
-    role === undefined ? toRevokeAll(address, options.scope, reason) : toRevoke(address, role, reason),
+    role === undefined
+      ? { ...toRevokeAll(address, options.scope, reason), grantedBy }
+      : toRevoke(address, role, reason),
   );
   await report(options, result, lossOf(result));
   noticeRemaining(result);

@@ -142,5 +142,6 @@ async function requireQuotas(query: Query): Promise<void> {
      FROM added ORDER BY total DESC LIMIT 1`,
   );
   // The quota is asked about the last of the new grants. No tenant's quota binds the operator.
-  if (fullest) requireQuota(fullest.email, 'global admin', { total: fullest.total - 1, inTenant: 0 });
+  if (fullest)
+    requireQuota(fullest.email, 'global admin', { total: fullest.total - 1, inTenant: 0, fromAccount: 0 });
 }

@@ -32,7 +32,8 @@ withExpiry(
 );
 changeCommand('revoke <email> [role]', 'take a role away', 'revoke')
   .option('--all', "every grant of theirs, which leaves their domain's")
-  .option('--scope <path>', 'with --all, only those at or below this scope');
+  .option('--granted-by <address>', 'every grant that this account gave them')
+  .option('--scope <path>', 'with --all or --granted-by, only those at or below this scope');
 withExpiry(
   changeCommand(
     'block <email>',

@@ -6,7 +6,11 @@ export const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
   check: ['', '--json'],
   build: [''],
   grant: ['ana@example.com editor', 'max@acme.example manager@/clients/acme --for 8h --reason cover'],
-  revoke: ['ana@example.com editor', 'max@acme.example --all --scope /clients/acme'],
+  revoke: [
+    'ana@example.com editor',
+    'max@acme.example --all --scope /clients/acme',
+    'ana@example.com --granted-by spam@example.net',
+  ],
   block: ['ana@example.com', 'ana@example.com --for 7d --reason leave'],
   unblock: ['ana@example.com'],
   unpin: ['ana@example.com'],

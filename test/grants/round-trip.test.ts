@@ -58,7 +58,7 @@ test('whatever the API accepts, an export that is imported exports the same byte
 
   const accepted = fc.sample(change, { seed: 20_310_131, numRuns: 1000 }).flatMap((asked) => {
     try {
-      return [readChange(asked)];
+      return [readChange(asked, 'admin@example.com')];
     } catch (error) {
       if (error instanceof HttpError) return [];
       throw error;

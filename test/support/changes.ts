@@ -28,7 +28,7 @@ export function writerOn(url) {
         commitChanges(
           store,
           { name, authority: { kind: 'role-routes', principal }, onWait: () => {} },
-          changes.map(readChange),
+          changes.map((change) => readChange(change, name)),
         ).then(
           ({ result }) => result,
           ({ code, index, message }) => ({ code, index, message }),

@@ -5,29 +5,29 @@
 //   3. Take the one lock that puts all changes in order (lock.ts).
 //   4. Read the callers' grants again, and the grants that the changes concern (working-copy.ts).
 //   5. Judge each change again, and work out what to write (plan.ts).
-//   6. Write it (write.ts), unless a role would lose its last holder (last-holder.ts).
+//   6. Write it, unless a role would lose its last holder (guarded-write.ts).
 //   7. Look up what access a revoked person still has (remaining.ts), and commit.
 //
 // Import writes its rows by SQL of its own, but takes the same lock and asks the same rules.
+
 import type { PolicyFile } from '../../access/rules.ts';
-import { atIndex, ItemError } from '../../errors.ts';
+import { atIndex } from '../../errors.ts';
 import { NOBODY } from '../../identity/subject.ts';
 import type { Database } from '../../storage/database.ts';
 import { isConnectionLoss, type Query } from '../../storage/driver.ts';
 import { isTimeout } from '../../storage/locks.ts';
 import { readPrincipals } from '../../storage/principals.ts';
 import { type Actor, callerOf } from './actor.ts';
+import { type PlannedCall, writeKeepingHolders } from './guarded-write.ts';
 import { judge } from './judge.ts';
-import { type KeptRole, keepingHolders } from './last-holder.ts';
 import { CHANGE_TIMEOUTS, type Committed, takeLock } from './lock.ts';
-import { type Planned, plan } from './plan.ts';
+import { plan } from './plan.ts';
 import { type Call, ChangeQueue } from './queue.ts';
 import { relevanceOf } from './relevance.ts';
 import { listableScopes, withRemaining } from './remaining.ts';
 import type { Change } from './request.ts';
 import type { RoleChange } from './result.ts';
 import { WorkingCopy } from './working-copy.ts';
-import { write } from './write.ts';
 
 export interface RoleStore {
   readonly database: Database;
@@ -100,7 +100,7 @@ async function makeCalls(query: Query, store: RoleStore, queued: readonly Call[]
   });
   const copy = await WorkingCopy.read(query, policy, calls);
 
-  const accepted: (Call & { planned: Planned[] })[] = [];
+  const accepted: PlannedCall[] = [];
   const refused: [Call, unknown][] = [];
   for (const call of calls) {
     const planning = { copy, policy, authority: call.actor.authority };
@@ -113,22 +113,10 @@ async function makeCalls(query: Query, store: RoleStore, queued: readonly Call[]
     }
   }
 
-  const kept = keptRolesOf(accepted.flatMap(({ planned }) => planned));
-  const callers = accepted.flatMap(({ actor }) => callerOf(actor.authority)?.person ?? []);
-  await keepingHolders(query, kept, () => write(query, accepted, copy.mayWriteSets), { callers });
-
+  await writeKeepingHolders(query, accepted, copy.mayWriteSets);
   const results = await withRemaining(query, accepted, copy.hasGroups);
   return () => {
     for (const [index, { resolve }] of accepted.entries()) resolve({ result: results[index] ?? [], waitMs });
     for (const [{ reject }, error] of refused) reject(error);
   };
-}
-
-/** Lists each role at risk once. If the role loses its last holder, the last change that put it at risk gets the blame. */
-function keptRolesOf(changes: readonly Planned[]): KeptRole[] {
-  const kept = new Map<string, KeptRole>();
-  for (const [index, { atRisk }] of changes.entries())
-    for (const role of atRisk)
-      kept.set(role.roles.join('\0'), { ...role, refusal: new ItemError(index, role.refusal) });
-  return [...kept.values()];
 }

@@ -65,6 +65,9 @@ function judgeOnRoleRoutes(principal: Principal, change: Change, found: Found | 
     case 'revoke-all':
       judgeRevokeAll(principal, change, found);
       break;
+    case 'leave':
+      if (change.subject !== principal.person.address) throw forbidden('You can drop only your own grants.');
+      break;
     case 'clear':
       judgeClear(principal, change, found);
       break;

@@ -114,7 +114,7 @@ export function isBoundByKeep(
 ): boolean {
   if (authority.kind === 'operator') return false;
   const { scope } = splitRole(step.role);
-  if (scope === undefined) return true;
+  if (scope === undefined || change.action === 'leave') return true;
   const revoke = { action: 'revoke', address: step.email ?? '', role: step.role } as const;
   if (change.action === 'clear' && hasPermanentRight(authority, revoke)) return false;
   const fromAbove = { ...authority, principal: withoutGrantsWithin(authority.principal, scope) };

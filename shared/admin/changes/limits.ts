@@ -16,6 +16,17 @@ export const BATCH_LIMITS = {
 /** The rows that one transaction removes from a scope. A larger scope is emptied in several transactions. */
 export const MAX_CLEARED_ROWS = 10_000;
 
+/** The kept roles (last-holder.ts) whose holders one transaction counts. Only a `leave` of many tenants at once reaches this. */
+export const MAX_KEPT_ROLES = 1000;
+
+export function tooManyKeptRoles(): HttpError {
+  return new HttpError(
+    409,
+    'batch_too_large',
+    `Nothing was changed: it would give up over ${MAX_KEPT_ROLES} roles that must keep a holder. Name narrower scopes.`,
+  );
+}
+
 export function batchTooLarge(): HttpError {
   return new HttpError(
     409,

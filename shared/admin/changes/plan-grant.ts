@@ -1,17 +1,23 @@
 // Plans a grant or a block. A block is stored like a grant, under the role `@blocked`.
+
 import { parseGrantedRole } from '../../access/scope.ts';
 import { badRequest, HttpError } from '../../errors.ts';
+import { callerOf } from './actor.ts';
 import { expiryWithin, requireRoutedScope, requireScopeLimit } from './grantable.ts';
 import { requireGroupName } from './group-lookups.ts';
 import { judge } from './judge.ts';
 import type { Outcome, Planning } from './planning.ts';
-import { granterOf, requireQuota } from './quota.ts';
+import { type Granter, granterOf, requireQuota } from './quota.ts';
 import { endOf, type GrantChange } from './request.ts';
 import type { RoleChange } from './result.ts';
 import { unknownRole } from './unknown-role.ts';
 
 /** Adds the grant or the block. If one is in force already, this replaces its expiry, and its reason if a new one is given. */
-export function planGrant({ copy, policy, authority }: Planning, asked: GrantChange): Outcome {
+export function planGrant(
+  { copy, policy, authority }: Planning,
+  asked: GrantChange,
+  granter?: Granter,
+): Outcome {
   const { subject, email, role } = asked;
   const isBlock = asked.action === 'block';
   const { role: bareRole, scope } = isBlock ? { role, scope: undefined } : parseGrantedRole(role);
@@ -53,7 +59,9 @@ export function planGrant({ copy, policy, authority }: Planning, asked: GrantCha
   if (!current && !isBlock) requireGroupName(subject, copy.linkedNameOf(subject));
   if (!current && scope !== undefined) {
     requireRoutedScope(policy.routes, scope);
-    requireQuota(email, granterOf(authority, asked), copy.quotas.at(subject, scope));
+    const account = callerOf(authority)?.person.address ?? '';
+    requireQuota(email, granter ?? granterOf(authority, asked), copy.quotas.at(subject, scope, account));
+    copy.quotas.recordFromAccount(subject, account);
   }
 
   const spellings = stored?.spellings ?? [email];

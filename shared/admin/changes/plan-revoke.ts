@@ -4,7 +4,7 @@ import { kindOf } from '../../identity/subject.ts';
 import { requireGroupName } from './group-lookups.ts';
 import { type Found, judge } from './judge.ts';
 import type { Outcome, Planning } from './planning.ts';
-import type { RevokeAllChange, RevokeChange, UnpinChange } from './request.ts';
+import type { LeaveChange, RevokeAllChange, RevokeChange, UnpinChange } from './request.ts';
 import { refuseTypo } from './unknown-role.ts';
 import type { WorkingCopy } from './working-copy.ts';
 import type { Step } from './write.ts';
@@ -26,17 +26,25 @@ export function planRevoke({ copy, policy, authority }: Planning, change: Revoke
 }
 
 /** Removes a subject's grants at and below a scope. */
-export function planRevokeAll({ copy, authority }: Planning, change: RevokeAllChange): Outcome {
+export function planRevokeAll({ copy, authority }: Planning, change: RevokeAllChange | LeaveChange): Outcome {
   const { subject, email, scope } = change;
-  const revoked = copy
-    .rolesAt(subject, scope)
-    .filter((granted) => change.roles?.includes(splitRole(granted).role) ?? true);
+  const revoked = copy.rolesAt(subject, scope).filter((granted) => isSelected(copy, change, granted));
   judge(authority, change, { roles: revoked });
   if (revoked.length === 0) refuseGroupAlias(copy, subject);
   return {
     result: { email, role: null, changed: revoked.length > 0, revoked },
     steps: removeGrants(copy, change, revoked),
   };
+}
+
+function isSelected(copy: WorkingCopy, change: RevokeAllChange | LeaveChange, granted: string): boolean {
+  const { role, scope } = splitRole(granted);
+  // A global grant was an admin's decision, and only an admin takes it back.
+  if (change.action === 'leave') return scope !== undefined;
+  return (
+    (change.roles?.includes(role) ?? true) &&
+    (change.grantedBy === undefined || copy.isFromGranter(change, granted))
+  );
 }
 
 export function planUnpin({ copy, authority }: Planning, change: UnpinChange): Outcome {

@@ -60,7 +60,7 @@ export function planCreate(planning: Planning, change: CreateChange): Outcome {
     removeGrants(copy, { subject, reason: null }, [role]),
   );
   if (isPartial) return { result: { email: '', role: null, changed: false, isPartial }, steps: expired };
-  const { result, steps } = planGrant(planning, first);
+  const { result, steps } = planGrant(planning, first, 'self');
   return { result, steps: [...expired, marker('create', scope, null), ...steps] };
 }
 

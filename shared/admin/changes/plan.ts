@@ -27,6 +27,7 @@ function outcomeOf(planning: Planning, change: Change): Outcome {
     case 'unblock':
       return planRevoke(planning, change);
     case 'revoke-all':
+    case 'leave':
       return planRevokeAll(planning, change);
     case 'unpin':
       return planUnpin(planning, change);

@@ -10,6 +10,8 @@ import type { GrantChange } from './request.ts';
 export const QUOTAS = {
   /** One tenant may give a subject this many. */
   perTenant: 10_000,
+  /** One account may give a subject this many. Tenants cost nothing, so the limit above would not stop a stranger. */
+  perAccount: 10_000,
   /** Once a subject has this many in all, each tenant may give them only `perTenantAboveThreshold`. */
   sharedThreshold: 20_000,
   perTenantAboveThreshold: 10,
@@ -17,15 +19,26 @@ export const QUOTAS = {
   forTenants: 30_000,
   /** Global admins, the command and import may go on up to this total. */
   forGlobalAdmins: 40_000,
+  /** The person themselves may go on creating scopes up to this total, which nobody else can reach. */
+  forSelf: 41_000,
 };
 
-/** Who adds a grant. An outsider gives a role to a group from outside the group's domain. */
-type Granter = 'global admin' | 'tenant' | 'outsider';
+/** Who adds a grant. `self` is a caller who creates a scope. An outsider gives a role to a group from outside the group's domain. */
+export type Granter = 'self' | 'global admin' | 'tenant' | 'outsider';
+
+const REMEDIES: Record<Granter, string> = {
+  self: 'Leave a tenant that you no longer need.',
+  'global admin': 'Grant a wider scope in their place.',
+  tenant: 'Grant a wider scope in their place.',
+  outsider: "Ask a global admin, or someone at the group's domain.",
+};
 
 /** How many grants a subject has before the new one. */
 export interface Usage {
   readonly total: number;
   readonly inTenant: number;
+  /** Those that the same account has given. */
+  readonly fromAccount: number;
 }
 
 export function granterOf(authority: Authority, { subject }: GrantChange): Granter {
@@ -42,15 +55,13 @@ export function requireQuota(grantee: string, granter: Granter, usage: Usage): v
     granter === 'global admin'
       ? `would have more than ${QUOTAS.forGlobalAdmins} grants`
       : 'can have no more grants here';
-  const remedy =
-    granter === 'outsider'
-      ? "Ask a global admin, or someone at the group's domain."
-      : 'Grant a wider scope in their place.';
-  throw new HttpError(409, 'too_many_grants', `${who} ${fact}. ${remedy}`);
+  throw new HttpError(409, 'too_many_grants', `${who} ${fact}. ${REMEDIES[granter]}`);
 }
 
-function isWithinQuota(granter: Granter, { total, inTenant }: Usage): boolean {
+function isWithinQuota(granter: Granter, { total, inTenant, fromAccount }: Usage): boolean {
   switch (granter) {
+    case 'self':
+      return total < QUOTAS.forSelf;
     case 'global admin':
       return total < QUOTAS.forGlobalAdmins;
     case 'outsider':
@@ -58,7 +69,7 @@ function isWithinQuota(granter: Granter, { total, inTenant }: Usage): boolean {
       return total < QUOTAS.perTenant;
     case 'tenant': {
       const tenantQuota = total < QUOTAS.sharedThreshold ? QUOTAS.perTenant : QUOTAS.perTenantAboveThreshold;
-      return total < QUOTAS.forTenants && inTenant < tenantQuota;
+      return total < QUOTAS.forTenants && inTenant < tenantQuota && fromAccount < QUOTAS.perAccount;
     }
   }
 }

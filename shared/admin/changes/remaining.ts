@@ -9,13 +9,15 @@ import { kindOf, personOf, subjectsOf } from '../../identity/subject.ts';
 import type { Query } from '../../storage/driver.ts';
 import { type Actor, type Authority, isOutsideGroupDomain, managingFunctionOf } from './actor.ts';
 import { groupsOf } from './group-lookups.ts';
-import type { Change, RevokeAllChange, RevokeChange } from './request.ts';
+import type { Change, LeaveChange, RevokeAllChange, RevokeChange } from './request.ts';
 import type { Remaining, RemainingAccess, RoleChange } from './result.ts';
 
 /** For the address, as many for its domain, and as many for its groups together. */
 export const MAX_REMAINING = 100;
 /** For one call: its revokes times its caller's scopes. The scope that a revoke is in comes on top. */
 const MAX_LOOK_UPS = 10_000;
+
+type Removal = RevokeChange | RevokeAllChange | LeaveChange;
 
 interface PlannedCall {
   readonly actor: Actor;
@@ -84,14 +86,14 @@ function mayHearOf({ actor, listable }: PlannedCall, change: Change, grantee: st
   );
 }
 
-function isRevoke(change: Change): change is RevokeChange | RevokeAllChange {
-  return change.action === 'revoke' || change.action === 'revoke-all';
+function isRevoke(change: Change): change is Removal {
+  return change.action === 'revoke' || change.action === 'revoke-all' || change.action === 'leave';
 }
 
 /** For each subject, its grants in force and those of its address's domain and groups, as far as the call may list them. A function may also those above it. */
 async function remainingFor(
   query: Query,
-  revokes: readonly (RevokeChange | RevokeAllChange)[],
+  revokes: readonly Removal[],
   { listable, actor }: PlannedCall,
   groups: ReadonlyMap<string, readonly string[]>,
 ): Promise<Map<string, RemainingAccess>> {

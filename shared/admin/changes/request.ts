@@ -1,58 +1,91 @@
-// A role change as it is asked for, checked as far as can be without the policy.
-
+// The kinds of role change, and how each is built from a caller's input. This file checks all that can be checked
+// without the policy and the database, such as the form of an address. It decides nothing about rights.
 import { BLOCK } from '../../access/block.ts';
 import { EVERYWHERE, joinRole, parseGrantedRole, parseScope, parseScopeFilter } from '../../access/scope.ts';
 import { badRequest, quote } from '../../errors.ts';
-import { checkAccount } from '../../identity/address.ts';
+import { checkAccount, subjectOf } from '../../identity/address.ts';
 import { type Grantee, parseGrantee, parseNewGrantee } from '../../identity/subject.ts';
 import { type Fields, fieldsOf, optionalFlag, optionalText, requiredText } from '../input/fields.ts';
 import { parseReason, parseTime, type Terms } from '../input/terms.ts';
 
-interface Common extends Grantee {
-  /** As the caller wrote it, which is what a rule is matched against. */
+interface AboutGrantee extends Grantee {
+  /** The grantee as the caller wrote it. The policy's rules are matched against this spelling. */
   readonly address: string;
   readonly reason: string | null;
 }
 
+/** The expiry and the reason that a caller asks for, and what to do if the grant exists already. */
 export interface AskedTerms extends Terms {
-  /** Leaves the expiry of one that is in force as it is. */
+  /** If the grant is in force, leave its expiry as it is. */
   readonly keepExpiry?: boolean;
-  /** Leaves one that lasts longer as it is. */
+  /** If the grant is in force and lasts longer than is asked for, change nothing. */
   readonly neverShorten?: boolean;
-  /** Changes the terms of one that is in force, and makes no new one. */
+  /** Refuse the change unless the grant is in force. */
   readonly onlyIfHeld?: boolean;
 }
 
-/** A block is written as a grant is, and lifted as one is revoked. */
-export type GrantChange = Common & AskedTerms & { readonly action: 'grant' | 'block'; readonly role: string };
-/** Its role is as written: SQL may have stored one that is malformed. */
-export type RevokeChange = Common & { readonly action: 'revoke' | 'unblock'; readonly role: string };
-export type UnpinChange = Common & { readonly action: 'unpin' };
-/** With `roles`, only grants of those bare ones. */
-export type RevokeAllChange = Common & {
+/** Gives a role. A block is written like a grant of the role `@blocked`. */
+export interface GrantChange extends AboutGrantee, AskedTerms {
+  readonly action: 'grant' | 'block';
+  /** The role with its scope, such as `editor@/clients/acme`. */
+  readonly role: string;
+}
+
+/** Takes a role away. A block is lifted like a revoke of the role `@blocked`. */
+export interface RevokeChange extends AboutGrantee {
+  readonly action: 'revoke' | 'unblock';
+  /** The role as the caller wrote it. It may be malformed, since SQL can store such a role. */
+  readonly role: string;
+}
+
+/** Takes away a subject's grants at and below a scope. */
+export interface RevokeAllChange extends AboutGrantee {
   readonly action: 'revoke-all';
   readonly scope: string;
+  /** If set, only grants of these roles go. They are written without scopes. */
   readonly roles?: readonly string[];
-};
-/** Every grant at and below a scope goes, whoever has it. */
-export type ClearChange = {
+  /** If set, only the grants that this account gave go. */
+  readonly grantedBy?: string | undefined;
+}
+
+/** Drops the caller's own scoped grants at and below a scope. Anyone may do that, since anyone may be given grants unasked. */
+export interface LeaveChange extends AboutGrantee {
+  readonly action: 'leave';
+  readonly scope: string;
+}
+
+/** Frees an address from the Google account that it is pinned to, so that another account can use it. */
+export interface UnpinChange extends AboutGrantee {
+  readonly action: 'unpin';
+}
+
+/** Takes away everyone's grants at and below a scope. */
+export interface ClearChange {
   readonly action: 'clear';
   readonly scope: string;
   readonly reason: string | null;
-};
-/** The first grant at a scope that nobody has one in. */
-export type CreateChange = { readonly action: 'create'; readonly scope: string; readonly first: GrantChange };
-export type Change = GrantChange | RevokeChange | RevokeAllChange | UnpinChange | ClearChange | CreateChange;
-export type GranteeChange = Exclude<Change, ClearChange | CreateChange>;
+}
 
+/** Gives the caller the first grant in a scope where nobody has one. */
+export interface CreateChange {
+  readonly action: 'create';
+  readonly scope: string;
+  readonly first: GrantChange;
+}
+
+export type GranteeChange = GrantChange | RevokeChange | RevokeAllChange | LeaveChange | UnpinChange;
+export type Change = GranteeChange | ClearChange | CreateChange;
+
+/** The actions of a batch, each with the fields that it takes beside `action` and `reason`. */
 const FIELDS = new Map([
-  ['grant', ['role', 'expiresAt', 'keepExpiry', 'onlyIfHeld']],
-  ['revoke', ['role']],
-  ['revoke-all', ['scope']],
-  ['block', ['expiresAt', 'keepExpiry']],
-  ['unblock', []],
-  ['unpin', []],
-  ['clear', []],
+  ['grant', ['email', 'role', 'expiresAt', 'keepExpiry', 'onlyIfHeld']],
+  ['revoke', ['email', 'role']],
+  ['revoke-all', ['email', 'scope']],
+  ['block', ['email', 'expiresAt', 'keepExpiry']],
+  ['unblock', ['email']],
+  ['unpin', ['email']],
+  ['clear', ['scope']],
+  ['leave', ['scope']],
 ]);
 export const ACTIONS = [...FIELDS.keys()];
 
@@ -83,6 +116,18 @@ export function toRevokeAll(
   };
 }
 
+/** `email` comes from the caller's verified token, and never from their request. */
+function toLeave(email: string, scope: string, reason: string | null): LeaveChange {
+  return {
+    action: 'leave',
+    address: email,
+    email,
+    subject: subjectOf(email),
+    scope: parseScopeFilter(scope),
+    reason,
+  };
+}
+
 export function toBlock(address: string, terms: AskedTerms): GrantChange {
   checkAccount(address, undefined);
   return { action: 'block', address, ...parseGrantee(address), role: BLOCK, ...terms };
@@ -101,7 +146,7 @@ export function toClear(scope: string, reason: string | null): ClearChange {
   return { action: 'clear', scope: parseScope(scope), reason };
 }
 
-/** The change as far as it is about one grantee. */
+/** Returns the parts of a change that are about one grantee each. A `clear` has none, and a `create` has its first grant. */
 export function granteeChanges(change: Change): GranteeChange[] {
   return change.action === 'clear' ? [] : [change.action === 'create' ? change.first : change];
 }
@@ -121,16 +166,14 @@ export function termsIn(fields: Fields): AskedTerms {
   };
 }
 
-/** One item of a batch. A field that its action does not have is refused: a `scope` must not be passed over. */
-export function readChange(item: unknown): Change {
+/** Reads one item of a batch. A field that the action does not take is refused, since ignoring a `scope` would widen the change. */
+export function readChange(item: unknown, callerEmail: string): Change {
   const { action } = Object(item);
-  const own = FIELDS.get(action);
-  if (!own) throw badRequest('invalid_body', `"action" must be one of ${ACTIONS.join(', ')}.`);
-  if (action === 'clear') {
-    const fields = fieldsOf(item, ['action', 'scope', 'reason']);
-    return toClear(requiredText(fields, 'scope'), termsIn(fields).reason);
-  }
-  const fields = fieldsOf(item, ['action', 'email', ...own, 'reason']);
+  const names = FIELDS.get(action);
+  if (!names) throw badRequest('invalid_body', `"action" must be one of ${ACTIONS.join(', ')}.`);
+  const fields = fieldsOf(item, ['action', ...names, 'reason']);
+  if (action === 'clear') return toClear(requiredText(fields, 'scope'), termsIn(fields).reason);
+  if (action === 'leave') return toLeave(callerEmail, requiredText(fields, 'scope'), termsIn(fields).reason);
   const address = requiredText(fields, 'email');
   const terms = termsIn(fields);
   if (action === 'grant') return toGrant(address, requiredText(fields, 'role'), terms);

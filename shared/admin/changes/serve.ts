@@ -13,6 +13,7 @@ const EVENTS = {
   create: ['grant', 'Role granted'],
   revoke: ['revoke', 'Role revoked'],
   'revoke-all': ['revoke', 'Role revoked'],
+  leave: ['revoke', 'Role revoked'],
   clear: ['clear', 'Scope cleared'],
   block: ['block', 'Address blocked'],
   unblock: ['unblock', 'Block lifted'],

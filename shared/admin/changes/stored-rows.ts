@@ -1,5 +1,5 @@
-// The two queries that fetch the rows of a working copy: those of the changes' grantees, and those in a scope that is
-// to be cleared or created.
+// The queries that fetch the rows of a working copy: those of the changes' grantees, and those in a scope that is to
+// be cleared or created.
 import type { Policy } from '../../access/policy.ts';
 import { depthOf, EVERYWHERE, normalizeRole, splitRole, widest } from '../../access/scope.ts';
 import { kindOf } from '../../identity/subject.ts';
@@ -7,6 +7,9 @@ import type { Query } from '../../storage/driver.ts';
 import { scopeColumn } from '../lists/paging.ts';
 import { BATCH_LIMITS, batchTooLarge, MAX_CLEARED_ROWS } from './limits.ts';
 import { type Change, granteeChanges } from './request.ts';
+
+/** SQL for the account that gave a grant, spelled as in the index rolegate_terms_by_granter. */
+export const GRANTER = 'rolegate_subject(granted_by) COLLATE "C"';
 
 /** One row of the `casbin` table, with its expiry and reason. An expired grant keeps its row until a later change sweeps it. */
 export type Row = [
@@ -67,7 +70,7 @@ function wantedBy(policy: Policy, changes: readonly Change[], inFull: readonly s
   for (const subject of inFull) wantedOf(subject).scopes.push(EVERYWHERE);
   for (const change of changes.flatMap(granteeChanges)) {
     const wanted = wantedOf(change.subject);
-    if (change.action === 'revoke-all') wanted.scopes.push(change.scope);
+    if (change.action === 'revoke-all' || change.action === 'leave') wanted.scopes.push(change.scope);
     else if (change.action === 'block' || change.action === 'unblock') wanted.roles.push(change.role);
     else if (change.action === 'grant') {
       const { role, scope } = splitRole(change.role);
@@ -87,6 +90,23 @@ function wantedBy(policy: Policy, changes: readonly Change[], inFull: readonly s
     roles: [...new Set(wanted.roles)],
     scopes: widest(wanted.scopes),
   }));
+}
+
+/** For each `revoke-all` that names a granter, returns the roles that this granter has given the subject. */
+export async function readRolesFromGranters(
+  query: Query,
+  changes: readonly Change[],
+): Promise<Map<Change, Set<string>>> {
+  const found = new Map<Change, Set<string>>();
+  for (const change of changes) {
+    if (change.action !== 'revoke-all' || change.grantedBy === undefined) continue;
+    const rows = await query<{ role: string }>(
+      `SELECT role FROM rolegate_terms WHERE subject = $1 AND ${GRANTER} = rolegate_subject($2::text) AND NOT swept`,
+      [change.subject, change.grantedBy],
+    );
+    found.set(change, new Set(rows.map(({ role }) => role)));
+  }
+  return found;
 }
 
 export interface ScopeRows {

@@ -1,5 +1,6 @@
 // An in-memory copy of the stored grants that some changes concern. It is read once, under the lock, and each planned
 // change then updates it. So a batch of 200 changes takes about as few queries as a single change does.
+
 import { BLOCK } from '../../access/block.ts';
 import type { Policy } from '../../access/policy.ts';
 import { EVERYWHERE, isWithin, splitRole } from '../../access/scope.ts';
@@ -16,8 +17,15 @@ import {
 import { MAX_CLEARED_ROWS } from './limits.ts';
 import type { Call } from './queue.ts';
 import { QuotaUsage } from './quota-usage.ts';
-import { type GrantChange, type GranteeChange, granteeChanges } from './request.ts';
-import { type GranteeRows, type Row, readGranteeRows, readScopeRows, type ScopeRows } from './stored-rows.ts';
+import { type Change, type GrantChange, type GranteeChange, granteeChanges } from './request.ts';
+import {
+  type GranteeRows,
+  type Row,
+  readGranteeRows,
+  readRolesFromGranters,
+  readScopeRows,
+  type ScopeRows,
+} from './stored-rows.ts';
 import { grantsToTemporaryAdmins } from './temporary-admins.ts';
 import { restsOnTemporaryRight } from './temporary-rights.ts';
 
@@ -43,6 +51,7 @@ interface Contents extends GranteeRows {
   readonly scopes: readonly ScopeRows[];
   readonly quotas: QuotaUsage;
   readonly pinned: Set<string>;
+  readonly fromGranters: ReadonlyMap<Change, ReadonlySet<string>>;
   readonly linkedNames: ReadonlyMap<string, string>;
   /** The next three are read only for changes that rest on a temporary right. */
   readonly people: ReadonlyMap<string, PersonSubjects>;
@@ -85,6 +94,7 @@ export class WorkingCopy {
       ...found,
       scopes: await readScopeRows(query, changes),
       quotas: await QuotaUsage.read(query, policy.routes, calls, found.counts),
+      fromGranters: await readRolesFromGranters(query, changes),
       pinned: await pinnedAmong(query, subjectsIn('unpin')),
       linkedNames: await linkedGroupNames(
         query,
@@ -126,6 +136,11 @@ export class WorkingCopy {
   /** Returns the name under which a group is linked, if the subject refers to a linked group in any way. */
   linkedNameOf(subject: string): string | undefined {
     return this.#contents.linkedNames.get(subject);
+  }
+
+  /** Says whether the account that a `revoke-all` names in `grantedBy` has given this role. */
+  isFromGranter(change: Change, role: string): boolean {
+    return this.#contents.fromGranters.get(change)?.has(role) === true;
   }
 
   isToTemporaryAdmin(change: GrantChange): boolean {

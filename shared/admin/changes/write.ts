@@ -24,7 +24,7 @@ export interface Step extends Terms {
 export const REPLACE_TERMS = `ON CONFLICT (subject, role) DO UPDATE SET expires_at = excluded.expires_at,
   reason = excluded.reason, granted_by = excluded.granted_by, granted_at = now(), swept = false`;
 
-interface PlannedCall {
+export interface WrittenCall {
   readonly actor: Actor;
   readonly planned: readonly { readonly steps: readonly Step[] }[];
 }
@@ -35,7 +35,7 @@ interface PlannedCall {
  */
 export async function write(
   query: Query,
-  calls: readonly PlannedCall[],
+  calls: readonly WrittenCall[],
   mayWriteSets: boolean,
 ): Promise<void> {
   const sets = calls

@@ -1,5 +1,5 @@
 import { decide } from '../../access/decide.ts';
-import type { Principal } from '../../access/principal.ts';
+import { isBlocked, type Principal } from '../../access/principal.ts';
 import type { Question } from '../../access/question.ts';
 import { refusal } from '../../access/verdict.ts';
 import { HttpError } from '../../errors.ts';
@@ -19,6 +19,8 @@ export interface Visit {
   readonly ownerOf: ((caller: Caller) => unknown) | undefined;
   /** Kept from one decision to the next, so that `owner` is called once. */
   isOwner: boolean;
+  /** Set for a built-in function that needs no rule, and judges the request itself. A blocked caller is still refused. */
+  readonly admitsAnySignedInCaller: boolean;
 }
 
 export interface Admitted {
@@ -48,6 +50,7 @@ export function admit(visit: Visit, knowledge: Knowledge): Maybe<Admitted> {
     const decision = decide(principal, question);
     const caller = callerOf(identity, principal, decision.roles);
     if (decision.permit || (decision.ifOwner && visit.isOwner)) return { principal, caller };
+    if (visit.admitsAnySignedInCaller && !isBlocked(principal)) return { principal, caller };
 
     return after(decision.ifOwner !== undefined && isOwner(visit, caller), (owns) => {
       if (!owns) throw refusal(decision, question);

@@ -36,6 +36,7 @@ export function declareEndpoint<Text extends RouteText, Body = unknown, Query = 
   routeText: Text,
   handler: (context: Context<Text, Body, Query>, internals: Internals) => unknown,
   options: ProtectOptions<Text, Body, Query> = {},
+  { admitsAnySignedInCaller = false } = {},
 ): Endpoint {
   const route = parseRoute(routeText);
   const { owner } = options;
@@ -61,7 +62,7 @@ export function declareEndpoint<Text extends RouteText, Body = unknown, Query = 
         const ownerOf =
           owner && ((caller: Caller) => owner({ params: params as Params<Text>, query, caller }));
         const question = { method: route.method, path, query };
-        const visit = { identity, question, ownerOf, isOwner: false };
+        const visit = { identity, question, ownerOf, isOwner: false, admitsAnySignedInCaller };
         const admitted = hasBody(req)
           ? admitWithBody(visit, services, () => readBody(req, options))
           : admit(visit, services);
