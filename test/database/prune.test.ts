@@ -124,6 +124,16 @@ describe('the terms', () => {
     expect(await inForce()).toEqual(granted);
   });
 
+  test('stay for a revoked grant until its expiry has passed, since its holder counts as a temporary admin so long', async () => {
+    const { cli, run, wait, terms } = toolsFor(await createDatabase({ leaseMs: 0 }));
+    await run('grant ana@example.com admin --for 5d', 'revoke ana@example.com admin');
+    await cli.json('prune-audit', '0d');
+    expect(await terms()).toEqual(['ana admin']);
+    await wait(6);
+    await cli.json('prune-audit', '0d');
+    expect(await terms()).toEqual([]);
+  });
+
   test('go in many short transactions, and functions go on answering once none is left', async () => {
     const { database, start } = await reuseWorld({ leaseMs: 0 });
     const { cli, run, terms } = toolsFor(database);
@@ -148,8 +158,9 @@ describe('the terms', () => {
 
   test('stay for a grant that is made again while pruning waits for the lock', async () => {
     const database = await createDatabase({ leaseMs: 0 });
-    const { cli, run, inForce } = toolsFor(database);
+    const { cli, run, wait, inForce } = toolsFor(database);
     await run('grant ana@example.com viewer --for 1d', 'revoke ana@example.com viewer');
+    await wait(2);
     const writer = await connect(database.url);
     await writer.query(`BEGIN; UPDATE rolegate_terms SET expires_at = '${FAR}', swept = false;
       INSERT INTO casbin (ptype, rule) VALUES ('g', '["ana@example.com", "viewer"]')`);
