@@ -1,6 +1,16 @@
--- What a row of the adapter's `casbin` table means. Indexes hold what these return, so a change to that needs a migration.
+-- These functions say what a row of the adapter's `casbin` table means: whose grant it is, and at which scope. Indexes
+-- store their results, so a change to a result needs a numbered migration that rebuilds those indexes.
+--
+-- The files of this folder define all of Rolegate's functions, views, triggers and privileges. `migrate` runs them in
+-- the order of their names, after it has replaced the schema's placeholder with the schema's name. They share these
+-- rules:
+-- - No function has Rolegate's schema on its search path, because other users may be able to create objects there.
+-- - Each call gives its arguments their exact types, so that no overload by another user fits better.
+-- - `enable_seqscan = off` keeps a cached plan on the indexes, even if the plan was made while the tables were small.
+-- - Postgres runs the triggers of one event in the order of their names.
 
--- The comparison rule for addresses. `subjectOf` in shared/identity/address.ts is its twin.
+-- Returns the subject of an address, which is the spelling by which addresses are compared. `subjectOf` in
+-- shared/identity/address.ts must give the same result.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_subject(address text) RETURNS text
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN CASE
@@ -9,7 +19,7 @@ RETURN CASE
   ELSE lower(address COLLATE "C")
 END;
 
--- Tells a subject's kind from its text. `kindOf` in shared/identity/subject.ts is its twin.
+-- Tells a subject's kind from its text. `kindOf` in shared/identity/subject.ts must give the same result.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_subject_kind(subject text) RETURNS text
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN CASE
@@ -19,8 +29,9 @@ RETURN CASE
   ELSE 'person'
 END;
 
--- The brackets that would close those which a role leaves open, or NULL. Such a grant has them as a third field:
--- see 5-stock-casbin.sql. Not in SQL, which would be written out in every index and every plan.
+-- Returns the brackets that would balance those in a role, or NULL if the role is balanced. An unbalanced grant stores
+-- these brackets as a third field: see 5-stock-casbin.sql. The function is in PL/pgSQL because Postgres would inline an
+-- SQL function into every index and every plan.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_counterweight(role text) RETURNS text
 LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -29,7 +40,7 @@ BEGIN
   RETURN nullif(repeat(')', excess) || repeat('(', -excess), '');
 END $$;
 
--- The subject that a row gives a role to, or NULL where the row is no grant.
+-- Returns the subject to which a row gives a role, or NULL if the row is not a grant.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_grantee(ptype text, rule jsonb) RETURNS text
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN CASE
@@ -39,16 +50,18 @@ RETURN CASE
   THEN @schema@.rolegate_subject(rule ->> 0)
 END;
 
--- The first `depth` segments of a granted role's scope, or NULL where it has fewer. The two
--- conditions keep that cheap for the rows that have none, and keep an index entry within its limit.
+-- Returns the first `depth` segments of a granted role's scope, or NULL if the scope has fewer. The first condition
+-- spares most rows the regular expression. The limit of 500 bytes keeps an index entry within the size that Postgres
+-- allows.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_scope(role text, depth integer) RETURNS text
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN CASE WHEN split_part(split_part(role, '@', 2), '/', depth + 1) <> '' AND octet_length(role) <= 500
   THEN substring(role FROM '^[^@]+@((?:/[^/]+){' || depth::text || '})')
 END;
 
--- A session keeps an index's expressions with these functions written out. A rename makes every session look again,
--- this one too, and holds up nobody.
+-- Each session caches an index's expressions with the functions above inlined, and would go on using their old
+-- definitions. Renaming each index and renaming it back makes every session reload the expressions, this session
+-- included. A rename blocks no reader or writer.
 DO $$
 DECLARE
   name text;

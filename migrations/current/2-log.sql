@@ -1,12 +1,9 @@
--- The revision, and the triggers that log every change.
---
--- In all of these files, `migrate` puts the schema's name in the place of its mark. No function has that schema on its
--- search path, since others may be able to create in it, and each call gives its arguments their exact types, so that
--- nobody's overload fits better. `enable_seqscan = off` keeps a plan that was made for small tables on the indexes.
--- Triggers of one event run in the order of their names.
+-- These triggers write every change to the log, `rolegate_changes`, in the transaction that makes the change. They also
+-- advance the revision in `rolegate_state`, whose single row is the lock that orders all changes. Instances read the
+-- revision and the log to learn which of their cached grants are out of date.
 
--- Runs before each statement, so that every writer takes this lock before any row lock. It puts all changes in one
--- order, which is also their commit order.
+-- Locks the state row before each writing statement, so that every writer takes this lock before any other row lock.
+-- The lock puts all changes in one order, which is also the order of their commits.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_take_turn() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
@@ -14,7 +11,8 @@ BEGIN
   RETURN NULL;
 END $$;
 
--- The same, for the tables that an earlier release's dump lacks. pg_restore --clean must be able to drop the one above.
+-- Does the same as rolegate_take_turn, for the tables of groups and pins. A dump from before those tables existed does
+-- not drop their triggers, so `pg_restore --clean` could not drop rolegate_take_turn if those triggers used it.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_lock_state() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
@@ -22,7 +20,8 @@ BEGIN
   RETURN NULL;
 END $$;
 
--- The state under which this transaction's changes are logged. Nothing is stored yet.
+-- Returns the state under which this transaction logs its changes. The revision rises once for each transaction.
+-- Nothing is stored until rolegate_advance is called.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_next_state() RETURNS @schema@.rolegate_state
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -39,7 +38,8 @@ BEGIN
   RETURN state;
 END $$;
 
--- Stores that state once changes are logged. Postgres folds equal notifications of one transaction.
+-- Stores the state from rolegate_next_state after `logged` entries have been written, and notifies the relay. Postgres
+-- merges equal notifications of one transaction, so repeated calls cause no flood.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_advance(state @schema@.rolegate_state, logged bigint) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
@@ -49,7 +49,8 @@ BEGIN
   PERFORM pg_notify('rolegate_changes', state.revision::text);
 END $$;
 
--- For a statement's trigger: SQL for the rows that it has removed and added, with a column `added` in front.
+-- Returns a query for the rows that a statement has removed and added, for use in a statement-level trigger. The
+-- query's first column, `added`, tells the two apart.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_changed_rows(operation text, relation oid) RETURNS text
 LANGUAGE sql STABLE RETURN CASE operation
   WHEN 'INSERT' THEN 'SELECT true AS added, * FROM new_rows'
@@ -59,6 +60,8 @@ LANGUAGE sql STABLE RETURN CASE operation
         (SELECT true, * FROM new_rows EXCEPT SELECT true, * FROM old_rows)'
 END;
 
+-- Logs each row that a statement adds to or removes from `casbin`: as a grant, a revoke, an expiry, or a change of a
+-- rule.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_log_rows() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET jit = off AS $$
 DECLARE
@@ -95,8 +98,8 @@ BEGIN
   RETURN NULL;
 END $$;
 
--- Logs a new expiry or reason of a grant that exists. Writers store a new grant's terms before its
--- row, and remove them after it, so that a grant or a revoke is one entry.
+-- Logs a new expiry or reason of an existing grant. Writers store a new grant's terms before its `casbin` row, and
+-- remove the terms after the row, so a grant or a revoke makes only one entry.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_log_terms() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off AS $$
 DECLARE
@@ -113,7 +116,8 @@ DECLARE
            EXCEPT SELECT subject, role, expires_at, reason FROM old_rows) UNION ALL ' || removed
   END;
 BEGIN
-  -- Usually there is nothing to log. These plans are kept, and the one below costs more to make than to run.
+  -- Usually there is nothing to log. These checks find that out with cached plans, whereas the EXECUTE below takes
+  -- longer to plan than to run.
   IF TG_OP IN ('INSERT', 'UPDATE') THEN
     has_row := EXISTS (SELECT FROM new_rows t,
       LATERAL (SELECT FROM @schema@.rolegate_grant_rows WHERE subject = t.subject AND role = t.role LIMIT 1) held);
@@ -137,7 +141,8 @@ BEGIN
   RETURN NULL;
 END $$;
 
--- Writers go on waiting the longer of the two leases, until `rolegate lease` has waited that out.
+-- Logs a new length of the lease. Instances may still hold a lease of the old length, so `wait_ms` makes writers wait
+-- the longer of the two. `rolegate lease` lowers `wait_ms` once the old leases have run out.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_log_lease() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -154,7 +159,8 @@ BEGIN
   RETURN NEW;
 END $$;
 
--- An instance must not tell from rewritten entries whose grants have changed.
+-- Marks the log so far as unreliable after someone has rewritten entries. An instance that would need those entries
+-- drops its whole cache.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_distrust_log() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
@@ -162,8 +168,10 @@ BEGIN
   RETURN NULL;
 END $$;
 
--- False only for the statements of rolegate_write, which has logged them already. Anyone can set the mark, so it counts
--- just for those who could write the log anyway. A trigger's condition is judged as whoever runs the statement.
+-- Says whether the triggers must log the current statement. The answer is false only for the statements of
+-- rolegate_write, which writes its own entries. Any user can set `rolegate.is_logged`, so the setting counts only for a
+-- user who could write to the log anyway. That check works because Postgres evaluates a trigger's condition as the user
+-- who runs the statement.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_needs_entry() RETURNS boolean LANGUAGE sql
 RETURN current_setting('rolegate.is_logged', true) IS DISTINCT FROM 'on' OR pg_trigger_depth() > 0
   OR NOT has_table_privilege('@schema@.rolegate_changes'::text, 'INSERT');

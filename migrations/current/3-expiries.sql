@@ -1,7 +1,12 @@
--- An expiry is in `rolegate_terms`, apart from its grant's row. These keep SQL from turning one into none by accident.
+-- A grant's terms (its expiry, reason and author) are stored in `rolegate_terms`, apart from its row in `casbin`. Plain
+-- SQL, a restore or a stock enforcer's savePolicy can therefore move one without the other. These triggers keep such
+-- statements from making an expiring grant permanent by accident.
 
--- Notes how things stand before an insert: the session's last ID, the sequence's, and 1 where the table holds nothing
--- but blocks, so that the statement refills it. It is a stack, since a function may insert in mid-statement.
+-- Saves three numbers before an insert, for rolegate_judge_insert and rolegate_add_block:
+-- - The first is the last ID that this session drew from the sequence.
+-- - The second is the sequence's last value.
+-- - The third is 1 if the table holds nothing but blocks. The insert then counts as a refill, as in savePolicy.
+-- The setting is a stack, because a function that the statement calls may insert rows too.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_watch_insert() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off AS $$
 DECLARE
@@ -24,8 +29,10 @@ END $$;
 CREATE OR REPLACE TRIGGER rolegate_watch_insert BEFORE INSERT ON @schema@.casbin
   EXECUTE FUNCTION @schema@.rolegate_watch_insert();
 
--- One row, with the last ID that its own statement drew, is a new grant. Any other may be an old one that is coming
--- back, from a savePolicy or a dump, and keeps its expiry. A setval in that same statement can pass for a draw.
+-- Decides after an insert whether its rows are new grants or old grants that are coming back. A single row whose ID the
+-- statement itself drew from the sequence is a new grant, and does not inherit the terms of an ended grant. Any other
+-- row may come from savePolicy or a dump, so it keeps its earlier expiry. A `setval` in the same statement can be
+-- mistaken for drawing an ID.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_judge_insert() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off AS $$
 DECLARE
@@ -37,14 +44,15 @@ BEGIN
   PERFORM set_config('rolegate.before_insert', before[4:]::text, true);
   BEGIN
     drawn := currval(ids);
-    -- After a restart the sequence gives the same ID again.
+    -- The second test is for a sequence that was restarted, and has given this session the same ID again.
     has_drawn := drawn <> before[1] OR (drawn > before[2] AND drawn <= coalesce(pg_sequence_last_value(ids), 0));
   EXCEPTION WHEN object_not_in_prerequisite_state THEN
     has_drawn := false;
   END;
 
-  -- Rows with their own IDs, and those with which savePolicy refills the table, may be without their terms. Where the log's
-  -- last word on one has an expiry, it counts as ended until they come, and is not swept meanwhile.
+  -- Rows that bring their own IDs, and rows with which savePolicy refills the table, may arrive without their terms. If
+  -- the last log entry for such a grant has an expiry, the grant gets placeholder terms by which it has ended. The
+  -- placeholder is marked as swept, so that no sweep deletes the row before the real terms arrive.
   IF NOT has_drawn OR (before[3] = 1 AND starts_with(current_query(), 'INSERT INTO casbin (ptype, rule) VALUES ($1, $2::jsonb)')) THEN
     EXECUTE $recall$
       WITH bare AS MATERIALIZED (
@@ -75,7 +83,7 @@ BEGIN
       AND t.granted_at <> now() AND t.expires_at <= now() AND NOT EXISTS (
         SELECT FROM @schema@.rolegate_grant_rows g WHERE g.subject = t.subject AND g.role = t.role AND g.id <> n.id);
   END IF;
-  -- So that a row which stays ended is swept again.
+  -- A row that came back with ended terms must be swept again.
   EXECUTE $unsweep$
     UPDATE @schema@.rolegate_terms t SET swept = false FROM new_rows n
     WHERE t.swept AND t.granted_by <> 'rolegate:restore' AND t.subject = @schema@.rolegate_grantee(n.ptype, n.rule) AND t.role = n.rule ->> 1
@@ -86,7 +94,7 @@ END $$;
 CREATE OR REPLACE TRIGGER rolegate_judge_insert AFTER INSERT ON @schema@.casbin
   REFERENCING NEW TABLE AS new_rows EXECUTE FUNCTION @schema@.rolegate_judge_insert();
 
--- Terms from a dump take the place of those that stood in for them.
+-- Replaces the placeholder terms from rolegate_judge_insert when a dump brings the real terms.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_restore_terms() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off AS $$
 BEGIN
@@ -101,12 +109,14 @@ END $$;
 CREATE OR REPLACE TRIGGER rolegate_restore_terms BEFORE INSERT ON @schema@.rolegate_terms
   FOR EACH ROW WHEN (NEW.granted_at <> now()) EXECUTE FUNCTION @schema@.rolegate_restore_terms();
 
+-- Keeps a grant's terms when an UPDATE changes its address or its role.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_carry_terms() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET jit = off AS $$
 DECLARE
   is_lost boolean;
 BEGIN
-  -- Old and new rows can be paired only by ID. EXECUTE, so that each plan suits the number of rows.
+  -- Old and new rows can be paired only by ID, so a statement that also changes IDs could lose an expiry. EXECUTE plans
+  -- each query anew, to suit the number of rows.
   EXECUTE $lost$
     SELECT EXISTS (
       SELECT FROM (SELECT rule FROM old_rows EXCEPT SELECT rule FROM new_rows) o JOIN @schema@.rolegate_terms t
@@ -116,8 +126,8 @@ BEGIN
   IF is_lost THEN
     RAISE 'an expiring grant cannot be renamed in a statement that also changes IDs: it would lose its expiry';
   END IF;
-  -- A renamed grant takes a copy of its terms along, unless it joins a grant that has that name already.
-  -- The old terms stay, for a savePolicy that brings the old name back.
+  -- A renamed grant gets a copy of its terms, unless a grant with the new name exists already. The old terms stay,
+  -- because a savePolicy may bring the old name back.
   EXECUTE $carry$
     WITH renamed AS MATERIALIZED (
       SELECT * FROM (
@@ -149,15 +159,17 @@ END $$;
 CREATE OR REPLACE TRIGGER rolegate_carry_terms AFTER UPDATE ON @schema@.casbin
   REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows EXECUTE FUNCTION @schema@.rolegate_carry_terms();
 
--- An expiry stays for as long as its grant's row is there. Only setting it to NULL lifts it. `has_terms` lets a reader
--- tell terms that a restore has yet to load from none.
+-- Puts back terms with an expiry that are deleted or renamed while their grant's row exists. The only way to remove an
+-- expiry is to set it to NULL. This function also maintains `has_terms`, by which a reader can tell a table that is
+-- rightly empty from a table that a restore has yet to load.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_keep_terms() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off AS $$
 BEGIN
   IF TG_OP = 'INSERT' THEN
     UPDATE @schema@.rolegate_integrity SET has_terms = true WHERE NOT has_terms AND EXISTS (SELECT FROM new_rows);
   ELSIF TG_OP = 'TRUNCATE' THEN
-    -- Expiring grants go with their terms. Blocks stay, and last.
+    -- Terms cannot be put back in a TRUNCATE, so the expiring grants are deleted too. Blocks stay, and become
+    -- permanent.
     DELETE FROM @schema@.casbin WHERE id IN (
       SELECT id FROM @schema@.rolegate_grant_rows JOIN @schema@.rolegate_terms USING (subject, role)
       WHERE expires_at IS NOT NULL AND role <> '@blocked');

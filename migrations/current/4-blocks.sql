@@ -1,4 +1,5 @@
--- A block is the row `g, ADDRESS, @blocked`. Nothing but its expiry or an unblock lifts it.
+-- A block is the row `g, ADDRESS, @blocked` in `casbin`. Only its expiry or an explicit unblock may lift it. These
+-- triggers keep a block in force when plain SQL or a stock enforcer deletes, renames or truncates its row.
 
 CREATE OR REPLACE FUNCTION @schema@.rolegate_is_blocked(who text) RETURNS boolean
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off AS $$
@@ -6,9 +7,13 @@ BEGIN
   RETURN EXISTS (SELECT FROM @schema@.rolegate_grants WHERE subject = who AND role = '@blocked');
 END $$;
 
--- Adding a block makes it lasting, whatever became of an earlier one. Its terms hold only where they were written for
--- it beforehand, or the statement refills the table, as savePolicy does. A row that is still there is no conflict.
--- So a row that is added between savePolicy's two transactions makes the saved blocks lasting.
+-- Makes a newly inserted block permanent, even if an earlier block of the address left an expiry behind. A stored
+-- expiry is kept in three cases:
+-- - This transaction wrote the expiry for the new block.
+-- - The expiry lies ahead and no block is in force, so the expiry was written beforehand.
+-- - The statement refills the table, as savePolicy does. If someone adds a row between savePolicy's two transactions,
+--   the second is not seen as a refill, and the saved blocks become permanent.
+-- If the same row exists already, the insert is skipped without an error, because a DELETE leaves blocks in place.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_add_block() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off AS $$
 DECLARE
@@ -30,8 +35,9 @@ END $$;
 CREATE OR REPLACE TRIGGER rolegate_add_block BEFORE INSERT ON @schema@.casbin
   FOR EACH ROW WHEN (NEW.rule ->> 1 = '@blocked') EXECUTE FUNCTION @schema@.rolegate_add_block();
 
--- A DELETE or an UPDATE passes over a block that is in force. Where it would get another address, that one is blocked too.
--- Rolegate's own writers, whose rolegate_lock sets the mark, delete one only to lift it.
+-- Makes a DELETE or an UPDATE skip a block that is in force. If an UPDATE would move the block to another address, both
+-- addresses end up blocked. Rolegate's own writers are exempt, because they delete a block only to lift it:
+-- rolegate_lock sets `rolegate.may_unblock` for them.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_keep_block() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -54,8 +60,9 @@ END $$;
 CREATE OR REPLACE TRIGGER rolegate_keep_block BEFORE UPDATE OR DELETE ON @schema@.casbin
   FOR EACH ROW WHEN (OLD.rule ->> 1 = '@blocked') EXECUTE FUNCTION @schema@.rolegate_keep_block();
 
--- A TRUNCATE can pass over nothing, so they are put back, under IDs that neither the sequence nor a dump will bring.
--- Not where rolegate_state goes too, as before a restore: without that, nobody is let in.
+-- A TRUNCATE cannot skip rows, so this function notes the blocks before it and inserts them again after it. They get
+-- negative IDs, to stay clear of the IDs that the sequence or a dump will bring. The blocks are not put back if
+-- `rolegate_state` is truncated too, as before a restore, because nobody is let in while that table is empty.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_put_back_blocks() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
@@ -74,7 +81,8 @@ CREATE OR REPLACE TRIGGER rolegate_note_blocks BEFORE TRUNCATE ON @schema@.casbi
 CREATE OR REPLACE TRIGGER rolegate_put_back_blocks AFTER TRUNCATE ON @schema@.casbin
   EXECUTE FUNCTION @schema@.rolegate_put_back_blocks();
 
--- The unblock for those who write SQL, with their own rights. Returns whether there was a block.
+-- Lifts a block, for people who write SQL. It runs with the caller's own privileges, and returns whether there was a
+-- block.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_unblock(address text) RETURNS boolean
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE

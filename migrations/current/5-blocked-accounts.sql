@@ -26,7 +26,7 @@ CREATE OR REPLACE TRIGGER rolegate_remember_on_delete AFTER DELETE ON @schema@.r
 CREATE OR REPLACE TRIGGER rolegate_remember_on_truncate BEFORE TRUNCATE ON @schema@.rolegate_members
   EXECUTE FUNCTION @schema@.rolegate_remember_accounts();
 
--- Forgets remembered accounts. The three triggers below say when.
+-- Forgets the accounts that a block remembers. The comments on the three triggers below say when that happens.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_forget_accounts() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off AS $$
 BEGIN

@@ -1,4 +1,5 @@
--- Linked Google Groups and their members. A sync changes these tables, and the triggers log it as they do a grant.
+-- `rolegate_groups` holds the linked Google Groups, and `rolegate_members` holds their members. A sync (shared/groups/)
+-- writes these tables. The triggers here log each change, so that instances learn of it as they learn of a grant.
 
 -- Says whether groups can affect a decision: a group is linked, or a block still remembers a former member. All code that
 -- reads the groups' tables asks this first, so a project without groups needs no privilege on those tables.
@@ -8,17 +9,19 @@ BEGIN
   RETURN EXISTS (SELECT FROM @schema@.rolegate_groups) OR EXISTS (SELECT FROM @schema@.rolegate_blocked_accounts);
 END $$;
 
--- Until when the members of a group count, if it was last read whole at that time.
+-- Returns the time at which a group's members lose its roles, given when its last complete sync began. The 24 hours
+-- limit how long someone who has left the group keeps access while syncs fail.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_counts_until(read_at timestamptz) RETURNS timestamptz
 LANGUAGE sql STABLE RETURN coalesce(read_at, 'epoch') + interval '24 hours';
 
+-- Logs each member who joins or leaves a group.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_log_members() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET jit = off AS $$
 DECLARE
   state @schema@.rolegate_state := @schema@.rolegate_next_state();
   logged bigint;
 BEGIN
-  -- Those who go with their group need no entries of their own.
+  -- Members who are deleted with their group get no entries. The group's `unlink` entry covers them.
   EXECUTE format($log$
     INSERT INTO %I.rolegate_changes (id, revision, revision_id, at, action, subject, email, account, detail)
     SELECT $1 + row_number() OVER (ORDER BY added, subject), $2, $3, $4, CASE WHEN added THEN 'join' ELSE 'leave' END, subject, email, account,
@@ -31,7 +34,9 @@ BEGIN
   RETURN NULL;
 END $$;
 
--- A read that only confirms a group is no change, unless the group is stale or nearly so.
+-- Logs that a group was linked, unlinked or synced. A sync is logged only if the group has expired or will within 2
+-- minutes: see the trigger's condition. An instance caches a group for at most 60 s, so it rereads any other group
+-- before the cached expiry matters.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_log_group() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -42,7 +47,8 @@ BEGIN
   VALUES (state.last_change + 1, state.revision, state.revision_id, state.revised_at,
     CASE TG_OP WHEN 'INSERT' THEN 'link' WHEN 'UPDATE' THEN 'sync' ELSE 'unlink' END, who, who);
   PERFORM @schema@.rolegate_advance(state, 1::bigint);
-  -- Instances drop all that they have, or one could take the old members for those of a new group of that name.
+  -- An unlink makes instances drop their whole caches. Otherwise an instance could mistake the old members for members
+  -- of a new group with the same name.
   IF TG_OP = 'DELETE' THEN UPDATE @schema@.rolegate_integrity SET log_intact_after = state.last_change + 1; END IF;
   RETURN NULL;
 END $$;

@@ -1,7 +1,9 @@
--- An address is pinned to the first Google account that comes with it.
+-- With pinning on, an address belongs to the first Google account that uses it. These functions write such a pin to
+-- `rolegate_pins`, and log each pin and unpin. shared/http/admission/pins.ts calls them and refuses other accounts.
 
--- Pins an address that holds a grant or a block, unless it is pinned, and returns its account: the empty text for none,
--- and NULL for "try again". It waits only briefly for the lock, since an instance calls it on its connection for decisions.
+-- Pins the address `who` to the account `asking`, if the address has a grant or a block and no pin yet. Returns the
+-- pinned account, the empty string if the address needs no pin, or NULL if the caller should try again. It waits only 5
+-- ms for a lock, because an instance calls it on the connection that all access decisions share.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_pin(who text, asking text) RETURNS text
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET lock_timeout = '5ms'
 SET enable_seqscan = off SET jit = off AS $$
@@ -32,6 +34,7 @@ EXCEPTION WHEN OTHERS THEN
   problem := SQLERRM;
 END $$;
 
+-- Logs each pin that a statement adds or removes.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_log_pins() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET jit = off AS $$
 DECLARE

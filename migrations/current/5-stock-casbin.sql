@@ -1,6 +1,9 @@
--- Two ways in which a stock enforcer would lose, or fail to load, the whole table.
+-- Another program may use the `casbin` table through a stock Casbin enforcer. These triggers prevent two failures of
+-- such an enforcer: savePolicy emptying a large table, and loadPolicy throwing at a role with unbalanced brackets.
 
--- savePolicy commits this very statement, and then inserts all rows in one that can hold 65,535 values, two for each.
+-- savePolicy commits `DELETE FROM casbin`, and then inserts all rows in one statement. A statement takes at most 65,535
+-- values, and each row needs two. Above 32,767 rows the insert would fail and leave the table empty, so this function
+-- refuses the DELETE.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_refuse_large_save() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
@@ -14,16 +17,17 @@ END $$;
 CREATE OR REPLACE TRIGGER rolegate_refuse_large_save BEFORE DELETE ON @schema@.casbin
   WHEN (current_query() = 'DELETE FROM casbin') EXECUTE FUNCTION @schema@.rolegate_refuse_large_save();
 
--- loadPolicy throws at a row whose brackets do not add up, as with the scope /notes/draft(1. So such a grant gets a third
--- field that makes them. Its role stays as it is, which is what every release looks it up and deletes it by. Casbin joins
--- the two into a role that no rule names, and savePolicy writes that back.
+-- loadPolicy throws at a row with unbalanced brackets, such as a grant at the scope /notes/draft(1. This function gives
+-- such a grant a third field that balances them. The role itself is unchanged, because every release finds and deletes
+-- a grant by its role. Casbin joins the two fields into a role that no rule names. When savePolicy writes the joined
+-- role back, this function splits it again.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_balance_brackets() RETURNS trigger
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   role text := NEW.rule ->> 1;
   unjoined text := substring(role FROM '^(.*),[()]+$');
 BEGIN
-  -- After a rename, the old role's third field.
+  -- An UPDATE that renames the role still carries the old role's third field, which is dropped here.
   IF NEW.rule ->> 2 = @schema@.rolegate_counterweight(OLD.rule ->> 1) THEN NEW.rule := NEW.rule - 2; END IF;
   IF @schema@.rolegate_grantee(NEW.ptype, NEW.rule) IS NULL THEN RETURN NEW; END IF;
   IF role = unjoined || ',' || @schema@.rolegate_counterweight(unjoined) THEN role := unjoined; END IF;
@@ -35,7 +39,8 @@ CREATE OR REPLACE TRIGGER rolegate_balance_brackets BEFORE INSERT OR UPDATE ON @
   FOR EACH ROW WHEN (NEW.ptype = 'g' AND concat(NEW.rule ->> 1, NEW.rule ->> 2) COLLATE "C" ~ '[()]')
   EXECUTE FUNCTION @schema@.rolegate_balance_brackets();
 
--- The grants that were stored without that trigger.
+-- This block balances the grants that were stored before the trigger existed. Its UPDATE only serves to fire the
+-- trigger.
 DO $$
 DECLARE
   ids bigint[] := ARRAY(

@@ -1,8 +1,10 @@
--- The one query with which an instance stays current. It refuses a database whose answers could be wrong.
+-- An instance keeps its cache current with one query, rolegate_read_callers. This file has that function, its parts,
+-- and the forms that earlier releases call. The query raises an error where the database could give a wrong answer, as
+-- on a replica or during a restore.
 
--- Raises while terms may be missing, which would make expiring grants look lasting. A restore brings the
--- triggers back only after all data, or else switches them off while it loads a table. STABLE, so that
--- it judges the snapshot of the statement that calls it.
+-- Raises an error while terms may be missing, because expiring grants would then look permanent. The triggers reveal a
+-- restore: it either creates them after all data, or disables them while it loads a table. The function is STABLE so
+-- that it sees the snapshot of the calling statement.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_require_whole() RETURNS boolean
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off AS $$
 BEGIN
@@ -20,6 +22,7 @@ BEGIN
   RETURN true;
 END $$;
 
+-- Raises an error on a standby or a logical subscriber.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_require_primary() RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
@@ -31,8 +34,12 @@ BEGIN
   END IF;
 END $$;
 
--- The subjects of the entries after a known one. NULL, for everyone, where that is from another history, where an entry
--- is missing, or where the log is locked, as by VACUUM FULL. STABLE, to read in the caller's snapshot.
+-- Returns the subjects of the log entries after `known_change`. Returns NULL, which means that anyone may have changed,
+-- in these cases:
+-- - The known entry is from another history, as after a restore.
+-- - An entry is missing, or there are over 1,000. That limit bounds the time of a check and the size of its answer.
+-- - The log is locked, as by VACUUM FULL. The timeout of 1 ms keeps requests from waiting for that.
+-- The function is STABLE so that it reads in the caller's snapshot.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_changed_since(known_change bigint, known_revision_id uuid, last_change bigint)
 RETURNS text[] LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET lock_timeout = '1ms' AS $$
 BEGIN
@@ -45,7 +52,9 @@ EXCEPTION WHEN lock_not_available THEN
   RETURN NULL;
 END $$;
 
--- Those subjects, and the accounts that the same entries concern, which takes in any that is known at a blocked address.
+-- Adds to the `changed` subjects the accounts that the same entries affect: accounts that an entry names, and accounts
+-- that are known at a changed address. So blocking an address also evicts its accounts from the caches. `is_wanted` is
+-- false for bundles that know no groups.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_with_accounts(changed text[], known_change bigint, is_wanted boolean, with_pins boolean)
 RETURNS text[] LANGUAGE plpgsql STABLE STRICT SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
@@ -55,8 +64,10 @@ BEGIN
     WHERE account IS NOT NULL);
 END $$;
 
--- What counts for some addresses and accounts beside their own grants: `Ties` in shared/storage/snapshot.ts. NULL where
--- there can be nothing.
+-- Returns what affects some addresses and accounts besides their own grants: their groups, their pins, and blocks that
+-- reach an account through an address. shared/storage/snapshot.ts describes the result, which is the snapshot's `ties`.
+-- The result is NULL if neither groups nor pins are in use. `groups_at_hand` names the groups that the instance has
+-- cached, which are sent again only if they have changed.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_ties(subjects text[], groups_at_hand text[], changed text[], with_pins boolean)
 RETURNS json LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -89,10 +100,12 @@ BEGIN
     'pins', coalesce(pins, '{}'), 'blocks', coalesce(blocks, '{}'));
 END $$;
 
--- In one snapshot: the revision, what changed since the one that the caller knows, and the grants of
--- some subjects. shared/storage/snapshot.ts describes the arguments and the result. A group's grants come only through
--- its members, so that no token can claim them by its address. The planner settings
--- keep a plan that was made for small tables on the indexes when they grow.
+-- Reads in one snapshot the revision, the subjects that changed since the revision that the instance knows, and the
+-- grants of some subjects. shared/storage/snapshot.ts describes the arguments and the result.
+-- - A group's grants are returned only through its members, so that no token can claim them by the group's name.
+-- - The list of grants ends early after `enough_grants`, but never before the third subject. So one caller's address,
+--   domain and account always fit.
+-- - The lock timeout of 1 s makes requests fail promptly behind an exclusive lock on a table.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_read_callers(known_change bigint, known_revision_id uuid, with_rules boolean,
   subjects text[], cached boolean[], enough_grants integer, groups_at_hand text[], with_pins boolean) RETURNS json
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET lock_timeout = '1s' SET row_security = off
@@ -101,7 +114,8 @@ DECLARE
   result json;
 BEGIN
   PERFORM @schema@.rolegate_require_primary();
-  -- A table looks empty to a snapshot from before its TRUNCATE, so lock first and look afterwards.
+  -- A truncated table looks empty even to a snapshot from before the TRUNCATE. So the tables are locked before the
+  -- query takes its snapshot.
   LOCK TABLE @schema@.casbin, @schema@.rolegate_terms IN ACCESS SHARE MODE;
 
   WITH RECURSIVE head AS MATERIALIZED (
@@ -141,14 +155,14 @@ BEGIN
   RETURN result;
 END $$;
 
--- The same for bundles built for schema version 8, which know no groups.
+-- Answers the same query for bundles that were built for schema version 8, which know no groups or pins.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_read(known_change bigint, known_revision_id uuid, with_rules boolean,
   subjects text[], cached boolean[], enough_grants integer) RETURNS json LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
   RETURN @schema@.rolegate_read_callers(known_change, known_revision_id, with_rules, subjects, cached, enough_grants, NULL::text[], false);
 END $$;
 
--- And in the form that bundles built for schema version 3 ask for.
+-- Answers the same query for bundles that were built for schema version 3, which expect one flat list of grants.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_snapshot(known_change bigint, known_revision_id uuid, subjects text[])
 RETURNS json LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE

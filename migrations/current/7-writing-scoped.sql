@@ -1,5 +1,5 @@
--- All that a project's function can write with. Its database user has no right to change any table, and these touch
--- only scoped grants: so it can neither make a global admin, nor lift a block, nor add a rule.
+-- A project's function can change grants only through these two functions, because its database user may not write to
+-- any table. Both touch scoped grants only. So that user cannot make a global admin, lift a block or add a rule.
 
 CREATE OR REPLACE FUNCTION @schema@.rolegate_write_scoped(calls json) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$

@@ -1,20 +1,28 @@
--- What Rolegate's own writers call. shared/admin/changes/commit.ts shows in which order.
+-- Rolegate's role changes call these functions to take the lock, sweep expired grants, read the rows that they need,
+-- and write. shared/admin/changes/commit.ts shows the order of the calls.
 
--- These two are only ever locked. Postgres hands such a lock on in the order of asking, and no upkeep takes one on a view.
+-- These two empty views exist only to be locked, as queues for rolegate_lock. Postgres grants a relation's lock in the
+-- order of the requests. They are views because VACUUM and ANALYZE take the same kind of lock on tables.
 CREATE OR REPLACE VIEW @schema@.rolegate_gate AS SELECT;
 CREATE OR REPLACE VIEW @schema@.rolegate_door AS SELECT;
 
--- Takes the lock that orders changes, and returns how long to wait after the commit.
+-- Takes the lock that orders all changes. Returns how many milliseconds the writer must wait after its commit, until
+-- every instance obeys the change.
 --
--- So that this is fair between instances, an actor's changes first queue among themselves, at the slot in `rolegate.turn`.
--- Then all but a global admin's queue at the gate, so that at the door one of those at most is ahead of a global admin.
+-- Three queues come before the lock, so that waiting is fair across instances:
+-- - An actor's changes queue among themselves, at the row of `rolegate_turns` that `rolegate.turn` names. So a busy
+--   actor has only one change in the later queues.
+-- - Every change except a global admin's then queues at `rolegate_gate`.
+-- - Every change then queues at `rolegate_door`. The gate lets one change through at a time, so a global admin waits
+--   behind at most one change of another kind of actor.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_lock() RETURNS integer
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   turn integer := nullif(current_setting('rolegate.turn', true), '');
 BEGIN
   PERFORM @schema@.rolegate_require_primary();
-  -- Tables first, as TRUNCATE does, or the two could deadlock.
+  -- The tables are locked before the state row. A TRUNCATE locks in that order too, and the reverse order could
+  -- deadlock with it.
   LOCK TABLE @schema@.casbin, @schema@.rolegate_terms IN ROW EXCLUSIVE MODE;
   IF turn IS NOT NULL THEN
     PERFORM FROM @schema@.rolegate_turns WHERE slot = turn FOR UPDATE;
@@ -32,7 +40,7 @@ BEGIN
   THEN
     RAISE 'Rolegate''s triggers are off, so instances would not learn of a change: enable them, and leave session_replication_role alone';
   END IF;
-  -- A revoke that has been answered must outlive a crash.
+  -- A revoke that has been answered must survive a crash, so the commit has to wait for the disk.
   IF current_setting('synchronous_commit') = 'off' THEN
     PERFORM set_config('synchronous_commit', 'on', true);
   END IF;
@@ -40,7 +48,9 @@ BEGIN
   RETURN (SELECT greatest(wait_ms, lease_ms) FROM @schema@.rolegate_lease);
 END $$;
 
--- Housekeeping, under that lock: an expired grant gives nothing, swept or not.
+-- Deletes the rows of expired grants. The caller must hold the lock from rolegate_lock. This is only housekeeping,
+-- because an expired grant gives no access even before it is swept. The limit of 200 grants keeps the sweep from
+-- delaying the change that runs it.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_sweep(only_scoped boolean) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan
 SET enable_seqscan = off SET jit = off AS $$
@@ -60,14 +70,18 @@ BEGIN
   PERFORM set_config('rolegate.actor', coalesce(actor, ''), true);
 END $$;
 
--- Some of a subject's rows, with their terms: those at and below the scopes, or with `/` all, and those `exactly` at others.
--- It steps from one bare role to the next along the index, so it passes over nothing that other tenants have given them.
+-- Returns up to `most` rows of one subject, with their terms: the rows at and below `scopes`, and the rows exactly at
+-- the scopes in `exactly`. The scope `/` selects all rows. With `in_force`, expired rows are left out. The query jumps
+-- along the index from one role name to the next, so it does not scan the grants that other tenants have given the
+-- subject.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_rows_at(who text, scopes text[], exactly text[], in_force boolean, most integer)
 RETURNS TABLE (id bigint, role text, spelling text, expires_at timestamptz, reason text)
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan
 SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off AS $$
 BEGIN
-  -- In byte order, every scope starts below DEL, goes on above a space, and "0" follows "/".
+  -- The ranges rely on byte order. `ROLE@` followed by DEL sorts after all scopes of that role. A scope followed by a
+  -- space sorts before every longer scope. `0` is the character after `/`, so it ends the range of the scopes below a
+  -- scope.
   RETURN QUERY WITH RECURSIVE firsts (role) AS (
     SELECT '' COLLATE "C" WHERE NOT '/' = ANY (scopes)
     UNION ALL
@@ -89,8 +103,9 @@ BEGIN
   WHERE NOT in_force OR coalesce(t.expires_at > clock_timestamp(), true) LIMIT most;
 END $$;
 
--- All that some changes need to know, with the caller's own rights. shared/admin/changes/working-copy.ts describes the
--- arguments and the result, which is NULL where it would pass one of the two bounds.
+-- Reads the rows and counts that a batch of changes needs, with the caller's own privileges.
+-- shared/admin/changes/stored-rows.ts describes the arguments and the result. Returns NULL if it would count over
+-- `most_counted` rows or list over `most_listed`. These limits bound how long one batch holds the lock.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_find(wanted json, most_counted integer, most_listed integer) RETURNS json
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan
 SET enable_seqscan = off SET jit = off AS $$
@@ -126,6 +141,7 @@ BEGIN
     'mayWriteSets', has_function_privilege('@schema@.rolegate_write(json)', 'EXECUTE') AND NOT @schema@.rolegate_has_policies());
 END $$;
 
+-- Says whether row-level security is enabled on the grants or their terms.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_has_policies() RETURNS boolean
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
@@ -133,9 +149,10 @@ BEGIN
     WHERE oid IN ('@schema@.casbin'::regclass, '@schema@.rolegate_terms'::regclass) AND relrowsecurity);
 END $$;
 
--- Takes a list of calls, `{actor, via, steps}`, and makes them in a fixed number of statements. Each call is a revision. Each step is a grant,
--- an update, a revoke or an unpin of one row, or marks a scope's `create` or `clear`. The triggers could log only the net effect,
--- so this logs each step itself, and then derives that effect from those very entries: none goes unlogged.
+-- Writes a list of calls, each `{actor, via, steps}`, in a fixed number of statements. Each call gets its own revision.
+-- A step is a grant, an update, a revoke or an unpin, or it records the `create` or `clear` of a scope. The triggers
+-- could log only the net effect of all steps. So this function logs each step itself, and then derives its writes from
+-- those entries, which means that no write can go unlogged.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_write(calls json) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan
 SET enable_seqscan = off SET jit = off AS $$
@@ -170,7 +187,7 @@ BEGIN
     DELETE FROM @schema@.rolegate_pins WHERE subject = ANY (ARRAY(SELECT subject FROM unnest(steps) WHERE action = 'unpin'));
   END IF;
 
-  -- A revoke takes every spelling.
+  -- A revoke deletes the grant under every spelling of the address.
   DELETE FROM @schema@.casbin WHERE id = ANY (ARRAY(
     SELECT held.id FROM unnest(steps) s,
     LATERAL (SELECT id FROM @schema@.rolegate_grant_rows WHERE subject = s.subject AND role = s.role OFFSET 0) held
@@ -182,12 +199,13 @@ BEGIN
   ON CONFLICT (subject, role) DO UPDATE SET expires_at = excluded.expires_at, reason = excluded.reason,
     granted_by = excluded.granted_by, granted_at = now(), swept = false;
 
-  -- These are the rows that the adapter would write.
+  -- These rows have the same form as the rows that the adapter writes.
   INSERT INTO @schema@.casbin (ptype, rule) SELECT 'g', jsonb_build_array(email, role) FROM (
     SELECT DISTINCT ON (subject, role) * FROM unnest(steps) WHERE action <> 'update' ORDER BY subject, role, id DESC) latest
   WHERE action = 'grant' ORDER BY id;
 
-  -- An expiring grant stays on file as ended, or a savePolicy could bring it back as a lasting one.
+  -- The terms of a revoked expiring grant are kept and marked as ended. Otherwise a savePolicy could bring the grant
+  -- back as a permanent grant.
   ended := ARRAY(
     SELECT place FROM (SELECT DISTINCT ON (subject, role) * FROM unnest(steps) ORDER BY subject, role, id DESC) s,
     LATERAL (SELECT ctid FROM @schema@.rolegate_terms WHERE subject = s.subject AND role = s.role OFFSET 0) terms (place)

@@ -1,8 +1,8 @@
--- Who may do what. Just before this runs, `migrate` takes from the objects that it has made whatever they have
--- inherited from default privileges. Any other right that someone has given stays.
+-- This file says which database users may use which objects. Just before it runs, `migrate` revokes whatever its newly
+-- made objects have inherited from default privileges. Any other privilege that someone has granted stays.
 
--- These run with the owner's rights, or are parts of such functions. Whoever could attach one to a table of their own
--- could write the log.
+-- These functions run with the owner's privileges, or are parts of such functions. A user who could attach one as a
+-- trigger to a table of their own could write to the log.
 REVOKE ALL ON FUNCTION
   @schema@.rolegate_take_turn(), @schema@.rolegate_next_state(), @schema@.rolegate_advance(@schema@.rolegate_state, bigint),
   @schema@.rolegate_log_rows(), @schema@.rolegate_log_terms(), @schema@.rolegate_log_lease(),
@@ -16,7 +16,7 @@ REVOKE ALL ON FUNCTION
   @schema@.rolegate_log_members(), @schema@.rolegate_log_group(), @schema@.rolegate_log_pins(), @schema@.rolegate_pin(text, text)
 FROM PUBLIC;
 
--- These touch grants only with their caller's rights, and the table holds nothing private.
+-- Everyone may call these functions, because they read and change grants only with their caller's privileges.
 GRANT EXECUTE ON FUNCTION
   @schema@.rolegate_subject_kind(text), @schema@.rolegate_trigger_count(), @schema@.rolegate_is_group_address(text),
   @schema@.rolegate_subject(text), @schema@.rolegate_grantee(text, jsonb), @schema@.rolegate_scope(text, integer),
@@ -31,16 +31,17 @@ GRANT EXECUTE ON FUNCTION
   @schema@.rolegate_try_pin(text, text),
   @schema@.rolegate_has_groups(), @schema@.rolegate_groups_of(text), @schema@.rolegate_counts_until(timestamptz)
 TO PUBLIC;
+-- This table holds nothing private.
 GRANT SELECT ON @schema@.rolegate_integrity TO PUBLIC;
 -- This view checks its reader's privileges itself, and is empty to a user who may not read the groups' members.
 GRANT SELECT ON @schema@.rolegate_former_members TO PUBLIC;
 
--- The limited users, as far as they exist.
+-- This block gives Rolegate's limited users their privileges. It skips any user that does not exist.
 DO $$
 DECLARE
   name text;
 BEGIN
-  -- What it takes to decide on a request.
+  -- These users decide on requests, so they read grants, groups and pins, and may pin an address.
   FOR name IN SELECT rolname FROM pg_roles WHERE rolname IN ('rolegate_reader', 'rolegate_admin', 'rolegate_app') LOOP
     EXECUTE 'GRANT SELECT ON @schema@.casbin, @schema@.rolegate_terms, @schema@.rolegate_grant_rows, @schema@.rolegate_grants,
       @schema@.rolegate_state, @schema@.rolegate_lease, @schema@.rolegate_groups, @schema@.rolegate_members,
@@ -69,7 +70,8 @@ BEGIN
     EXECUTE 'GRANT SELECT (role, expires_at) ON @schema@.rolegate_changes TO ' || name;
   END LOOP;
 
-  -- It can neither link a group, nor see or change a grant. The log's columns are how it finds the schema.
+  -- The sync's user can neither link a group nor see or change a grant. It may read one column of the log, because
+  -- findSchema recognizes Rolegate's schema by a readable log.
   IF to_regrole('rolegate_directory') IS NOT NULL THEN
     GRANT SELECT, UPDATE (google_id, addresses, read_at, members, notes, tried_at, problem, version)
       ON @schema@.rolegate_groups TO rolegate_directory;
