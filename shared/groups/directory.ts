@@ -9,17 +9,17 @@ import { isAccountId, isAddress } from '../identity/address.ts';
 import { isRecord } from '../record.ts';
 
 const CALL_TIMEOUT_MS = 30_000;
-const KEPT = { keepAlive: true, timeout: 5000 };
-const AGENTS = { 'http:': new Agent(KEPT), 'https:': new SecureAgent(KEPT) };
+const AGENT_OPTIONS = { keepAlive: true, timeout: 5000 };
+const AGENTS = { 'http:': new Agent(AGENT_OPTIONS), 'https:': new SecureAgent(AGENT_OPTIONS) };
 const PAGE_SIZE = 200;
 /** Between tries, where Google throttles or fails. */
-const PAUSES_MS = [500, 1500, 4000];
-const LONGEST_PAUSE_MS = 30_000;
+const RETRY_PAUSES_MS = [500, 1500, 4000];
+const MAX_PAUSE_MS = 30_000;
 /** Beyond those that the count needs. Google may send pages that are short or empty. */
-const SPARE_PAGES = 100;
+const MAX_EXTRA_PAGES = 100;
 
 /** Google has said that this account may not see the group (401, 403), or that there is none (404). */
-export class Refused extends Error {
+export class DirectoryRefusal extends Error {
   readonly status: number;
 
   constructor(status: number) {
@@ -36,7 +36,7 @@ export interface GoogleGroup {
   readonly count: number;
 }
 
-export interface Listed {
+export interface DirectoryEntry {
   readonly type: string;
   readonly id: string | undefined;
   /** Everyone in the organization has none. */
@@ -70,25 +70,25 @@ export class Directory {
     const { id, email, aliases, nonEditableAliases, directMembersCount } = await this.#get(
       encodeURIComponent(key),
     );
-    const isSame = typeof id === 'string' && isAccountId(id) && (key.includes('@') || id === key);
+    const hasExpectedId = typeof id === 'string' && isAccountId(id) && (key.includes('@') || id === key);
     if (
-      !isSame ||
+      !hasExpectedId ||
       typeof email !== 'string' ||
       !isAddress(email) ||
       !/^\d{1,9}$/.test(String(directMembersCount))
     )
       throw malformed();
-    const others = [aliases, nonEditableAliases]
+    const otherAddresses = [aliases, nonEditableAliases]
       .flat()
-      .filter((one) => typeof one === 'string' && isAddress(one));
-    return { id, addresses: [email, ...(others as string[])], count: Number(directMembersCount) };
+      .filter((alias) => typeof alias === 'string' && isAddress(alias));
+    return { id, addresses: [email, ...(otherAddresses as string[])], count: Number(directMembersCount) };
   }
 
   /** The direct members, each once. Throws `Refused` only where the first page is withheld: the group has just been found. */
-  async members({ id, count }: GoogleGroup): Promise<Listed[]> {
-    const found = new Map<string, Listed>();
+  async members({ id, count }: GoogleGroup): Promise<DirectoryEntry[]> {
+    const found = new Map<string, DirectoryEntry>();
     let pageToken = '';
-    for (let left = count + SPARE_PAGES; left > 0; left--) {
+    for (let pagesLeft = count + MAX_EXTRA_PAGES; pagesLeft > 0; pagesLeft--) {
       const query = new URLSearchParams({ maxResults: String(PAGE_SIZE), ...(pageToken && { pageToken }) });
       const { members = [], nextPageToken = '' } = await this.#get(
         `${encodeURIComponent(id)}/members?${query}`,
@@ -97,7 +97,7 @@ export class Directory {
       });
       if (!Array.isArray(members) || typeof nextPageToken !== 'string') throw malformed();
       const before = found.size;
-      for (const member of members.map(toListed)) {
+      for (const member of members.map(parseEntry)) {
         const key = `${member.id} ${member.email}`;
         // If a member is listed twice, an entry that is not active wins.
         if (isActive(found.get(key)?.status)) found.set(key, member);
@@ -118,21 +118,21 @@ export class Directory {
       const { errors } = Object(Object(body).error);
       const reasons = JSON.stringify(errors ?? '');
       // Only in Google's own words: a proxy's 403 or 404 says nothing of the group.
-      const isGoogles = isRecord(Object(body).error);
+      const isGoogleError = isRecord(Object(body).error);
       if (
         [401, 403, 404].includes(status) &&
-        isGoogles &&
+        isGoogleError &&
         !/usageLimits|LimitExceeded|quotaExceeded/.test(reasons)
       )
-        throw new Refused(status);
-      const pauseMs = PAUSES_MS[tries];
+        throw new DirectoryRefusal(status);
+      const pauseMs = RETRY_PAUSES_MS[tries];
       if (pauseMs === undefined) {
         if (status === 200) throw malformed();
         throw new Error(
-          status === 0 ? 'Google does not answer.' : `Google answers ${status}${quoted(errors)}.`,
+          status === 0 ? 'Google does not answer.' : `Google answers ${status}${quotedReason(errors)}.`,
         );
       }
-      await pause(Math.min(Math.max(pauseMs, retryMs), LONGEST_PAUSE_MS));
+      await pause(Math.min(Math.max(pauseMs, retryMs), MAX_PAUSE_MS));
     }
   }
 
@@ -151,7 +151,7 @@ export class Directory {
       });
       return {
         status: answer.status,
-        body: parsed(answer.body),
+        body: parseJson(answer.body),
         retryMs: Number(answer.headers['retry-after']) * 1000 || 0,
       };
     } catch {
@@ -160,7 +160,7 @@ export class Directory {
   }
 }
 
-function parsed(text: string): unknown {
+function parseJson(text: string): unknown {
   try {
     return JSON.parse(text);
   } catch {
@@ -168,7 +168,7 @@ function parsed(text: string): unknown {
   }
 }
 
-function toListed(item: unknown): Listed {
+function parseEntry(item: unknown): DirectoryEntry {
   const { type, id, email, status } = Object(item);
   const isText = (value: unknown): boolean => value === undefined || typeof value === 'string';
   if (
@@ -181,7 +181,7 @@ function toListed(item: unknown): Listed {
   return { type, id, email, status };
 }
 
-function quoted(errors: unknown): string {
+function quotedReason(errors: unknown): string {
   const { reason } = Object(Object(errors)[0]);
   return typeof reason === 'string' ? ` ${quote(reason)}` : '';
 }

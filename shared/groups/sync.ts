@@ -5,11 +5,11 @@ import { waitOutLease } from '../admin/changes/lock.ts';
 import { messageOf } from '../errors.ts';
 import type { Database } from '../storage/database.ts';
 import { Directory, type DirectoryAccess } from './directory.ts';
-import { claim, noteProblem, Overtaken, type Progress, store } from './store.ts';
-import { walk } from './walk.ts';
+import { beginAttempt, type Progress, recordProblem, SyncConflict, storeListing } from './store.ts';
+import { listAllMembers } from './walk.ts';
 
-const AT_A_TIME = 4;
-const TRIES_WHEN_OVERTAKEN = 4;
+const CONCURRENT_GROUPS = 4;
+const MAX_ATTEMPTS = 4;
 
 export interface Synced {
   readonly group: string;
@@ -20,7 +20,7 @@ export interface Synced {
   readonly problem: string | null;
 }
 
-export interface Sync {
+export interface SyncOptions {
   readonly database: Database;
   readonly directory: DirectoryAccess;
   readonly actor: Writer;
@@ -29,42 +29,42 @@ export interface Sync {
 }
 
 /** Returns once its changes are in force everywhere. */
-export async function syncGroups(sync: Sync): Promise<Synced[]> {
+export async function syncGroups(sync: SyncOptions): Promise<Synced[]> {
   const groups = await sync.database.query<{ subject: string }>(
     'SELECT subject FROM rolegate_groups ORDER BY tried_at NULLS FIRST',
   );
-  const outcomes = await pLimit(AT_A_TIME).map(groups, async ({ subject }) => {
+  const outcomes = await pLimit(CONCURRENT_GROUPS).map(groups, async ({ subject }) => {
     const progress = { joined: 0, left: 0, waitMs: 0 };
-    const end = await syncGroup(sync, subject, progress).then(
+    const outcome = await syncGroup(sync, subject, progress).then(
       (notes) => ({ notes, problem: null }),
       (error) => ({ notes: [], problem: messageOf(error) }),
     );
-    return { group: subject, ...progress, ...end };
+    return { group: subject, ...progress, ...outcome };
   });
   // Also where nothing changed: another sync may have committed a moment ago.
   await waitOutLease(Math.max(0, ...outcomes.map(({ waitMs }) => waitMs)));
-  return outcomes.map(({ waitMs: _, ...one }) => one).sort((a, b) => (a.group < b.group ? -1 : 1));
+  return outcomes.map(({ waitMs: _, ...synced }) => synced).sort((a, b) => (a.group < b.group ? -1 : 1));
 }
 
 async function syncGroup(
-  { database, directory, actor, signal }: Sync,
+  { database, directory, actor, signal }: SyncOptions,
   subject: string,
   progress: Progress,
 ): Promise<readonly string[]> {
   for (let tries = 1; ; tries++) {
     if (signal?.aborted) throw new Error('The sync ran out of time before it came to this group.');
-    const claimed = await claim(database, subject);
-    if (!claimed) return [];
+    const attempt = await beginAttempt(database, subject);
+    if (!attempt) return [];
     try {
-      const reading = await walk(new Directory(directory, signal), claimed.key);
-      await store(database, actor, claimed, reading, progress);
-      return reading.notes;
+      const listing = await listAllMembers(new Directory(directory, signal), attempt.key);
+      await storeListing(database, actor, attempt, listing, progress);
+      return listing.notes;
     } catch (cause) {
-      if (cause instanceof Overtaken && tries < TRIES_WHEN_OVERTAKEN) continue;
+      if (cause instanceof SyncConflict && tries < MAX_ATTEMPTS) continue;
       const problem = signal?.aborted
         ? 'The sync ran out of time while it read this group.'
         : messageOf(cause);
-      await noteProblem(database, claimed, problem);
+      await recordProblem(database, attempt, problem);
       throw new Error(problem);
     }
   }
