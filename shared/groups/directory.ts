@@ -1,4 +1,6 @@
-// Google's Directory API. An answer is either whole and well-formed, or an error: never an empty list.
+// This is the client for Google's Directory API, from which a sync reads a group and its direct members. It retries
+// when Google throttles or fails. It throws on an incomplete or malformed answer, because treating such an answer as
+// an empty list would remove every member.
 
 import { Agent } from 'node:http';
 import { Agent as SecureAgent } from 'node:https';
@@ -8,17 +10,26 @@ import { messageOf, quote } from '../errors.ts';
 import { isAccountId, isAddress } from '../identity/address.ts';
 import { isRecord } from '../record.ts';
 
+/** A call that hangs must not use up the time of the whole sync. */
 const CALL_TIMEOUT_MS = 30_000;
+/** Connections are reused between pages, and closed after 5 s without use. */
 const AGENT_OPTIONS = { keepAlive: true, timeout: 5000 };
 const AGENTS = { 'http:': new Agent(AGENT_OPTIONS), 'https:': new SecureAgent(AGENT_OPTIONS) };
+/** Google allows no larger page. */
 const PAGE_SIZE = 200;
-/** Between tries, where Google throttles or fails. */
+/** These are the pauses before each retry. The call fails after the last retry. */
 const RETRY_PAUSES_MS = [500, 1500, 4000];
+/** This caps Google's Retry-After, so that one call cannot use up the time of the whole sync. */
 const MAX_PAUSE_MS = 30_000;
-/** Beyond those that the count needs. Google may send pages that are short or empty. */
+/**
+ * Google may send short or empty pages. A list may therefore take one page for each member and this many more, before
+ * it counts as endless.
+ */
 const MAX_EXTRA_PAGES = 100;
 
-/** Google has said that this account may not see the group (401, 403), or that there is none (404). */
+/**
+ * Google has said that the sync's account may not see the group (401, 403), or that the group does not exist (404).
+ */
 export class DirectoryRefusal extends Error {
   readonly status: number;
 
@@ -30,16 +41,17 @@ export class DirectoryRefusal extends Error {
 
 export interface GoogleGroup {
   readonly id: string;
-  /** Its address, and then its aliases. */
+  /** The group's primary address comes first, and its aliases follow. */
   readonly addresses: readonly string[];
-  /** Of its direct members. */
+  /** Google reports this many direct members. */
   readonly count: number;
 }
 
+/** This is one entry in a list of members. Its `type` is USER, GROUP, or CUSTOMER for the whole organization. */
 export interface DirectoryEntry {
   readonly type: string;
   readonly id: string | undefined;
-  /** Everyone in the organization has none. */
+  /** A CUSTOMER entry has no address. */
   readonly email: string | undefined;
   readonly status: string | undefined;
 }
@@ -50,7 +62,7 @@ export function isActive(status = 'ACTIVE'): boolean {
 }
 
 export interface DirectoryAccess {
-  /** Without a slash at its end. */
+  /** This is the API's base URL, without a trailing slash. */
   readonly url: string;
   readonly token: () => Promise<string>;
   readonly pause?: (ms: number) => Promise<unknown>;
@@ -65,7 +77,7 @@ export class Directory {
     this.#signal = signal;
   }
 
-  /** By its address, an alias or its ID. */
+  /** Fetches a group by its address, an alias or its ID. */
   async group(key: string): Promise<GoogleGroup> {
     const { id, email, aliases, nonEditableAliases, directMembersCount } = await this.#get(
       encodeURIComponent(key),
@@ -84,7 +96,10 @@ export class Directory {
     return { id, addresses: [email, ...(otherAddresses as string[])], count: Number(directMembersCount) };
   }
 
-  /** The direct members, each once. Throws `Refused` only where the first page is withheld: the group has just been found. */
+  /**
+   * Lists a group's direct members, without repeats. Throws `DirectoryRefusal` only for a 401 or 403 on the first
+   * page. The group has just been found, so a 404 or a refusal of a later page is an ordinary failure.
+   */
   async members({ id, count }: GoogleGroup): Promise<DirectoryEntry[]> {
     const found = new Map<string, DirectoryEntry>();
     let pageToken = '';
@@ -117,7 +132,7 @@ export class Directory {
       if (status === 200 && isRecord(body) && !('error' in body)) return body;
       const { errors } = Object(Object(body).error);
       const reasons = JSON.stringify(errors ?? '');
-      // Only in Google's own words: a proxy's 403 or 404 says nothing of the group.
+      // A refusal counts only if it has Google's error format. A proxy's 403 or 404 says nothing about the group.
       const isGoogleError = isRecord(Object(body).error);
       if (
         [401, 403, 404].includes(status) &&
@@ -136,7 +151,7 @@ export class Directory {
     }
   }
 
-  /** Status 0 for no answer. The error itself goes no further, since it may hold the token. */
+  /** Returns status 0 if there was no answer. The network error is dropped, because it may contain the token. */
   async #fetch(
     url: string,
     headers: Record<string, string>,

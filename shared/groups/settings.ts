@@ -1,3 +1,5 @@
+// Reads from the environment where the Directory API is and how to get an access token for it. The `group-sync`
+// function and the `groups` commands pass the result to the client in directory.ts.
 import { type Env, localUrl, text } from '../env.ts';
 import { messageOf } from '../errors.ts';
 import { redact } from '../log.ts';
@@ -5,10 +7,13 @@ import type { DirectoryAccess } from './directory.ts';
 
 const GOOGLE_DIRECTORY = 'https://admin.googleapis.com/admin/directory/v1';
 export const DIRECTORY_SCOPE = 'https://www.googleapis.com/auth/admin.directory.group.readonly';
-/** On Google Cloud the library waits for the metadata server without a limit. */
+/** On Google Cloud, google-auth-library would wait for the metadata server forever, and the sync would hang. */
 const TOKEN_TIMEOUT_MS = 15_000;
 
-/** `libraryToken` is google-auth-library's, which keeps a token and renews it in time. */
+/**
+ * `libraryToken` gets a token from google-auth-library, which caches and renews it. GOOGLE_DIRECTORY_TOKEN takes
+ * precedence.
+ */
 export function readDirectoryAccess(
   env: Env,
   libraryToken?: () => Promise<string | null | undefined>,

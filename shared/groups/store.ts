@@ -1,4 +1,6 @@
-// From a whole reading of a group to its rows, in parts between which other changes pass.
+// Stores the members that a sync has read from Google, by writing the difference to `rolegate_members`. A large
+// difference is split into several transactions, so that role changes can take the lock in between. The group's
+// `version` keeps two overlapping syncs from overwriting each other.
 
 import type { Writer } from '../admin/changes/actor.ts';
 import { CHANGE_TIMEOUTS, setActor, takeLockOnly } from '../admin/changes/lock.ts';
@@ -8,28 +10,34 @@ import type { Query } from '../storage/driver.ts';
 import type { Member } from './roster.ts';
 import type { GroupListing } from './walk.ts';
 
+/** This bounds how long a sync holds the lock that role changes wait for. */
 const ROWS_PER_TRANSACTION = 2500;
+/** This bounds the time and the memory that one query for the stored members takes. */
 const ROWS_PER_READ = 10_000;
 
-/** A group's row as it was before Google was asked. */
+/** An attempt holds the group's row as it was before the sync asked Google. */
 export interface SyncAttempt {
   readonly subject: string;
-  /** What to ask Google for: its ID, or its address until it has one. */
+  /** The sync asks Google for this key: the group's ID, or its address while the ID is not yet known. */
   readonly key: string;
   readonly version: string;
   readonly at: Date;
 }
 
-/** Another sync has written since the claim. Neither reading is known to be the later one, so this one is void. */
+/**
+ * Another sync has written the group since this attempt began. Nobody can tell which sync has the newer list, so this
+ * attempt must start again.
+ */
 export class SyncConflict extends Error {}
 
-/** What has been committed so far, also where a later part fails. */
+/** This counts what has been committed so far. The counts stay true if a later transaction fails. */
 export interface Progress {
   joined: number;
   left: number;
   waitMs: number;
 }
 
+/** Records that a sync is trying the group. Returns undefined if the group has been unlinked meanwhile. */
 export async function beginAttempt({ query }: Database, subject: string): Promise<SyncAttempt | undefined> {
   const [found] = await query<SyncAttempt>(
     `UPDATE rolegate_groups SET tried_at = now() WHERE subject = $1
@@ -39,6 +47,7 @@ export async function beginAttempt({ query }: Database, subject: string): Promis
   return found;
 }
 
+/** Stores why the attempt failed, unless the group has been written since the attempt began. */
 export async function recordProblem(
   { query }: Database,
   { subject, version }: SyncAttempt,
@@ -51,7 +60,10 @@ export async function recordProblem(
   ]);
 }
 
-/** Leavers go first. The last part, which may be empty, marks the group as read. */
+/**
+ * Removes the members who have left before it adds the new members, so that a failure halfway errs towards less
+ * access. The last transaction marks the group as synced, even if no member has changed.
+ */
 export async function storeListing(
   database: Database,
   actor: Writer,
@@ -85,7 +97,10 @@ export async function storeListing(
   }
 }
 
-/** A row whose account has changed is someone else's: one leaves, and the other joins. */
+/**
+ * Compares the stored members with Google's list. An address whose account has changed now belongs to someone else,
+ * so it counts as both a leaver and a joiner.
+ */
 async function diffMembers(
   query: Query,
   group: string,
@@ -108,7 +123,10 @@ async function diffMembers(
   return { leavers, joiners: [...joiners] };
 }
 
-/** Also pins the group to Google's ID, before it has any member. */
+/**
+ * Gives the group a new version, or throws `SyncConflict` if another sync has done so. It also stores Google's ID
+ * before the group gets any member, so that a later group at the same address cannot take its place.
+ */
 async function advanceVersion(query: Query, subject: string, version: string, id: string): Promise<string> {
   const [next] = await query<{ version: string }>(
     'UPDATE rolegate_groups SET version = gen_random_uuid(), google_id = $3 WHERE subject = $1 AND version = $2 RETURNING version',

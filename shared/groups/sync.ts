@@ -1,4 +1,5 @@
-// One sync: each linked group is read whole, and then stored. A group that fails is left as it was, and holds up no other.
+// Runs one sync of all linked Google Groups. Each group is first read completely (walk.ts) and then stored
+// (store.ts). A group that cannot be read keeps its members, and does not hold up the other groups.
 import pLimit from 'p-limit';
 import type { Writer } from '../admin/changes/actor.ts';
 import { waitOutLease } from '../admin/changes/lock.ts';
@@ -8,7 +9,11 @@ import { Directory, type DirectoryAccess } from './directory.ts';
 import { beginAttempt, type Progress, recordProblem, SyncConflict, storeListing } from './store.ts';
 import { listAllMembers } from './walk.ts';
 
+/** Reading several groups at once hides Google's latency. The limit bounds memory and the use of Google's quota. */
 const CONCURRENT_GROUPS = 4;
+/**
+ * A group is tried this often when other syncs keep writing it first, so that competing syncs cannot loop forever.
+ */
 const MAX_ATTEMPTS = 4;
 
 export interface Synced {
@@ -16,7 +21,7 @@ export interface Synced {
   readonly joined: number;
   readonly left: number;
   readonly notes: readonly string[];
-  /** Why it could not be read whole, or stored. */
+  /** This says why the group could not be read completely or stored. */
   readonly problem: string | null;
 }
 
@@ -24,11 +29,11 @@ export interface SyncOptions {
   readonly database: Database;
   readonly directory: DirectoryAccess;
   readonly actor: Writer;
-  /** Ends the reading. The groups that were not reached go first next time. */
+  /** The signal stops the reading from Google. The next sync starts with the groups that this sync did not reach. */
   readonly signal?: AbortSignal;
 }
 
-/** Returns once its changes are in force everywhere. */
+/** Syncs every linked group, and returns once every instance obeys the changes. */
 export async function syncGroups(sync: SyncOptions): Promise<Synced[]> {
   const groups = await sync.database.query<{ subject: string }>(
     'SELECT subject FROM rolegate_groups ORDER BY tried_at NULLS FIRST',
@@ -41,7 +46,7 @@ export async function syncGroups(sync: SyncOptions): Promise<Synced[]> {
     );
     return { group: subject, ...progress, ...outcome };
   });
-  // Also where nothing changed: another sync may have committed a moment ago.
+  // The sync waits even if it changed nothing, because another sync may have committed the same changes a moment ago.
   await waitOutLease(Math.max(0, ...outcomes.map(({ waitMs }) => waitMs)));
   return outcomes.map(({ waitMs: _, ...synced }) => synced).sort((a, b) => (a.group < b.group ? -1 : 1));
 }

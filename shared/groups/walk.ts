@@ -1,4 +1,5 @@
-// Everyone who is in a group, directly or through others.
+// Finds everyone who is in a Google Group, directly or through nested groups. A sync stores the result only if this
+// walk has finished, so a failure here never removes a member.
 
 import { quote } from '../errors.ts';
 import { isAddress } from '../identity/address.ts';
@@ -11,23 +12,34 @@ import {
 } from './directory.ts';
 import { type Member, Roster } from './roster.ts';
 
+/**
+ * These limits keep a sync within its function's time and memory.
+ * - `linked` is the number of groups that a project may link.
+ * - `members` is the number of people in one linked group, including its nested groups.
+ * - `nested` is the number of groups within one linked group.
+ */
 export const GROUP_LIMITS = { linked: 2000, members: 200_000, nested: 2000 };
+/** Notes are stored in the group's row and shown in lists, so their number is bounded. */
 const MAX_NOTES = 20;
 
 export interface GroupListing {
   readonly group: GoogleGroup;
-  /** By subject. */
+  /** The keys are the members' subjects. */
   readonly members: ReadonlyMap<string, Member>;
-  /** What gives nobody access, though someone may expect it to. */
+  /** The notes describe entries that give less access than someone may expect. */
   readonly notes: readonly string[];
 }
 
-/** Throws unless it has read all that there is to read. A nested group that Google withholds is a note. */
+/**
+ * Throws unless every list was read completely. The exception is a nested group that Google refuses or cannot find,
+ * which is skipped with a note.
+ */
 export async function listAllMembers(directory: Directory, key: string): Promise<GroupListing> {
   const top = await readDirectMembers(directory, key);
   const roster = new Roster();
   const notes = new Set<string>();
-  /** By ID, or failing that by address. Iteration reaches those that are added meanwhile. */
+  // This maps each group's ID, or its address if it has no ID, to its name for a note. The loop also visits the
+  // groups that it adds, and visits each only once, so a cycle of groups ends.
   const nested = new Map<string, string>([[top.group.id, '']]);
   let hasUnreadableGroup = false;
 
@@ -61,13 +73,17 @@ export async function listAllMembers(directory: Directory, key: string): Promise
     if (roster.size > GROUP_LIMITS.members) throw tooLarge(GROUP_LIMITS.members, 'members');
     if (nested.size - 1 > GROUP_LIMITS.nested) throw tooLarge(GROUP_LIMITS.nested, 'nested groups');
   }
-  // An account that has lost its right meanwhile is refused everything, which says nothing of the nested groups.
+  // If the sync's account has lost its permission meanwhile, Google refuses every group. Asking for the top group
+  // again then throws, so that the members of the nested groups are not removed by mistake.
   if (hasUnreadableGroup) await directory.group(top.group.id);
   const members = roster.finish((text) => notes.add(text));
   return { group: top.group, members, notes: [...notes].slice(0, MAX_NOTES) };
 }
 
-/** Someone who leaves between two pages shifts the rest, so a short list gets a second try. */
+/**
+ * Reads a group and its direct members. A member who leaves between two pages shifts the later pages, which hides
+ * another member. So a list that is shorter than Google's count is read a second time.
+ */
 async function readDirectMembers(
   directory: Directory,
   key: string,
