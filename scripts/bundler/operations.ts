@@ -52,7 +52,7 @@ const rights = record({
   unblock: flag,
 });
 const limits = listOf(
-  record({ role: text }, { scope: text, longestMs: whole, keep: flag, description: text }),
+  record({ role: text }, { scope: text, longestMs: whole, keep: flag, for: listOf(text), description: text }),
 );
 
 export const PROBLEM = record(

@@ -1,10 +1,17 @@
 // The roles that a row of a file gives, each with its scope.
+
 import { BLOCK } from '../../shared/access/block.ts';
 import type { Policy } from '../../shared/access/policy.ts';
 import type { RoleLimits } from '../../shared/access/role-limits.ts';
 import type { RouteTable } from '../../shared/access/route-table.ts';
 import { EVERYWHERE, joinRole, parseGrantedRole, parseScope, splitRole } from '../../shared/access/scope.ts';
-import { expiryWithin, requireRoutedScope, requireScopeLimit } from '../../shared/admin/changes/grantable.ts';
+import { OPERATOR } from '../../shared/admin/changes/actor.ts';
+import {
+  expiryWithin,
+  requireGranteeLimit,
+  requireRoutedScope,
+  requireScopeLimit,
+} from '../../shared/admin/changes/grantable.ts';
 import { unknownRole } from '../../shared/admin/changes/unknown-role.ts';
 import { ROLE_SEPARATOR } from '../../shared/admin/lists/cells.ts';
 import { quote } from '../../shared/errors.ts';
@@ -63,6 +70,11 @@ export class RoleNames {
     if (!routes) throw new Error('The routes are needed to check a scope.');
     requireRoutedScope(routes, scope);
     return joinRole(parseGrantedRole(joinRole({ role, scope })));
+  }
+
+  /** Throws unless policy/roles.csv lets the role go to this subject. */
+  requireGrantee(granted: string, subject: string): void {
+    requireGranteeLimit(this.#limits.get(splitRole(granted).role), subject, OPERATOR);
   }
 
   /** The expiry that a granted role gets, where the row has this one. */

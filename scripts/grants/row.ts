@@ -107,6 +107,7 @@ function grantsIn(row: Row, reading: Reading, isInactive: boolean): Omit<FileGra
   if (asked.length === 0) throw new Error('The row has no role.');
   if (asked.includes(BLOCK)) checkAccount(address, undefined);
   const roles = withScopes(asked, cell(fields.scope), row, reading);
+  for (const role of roles) names.requireGrantee(role, grantee.subject);
 
   const expiresAt = readExpiry(cell(fields.expires_at), options);
   const hasEnded = expiresAt !== null && expiresAt.getTime() <= Date.now();

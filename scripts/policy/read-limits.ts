@@ -2,14 +2,14 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { closest } from 'fastest-levenshtein';
-import type { RoleLimit } from '../../shared/access/role-limits.ts';
+import { GRANTEE_KINDS, type GranteeKind, type RoleLimit } from '../../shared/access/role-limits.ts';
 import { messageOf, quote } from '../../shared/errors.ts';
 import { parseDuration } from '../commands/duration.ts';
 import { error, type Finding, hasErrors, type Place, remark } from './findings.ts';
 import { readTable } from './rows.ts';
 
 const FILE = 'policy/roles.csv';
-const COLUMNS = ['role', 'scope', 'longest', 'keep', 'description'];
+const COLUMNS = ['role', 'scope', 'longest', 'keep', 'for', 'description'];
 const FORM = /^(\/(:[A-Za-z]\w*|[\w~-][\w.~-]*)){0,7}\/:[A-Za-z]\w*$/;
 const LONGEST_MS = 100 * 365 * 86_400_000;
 const MAX_DESCRIPTION = 200;
@@ -66,7 +66,7 @@ function headerProblem(names: readonly string[]): string | undefined {
 }
 
 function limitOf(cell: (name: string) => string, roles: readonly string[]): RoleLimit {
-  const [role = '', scope, longest = '', keep = '', description] = COLUMNS.map(cell);
+  const [role = '', scope, longest = '', keep = '', grantees = '', description] = COLUMNS.map(cell);
   if (!roles.includes(role)) {
     const hint = role && roles.length > 0 ? ` Is it meant to be ${quote(closest(role, roles))}?` : '';
     throw new Error(`policy/permissions.csv has no role ${quote(role)}.${hint}`);
@@ -83,6 +83,7 @@ function limitOf(cell: (name: string) => string, roles: readonly string[]): Role
   const isKept = /^(yes|true)$/i.test(keep);
   if (isKept && longestMs)
     throw new Error('With "longest" the role has no lasting holder, so "keep" could keep none.');
+  const kinds = granteeKindsIn(grantees);
   if (description && description.length > MAX_DESCRIPTION)
     throw new Error(`The description is longer than ${MAX_DESCRIPTION} characters.`);
   return {
@@ -90,6 +91,20 @@ function limitOf(cell: (name: string) => string, roles: readonly string[]): Role
     ...(scope && { scope }),
     ...(longestMs && { longestMs }),
     ...(isKept && { keep: true }),
+    ...(kinds.length > 0 && { for: kinds }),
     ...(description && { description }),
   };
+}
+
+function granteeKindsIn(cell: string): GranteeKind[] {
+  const words = cell
+    .toLowerCase()
+    .split(/[\s,;]+/)
+    .filter(Boolean);
+  const unknown = words.find((word) => !GRANTEE_KINDS.some((kind) => kind === word));
+  if (unknown !== undefined || (cell !== '' && words.length === 0))
+    throw new Error(
+      `"for" has ${quote(unknown ?? cell)}. List, with spaces, any of: ${GRANTEE_KINDS.join(' ')}.`,
+    );
+  return GRANTEE_KINDS.filter((kind) => words.includes(kind));
 }

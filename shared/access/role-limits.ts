@@ -1,19 +1,27 @@
+// The limits that policy/roles.csv puts on a role. `admin/changes/grantable.ts` applies them to new grants.
 import { isParameter } from './route.ts';
 
-/** A line of `policy/roles.csv`. It is about the role as it is granted, and not as it is inherited. */
+/** The words of the column `for`. `own-domain` is the Workspace domain of the caller who makes the grant. */
+export const GRANTEE_KINDS = ['people', 'domains', 'own-domain', 'groups', 'keys'] as const;
+export type GranteeKind = (typeof GRANTEE_KINDS)[number];
+
+/** One line of policy/roles.csv. It limits grants of the role itself, and not of the roles that inherit from it. */
 export interface RoleLimit {
   readonly role: string;
-  /** The form of the only scopes at which it counts, such as `/workspaces/:workspace`. */
+  /** The role counts only at scopes of this form, such as `/workspaces/:workspace`. */
   readonly scope?: string;
+  /** The longest time for which the role may be given. */
   readonly longestMs?: number;
-  /** Each scope keeps one lasting holder. */
+  /** Each scope must keep one permanent holder of the role. */
   readonly keep?: true;
+  /** Who may be given the role. If it is absent, people, domains and groups may. */
+  readonly for?: readonly GranteeKind[];
   readonly description?: string;
 }
 
 export type RoleLimits = ReadonlyMap<string, RoleLimit>;
 
-/** Whether a grant there is within the role's limit. An undefined scope is the global one. */
+/** Says whether the role may be held at this scope. An undefined scope stands for a global grant. */
 export function fitsScopeLimit(limit: RoleLimit | undefined, scope: string | undefined): boolean {
   if (limit?.scope === undefined) return true;
   const [form, given] = [limit.scope.split('/'), scope?.split('/') ?? []];

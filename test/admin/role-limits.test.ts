@@ -64,6 +64,7 @@ describe('the file', () => {
     ['role,longest\nsupport,1', /^2 error "longest" is "1"/],
     ['role,longest\nsupport,0', /^2 error "longest" is "0"/],
     ['role,keep\nowner,ja', /^2 error "keep" is "ja"/],
+    ['role,for\nowner,people domain', /^2 error "for" has "domain"/],
     ['role,keep,longest\nowner,yes,1h', /^2 error .*no lasting holder/],
     ['role,scope\nowner,/ping/7', /^2 error .*not the form of a scope/],
     ['role,description\nowner,Runs it, all of it', /^2 error A cell has no heading/],

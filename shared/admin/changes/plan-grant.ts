@@ -3,7 +3,7 @@
 import { parseGrantedRole } from '../../access/scope.ts';
 import { badRequest, HttpError } from '../../errors.ts';
 import { callerOf } from './actor.ts';
-import { expiryWithin, requireRoutedScope, requireScopeLimit } from './grantable.ts';
+import { expiryWithin, requireGranteeLimit, requireRoutedScope, requireScopeLimit } from './grantable.ts';
 import { requireGroupName } from './group-lookups.ts';
 import { judge } from './judge.ts';
 import type { Outcome, Planning } from './planning.ts';
@@ -28,6 +28,7 @@ export function planGrant(
   }
   const limit = policy.limits.get(bareRole);
   requireScopeLimit(limit, scope);
+  requireGranteeLimit(limit, subject, authority);
 
   const stored = copy.get(subject, role);
   const current = stored?.hasEnded ? undefined : stored;
