@@ -38,10 +38,8 @@ export async function pruneAudit(age: string, options: JsonOption & PruneOptions
   await report(
     options,
     pruned,
-    `Entries ${options.dryRun ? 'that would be ' : ''}deleted: ${pruned.deleted}. Terms of ended grants: ${pruned.terms}.`,
+    `Entries ${options.dryRun ? 'that would be ' : ''}deleted: ${pruned.deleted}. Terms of ended grants: ${pruned.terms ?? 0}.`,
   );
-  if (pruned.unexpired > 0)
-    notice(`Kept for grants whose logged expiry is still ahead: ${pruned.unexpired}.`);
   if (pruned.unpublished > 0)
     notice(
       `Kept, since the relay has not published them: ${pruned.unpublished}. --unpublished deletes those too.`,

@@ -18,8 +18,7 @@ const IS_OBSOLETE = `CASE WHEN t.expires_at IS NULL THEN t.granted_at <= $1 ELSE
 
 /**
  * The next batch after the key in $2 and $3. A grant is recent where the log has an entry for it after $1: its row was
- * still there then, so a stock enforcer or a dump from that time may hold it. A grant also counts as recent while
- * a logged expiry is still ahead, since the rule on temporary admins reads the terms of a grant that was revoked early.
+ * still there then, so a stock enforcer or a dump from that time may hold it.
  */
 const NEXT_BATCH = `
   WITH batch AS MATERIALIZED (
@@ -28,8 +27,7 @@ const NEXT_BATCH = `
   )
   SELECT subject, role, (subject, role) IN (
     SELECT subject, role COLLATE "C" FROM rolegate_changes
-    WHERE subject = ANY (ARRAY(SELECT DISTINCT subject FROM batch)) AND role IS NOT NULL
-      AND (at > $1 OR expires_at > now())) AS "isRecent"
+    WHERE subject = ANY (ARRAY(SELECT DISTINCT subject FROM batch)) AND role IS NOT NULL AND at > $1) AS "isRecent"
   FROM batch ORDER BY subject, role`;
 
 interface Key {

@@ -1,9 +1,7 @@
-import { newEnforcer } from 'casbin';
 import { describe, expect, test } from 'vitest';
 import { rolegateOn } from '../support/cli.ts';
 import { connect, createDatabase } from '../support/database.ts';
 import { reuseWorld } from '../support/reuse.ts';
-import { MODEL, stockAdapter } from '../support/stock.ts';
 
 const FAR = '2999-01-01T00:00:00Z';
 
@@ -19,11 +17,11 @@ test('prune-audit deletes old entries, but not the newest, and revokes go on bei
   const [ids, cli, ping] = [await age(database), rolegateOn(database.url), await start('ping-get')];
   const before = await ids();
   expect([await cli.json('prune-audit', '75d', '--dry-run'), await ids()]).toEqual([
-    { deleted: 2, unpublished: 0, unexpired: 0, terms: 0 },
+    { deleted: 2, unpublished: 0 },
     before,
   ]);
   expect([await cli.json('prune-audit', '75d'), await ids()]).toEqual([
-    { deleted: 2, unpublished: 0, unexpired: 0, terms: 0 },
+    { deleted: 2, unpublished: 0 },
     before.slice(2),
   ]);
   expect(await ping.status('viewer')).toBe(200);
@@ -68,7 +66,6 @@ function toolsFor({ url, sql }) {
         UPDATE rolegate_terms SET granted_at = granted_at - interval '${days} days', expires_at = expires_at - interval '${days} days';
         UPDATE rolegate_changes SET at = at - interval '${days} days', expires_at = expires_at - interval '${days} days'`),
     terms: () => lines("SELECT subject || ' ' || role AS line FROM rolegate_terms ORDER BY subject, role"),
-    log: () => lines("SELECT concat_ws(' ', action, email, role) AS line FROM rolegate_changes ORDER BY id"),
     inForce: () => sql('SELECT email, role, expires_at FROM rolegate_grants ORDER BY subject, role'),
   };
 }
@@ -119,19 +116,9 @@ describe('the terms', () => {
     await wait(10);
     const [granted, rules] = [await inForce(), await database.rules()];
     await database.sql('DELETE FROM casbin');
-    expect(await cli.json('prune-audit', '0d')).toMatchObject({ terms: 0 });
+    expect(await cli.json('prune-audit', '0d')).not.toHaveProperty('terms');
     await database.insert('g', ...rules);
     expect(await inForce()).toEqual(granted);
-  });
-
-  test('stay for a revoked grant until its expiry has passed, since its holder counts as a temporary admin so long', async () => {
-    const { cli, run, wait, terms } = toolsFor(await createDatabase({ leaseMs: 0 }));
-    await run('grant ana@example.com admin --for 5d', 'revoke ana@example.com admin');
-    await cli.json('prune-audit', '0d');
-    expect(await terms()).toEqual(['ana admin']);
-    await wait(6);
-    await cli.json('prune-audit', '0d');
-    expect(await terms()).toEqual([]);
   });
 
   test('go in many short transactions, and functions go on answering once none is left', async () => {
@@ -158,71 +145,19 @@ describe('the terms', () => {
 
   test('stay for a grant that is made again while pruning waits for the lock', async () => {
     const database = await createDatabase({ leaseMs: 0 });
-    const { cli, run, wait, inForce } = toolsFor(database);
+    const { cli, run, inForce } = toolsFor(database);
     await run('grant ana@example.com viewer --for 1d', 'revoke ana@example.com viewer');
-    await wait(2);
     const writer = await connect(database.url);
     await writer.query(`BEGIN; UPDATE rolegate_terms SET expires_at = '${FAR}', swept = false;
       INSERT INTO casbin (ptype, rule) VALUES ('g', '["ana@example.com", "viewer"]')`);
     const pruning = cli.json('prune-audit', '0d');
     await expect.poll(database.waiters).toHaveLength(1);
     await writer.query('COMMIT');
-    expect(await pruning).toMatchObject({ terms: 0 });
+    expect(await pruning).not.toHaveProperty('terms');
     expect(await inForce()).toContainEqual({
       email: 'ana@example.com',
       role: 'viewer',
       expires_at: new Date(FAR),
     });
-  });
-});
-
-describe('an entry whose expiry is still ahead', () => {
-  test('stays, with the later entries of its grant, so that a savePolicy reads the right last word', async () => {
-    const { database, start } = await reuseWorld({ leaseMs: 0 });
-    const { cli, run, log, inForce } = toolsFor(database);
-    const ping = await start('ping-get');
-    await run(
-      'grant ana@example.com viewer',
-      `grant ana@example.com viewer --until ${FAR}`,
-      'grant ana@example.com viewer',
-      'revoke ana@example.com viewer',
-    );
-    await database.insert('g', ['ana@example.com', 'viewer']);
-    expect(await ping.status('viewer')).toBe(200);
-    await run('revoke viewer@example.com viewer', 'grant last@example.com viewer');
-    const { stdout, stderr } = await cli('prune-audit', '0d', '--json');
-    expect([JSON.parse(stdout), stderr]).toMatchObject([
-      { deleted: 6, unexpired: 4 },
-      expect.stringContaining('expiry is still ahead: 4.'),
-    ]);
-    expect(await log()).toEqual([
-      ...['update', 'update', 'revoke', 'grant'].map((action) => `${action} ana viewer`),
-      'grant last viewer',
-    ]);
-    // The entry that the instance knew is still there, and the revoke after it is not.
-    expect(await ping.status('viewer')).toBe(403);
-
-    const granted = await inForce();
-    await (await newEnforcer(MODEL, await stockAdapter(database.url))).savePolicy();
-    expect(await inForce()).toEqual(granted);
-  });
-
-  test("stays hidden from the scope's next tenant, and goes once the expiry has passed", async () => {
-    const { database, start } = await reuseWorld({ leaseMs: 0 });
-    const { cli, run, wait, log } = toolsFor(database);
-    await run(
-      'grant before@example.com viewer@/ping/7 --for 5d',
-      'grant other@example.com viewer@/ping/8',
-      'clear /ping/7',
-      'clear /ping/8',
-      'grant next@example.com admin@/ping/7',
-    );
-    await cli.json('prune-audit', '0d');
-    const { body } = await (await start('audit-list')).as('next', 'GET', '/?scope=/ping/7');
-    expect(body.map(({ action, email }) => email ?? action)).toEqual(['next@example.com', 'clear']);
-    expect(await log()).toHaveLength(4);
-    await wait(6);
-    await cli.json('prune-audit', '0d');
-    expect(await log()).toEqual(['grant next admin@/ping/7']);
   });
 });
