@@ -1,6 +1,8 @@
 // Whether the schema is as `migrate` leaves it. Every statement here only reads.
+
 import type { Query } from '../../shared/storage/driver.ts';
 import { quoteSchema } from '../../shared/storage/schema.ts';
+import { missingBlockSpellings } from '../database/block-spellings.ts';
 import { hasDefinitions } from '../database/definitions.ts';
 import { LATEST_VERSION } from '../database/migrate.ts';
 import { neededRepairs } from '../database/repairs.ts';
@@ -49,6 +51,10 @@ export async function checkDefinitions(query: Query): Promise<Check[]> {
 /** Rolegate's own rows, as a restore can leave them. */
 export async function checkState(query: Query): Promise<Check[]> {
   const found = (await neededRepairs(query)).map(({ fault }) => problem('state', `${fault}.`, MIGRATE));
+  for (const { subject } of (await missingBlockSpellings(query)).slice(0, 10))
+    found.push(
+      problem('state', `${subject} is blocked only under the other spelling of its domain.`, MIGRATE),
+    );
   const lost = 'SELECT FROM rolegate_integrity WHERE has_terms AND NOT EXISTS (SELECT FROM rolegate_terms)';
   if ((await query(lost)).length > 0) {
     found.push(

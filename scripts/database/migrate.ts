@@ -8,6 +8,7 @@ import { takeLocks } from '../../shared/storage/locks.ts';
 import { findSchema, fixSettings, qualify, quoteSchema } from '../../shared/storage/schema.ts';
 import { openSession, type Session } from '../../shared/storage/session.ts';
 import { PACKAGE_ROOT, packageFolder } from '../project.ts';
+import { completeBlockSpellings, missingBlockSpellings } from './block-spellings.ts';
 import { applyDefinitions, hasDefinitions, SCHEMA_MARK } from './definitions.ts';
 import { noticeOtherAdapters, noticeOtherTriggers, refuseLookAlikes, refuseSquatters } from './neighbours.ts';
 import { neededRepairs, repair } from './repairs.ts';
@@ -74,6 +75,11 @@ export async function migrate(
       if (!isUpgraded) notice("Putting Rolegate's functions, triggers and privileges in order.");
       await holdWriters(own, notice);
       await applyDefinitions(query, schema, earlier, notice);
+    }
+    if ((await missingBlockSpellings(own)).length > 0) {
+      notice('Mending: some blocks lack the other spelling of their international domain.');
+      await holdWriters(own, notice);
+      await completeBlockSpellings(own);
     }
     await refuseSquatters(query, schema);
     await noticeOtherAdapters(query, notice);

@@ -10,10 +10,12 @@ import { type Committed, setActor, takeLock } from '../../shared/admin/changes/l
 import { requireQuota } from '../../shared/admin/changes/quota.ts';
 import { REPLACE_TERMS } from '../../shared/admin/changes/write.ts';
 import type { Terms } from '../../shared/admin/input/terms.ts';
+import { INTERNATIONAL_DOMAIN } from '../../shared/identity/domain-spellings.ts';
 import { NOBODY } from '../../shared/identity/subject.ts';
 import type { TransactionLimits } from '../../shared/storage/database.ts';
 import type { Query } from '../../shared/storage/driver.ts';
 import { readPrincipal } from '../../shared/storage/principals.ts';
+import { completeBlockSpellings } from '../database/block-spellings.ts';
 
 export const IMPORT_LIMITS: TransactionLimits = { statementMs: 1_800_000, idleMs: 60_000 };
 export const PROGRESS_EVERY = 50_000;
@@ -79,7 +81,16 @@ export async function commitWanted(query: Query, run: Run, first?: string): Prom
   const { policy } = await readPrincipal(query, run.policyFile, NOBODY);
   const result = await keepingHolders(query, globalAdmins(policy), async () => {
     if (first) await query(first);
-    return writePlanned(query, run, await plan(query));
+    const planned = await writePlanned(query, run, await plan(query));
+    if (
+      (
+        await query(
+          `SELECT FROM wanted WHERE role = '${BLOCK}' AND subject ~ '${INTERNATIONAL_DOMAIN}' LIMIT 1`,
+        )
+      ).length > 0
+    )
+      await completeBlockSpellings(query);
+    return planned;
   });
   return { result, waitMs };
 }

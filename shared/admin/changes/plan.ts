@@ -6,7 +6,7 @@ import { planGrant } from './plan-grant.ts';
 import { planRevoke, planRevokeAll, planUnpin } from './plan-revoke.ts';
 import { planClear, planCreate } from './plan-scope.ts';
 import type { Outcome, Planning } from './planning.ts';
-import type { Change } from './request.ts';
+import { type Change, forOtherSpellings } from './request.ts';
 
 export interface Planned extends Outcome {
   /** The roles that must still have a permanent holder once the steps are written. */
@@ -14,7 +14,10 @@ export interface Planned extends Outcome {
 }
 
 export function plan(planning: Planning, change: Change): Planned {
-  const { result, steps } = outcomeOf(planning, change);
+  const asked = outcomeOf(planning, change);
+  const others = forOtherSpellings(change).flatMap((other) => outcomeOf(planning, other).steps);
+  const result = others.length > 0 ? { ...asked.result, changed: true } : asked.result;
+  const steps = [...asked.steps, ...others];
   return { result, steps, atRisk: keptRolesAtRisk(planning.policy, planning.authority, change, steps) };
 }
 

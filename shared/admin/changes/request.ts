@@ -4,6 +4,7 @@ import { BLOCK } from '../../access/block.ts';
 import { EVERYWHERE, joinRole, parseGrantedRole, parseScope, parseScopeFilter } from '../../access/scope.ts';
 import { badRequest, quote } from '../../errors.ts';
 import { checkAccount, subjectOf } from '../../identity/address.ts';
+import { otherSpellingsOf } from '../../identity/domain-spellings.ts';
 import { type Grantee, parseGrantee, parseNewGrantee } from '../../identity/subject.ts';
 import { type Fields, fieldsOf, optionalFlag, optionalText, requiredText } from '../input/fields.ts';
 import { parseReason, parseTime, type Terms } from '../input/terms.ts';
@@ -148,7 +149,18 @@ export function toClear(scope: string, reason: string | null): ClearChange {
 
 /** Returns the parts of a change that are about one grantee each. A `clear` has none, and a `create` has its first grant. */
 export function granteeChanges(change: Change): GranteeChange[] {
-  return change.action === 'clear' ? [] : [change.action === 'create' ? change.first : change];
+  if (change.action === 'clear') return [];
+  return change.action === 'create' ? [change.first] : [change, ...forOtherSpellings(change)];
+}
+
+/** A block or an unblock also applies to each other spelling of the address. Any other change applies to none. */
+export function forOtherSpellings(change: Change): (GrantChange | RevokeChange)[] {
+  if (change.action !== 'block' && change.action !== 'unblock') return [];
+  return otherSpellingsOf(change.subject).map((address) => ({
+    ...change,
+    address,
+    ...parseGrantee(address),
+  }));
 }
 
 /** Returns when a grant or a block would end, with Infinity for never. */
