@@ -30,18 +30,18 @@ export class ChangeQueue {
   readonly #admins: Line = new Map();
   readonly #others: Line = new Map();
   readonly #serve: (calls: readonly Call[]) => Promise<void>;
-  #free: number;
+  #freeConnections: number;
 
   /** `serve` settles each call, and never throws. */
   constructor(connections: number, serve: (calls: readonly Call[]) => Promise<void>) {
-    this.#free = connections;
+    this.#freeConnections = connections;
     this.#serve = serve;
   }
 
   add(call: Call): void {
     const line = isGlobalAdmin(call.actor.authority) ? this.#admins : this.#others;
     const timer = setTimeout(() => {
-      leave(line, call);
+      removeCall(line, call);
       call.reject(new Unavailable('database_unavailable', 'A role change waited too long behind others.'));
     }, CHANGE_TIMEOUTS.statementMs);
     line.set(call.actor.name, (line.get(call.actor.name) ?? new Map()).set(call, timer));
@@ -49,28 +49,28 @@ export class ChangeQueue {
   }
 
   async #work(): Promise<void> {
-    while (this.#free > 0 && this.#admins.size + this.#others.size > 0) {
-      this.#free--;
-      await this.#serve(takeNext(this.#admins.size > 0 ? this.#admins : this.#others));
-      this.#free++;
+    while (this.#freeConnections > 0 && this.#admins.size + this.#others.size > 0) {
+      this.#freeConnections--;
+      await this.#serve(takeNextTurn(this.#admins.size > 0 ? this.#admins : this.#others));
+      this.#freeConnections++;
     }
   }
 }
 
-function takeNext(line: Line): Call[] {
-  const together: Call[] = [];
+function takeNextTurn(line: Line): Call[] {
+  const joined: Call[] = [];
   // An actor who has more goes to the end of the line, where this loop meets them again.
   for (const [name, calls] of line) {
     const [call] = calls.keys();
-    if (!call || (together.length > 0 && !mayJoin(together, call))) break;
-    together.push(call);
-    leave(line, call);
+    if (!call || (joined.length > 0 && !mayShareTransaction(joined, call))) break;
+    joined.push(call);
+    removeCall(line, call);
     if (line.delete(name)) line.set(name, calls);
   }
-  return together;
+  return joined;
 }
 
-function leave(line: Line, call: Call): void {
+function removeCall(line: Line, call: Call): void {
   const calls = line.get(call.actor.name);
   clearTimeout(calls?.get(call));
   calls?.delete(call);
@@ -78,21 +78,21 @@ function leave(line: Line, call: Call): void {
 }
 
 /** All are judged, and told what remains, as of one moment. So none may follow a change to its actor, or to its own address. */
-function mayJoin(together: readonly Call[], call: Call): boolean {
+function mayShareTransaction(joined: readonly Call[], call: Call): boolean {
   const concerned = [
     ...subjectsOf(callerOf(call.actor.authority)?.person ?? NOBODY),
     ...call.changes.flatMap(granteeChanges).map(({ subject }) => subject),
   ];
   return (
-    together.length < MAX_JOINED_CALLS &&
-    [call, ...together].every(isSmall) &&
-    !together.some(({ changes }) =>
+    joined.length < MAX_JOINED_CALLS &&
+    [call, ...joined].every(isSmallCall) &&
+    !joined.some(({ changes }) =>
       changes.flatMap(granteeChanges).some(({ subject }) => concerned.includes(subject)),
     )
   );
 }
 
-function isSmall({ actor, changes }: Call): boolean {
+function isSmallCall({ actor, changes }: Call): boolean {
   const [only] = changes.length === 1 ? changes.flatMap(granteeChanges) : [];
   return (
     (only?.action === 'grant' || only?.action === 'revoke') &&

@@ -19,7 +19,7 @@ const MAX_LOOK_UPS = 10_000;
 
 type Removal = RevokeChange | RevokeAllChange | LeaveChange;
 
-interface PlannedCall {
+interface AnsweredCall {
   readonly actor: Actor;
   readonly changes: readonly Change[];
   readonly listable: readonly string[];
@@ -47,29 +47,29 @@ const listableOnRoleRoutes = memoizedByGrants((principal) => {
 /** Each call's results, once all is written. Calls that may see the same share a statement. */
 export async function withRemaining(
   query: Query,
-  calls: readonly PlannedCall[],
+  calls: readonly AnsweredCall[],
   hasGroups: boolean,
 ): Promise<RoleChange[][]> {
   const revoked = calls.flatMap(({ changes }) => changes.filter(isRevoke).map(({ subject }) => subject));
   const groups = await groupsOf(query, hasGroups ? revoked : []);
-  const viewOf = ({ listable }: PlannedCall): string => (calls.length > 1 ? listable.join(' ') : '');
+  const viewOf = ({ listable }: AnsweredCall): string => (calls.length > 1 ? listable.join(' ') : '');
   const views = new Map<string, Map<string, RemainingAccess>>();
   for (const call of calls) {
     if (views.has(viewOf(call))) continue;
     const revokes = calls
-      .filter((one) => viewOf(one) === viewOf(call))
+      .filter((other) => viewOf(other) === viewOf(call))
       .flatMap(({ changes }) => changes.filter(isRevoke));
     views.set(viewOf(call), await remainingFor(query, revokes, call, groups));
   }
   return calls.map((call) =>
     call.planned.map(({ result }, index) => {
       const change = call.changes[index] as Change;
-      const rest = isRevoke(change) ? views.get(viewOf(call))?.get(change.subject) : undefined;
+      const access = isRevoke(change) ? views.get(viewOf(call))?.get(change.subject) : undefined;
       return {
         ...result,
-        ...(rest && {
-          ...rest,
-          remaining: rest.remaining.filter(({ email }) => mayHearOf(call, change, email)),
+        ...(access && {
+          ...access,
+          remaining: access.remaining.filter(({ email }) => maySee(call, change, email)),
         }),
       };
     }),
@@ -77,7 +77,7 @@ export async function withRemaining(
 }
 
 /** To name a group tells that someone is in it. */
-function mayHearOf({ actor, listable }: PlannedCall, change: Change, grantee: string): boolean {
+function maySee({ actor, listable }: AnsweredCall, change: Change, grantee: string): boolean {
   if (kindOf(grantee) !== 'group' || ('subject' in change && change.subject === grantee)) return true;
   return (
     listable.includes(EVERYWHERE) ||
@@ -94,7 +94,7 @@ function isRevoke(change: Change): change is Removal {
 async function remainingFor(
   query: Query,
   revokes: readonly Removal[],
-  { listable, actor }: PlannedCall,
+  { listable, actor }: AnsweredCall,
   groups: ReadonlyMap<string, readonly string[]>,
 ): Promise<Map<string, RemainingAccess>> {
   if (revokes.length === 0) return new Map();
@@ -102,16 +102,16 @@ async function remainingFor(
   const withDomain = (subject: string): string[] =>
     kindOf(subject) === 'group' ? [subject] : [...new Set(subjectsOf(personOf(subject, domainOf(subject))))];
   const inGroups = (subject: string): readonly string[] => groups.get(subject) ?? [];
-  const asking = revokes.length + new Set(revokes.flatMap(({ subject }) => inGroups(subject))).size;
+  const searches = revokes.length + new Set(revokes.flatMap(({ subject }) => inGroups(subject))).size;
   const asked = revokes.flatMap(({ subject }) => [...withDomain(subject), ...inGroups(subject)]);
-  const some = await withGrantsOf(query, asked, listable.slice(0, MAX_LOOK_UPS / asking));
-  const all = new Set(listable);
+  const otherScopes = await scopesWithGrants(query, asked, listable.slice(0, MAX_LOOK_UPS / searches));
+  const listableSet = new Set(listable);
   const wanted = new Map<string, string[]>();
-  for (const one of revokes) {
-    const { scope = '' } = 'scope' in one ? one : splitRole(normalizeRole(one.role));
-    const around = prefixesOf(scope).filter((wider) => all.has(wider));
-    for (const subject of [...withDomain(one.subject), ...inGroups(one.subject)])
-      wanted.set(subject, [...new Set([...around, ...(wanted.get(subject) ?? some)])]);
+  for (const revoke of revokes) {
+    const { scope = '' } = 'scope' in revoke ? revoke : splitRole(normalizeRole(revoke.role));
+    const around = prefixesOf(scope).filter((wider) => listableSet.has(wider));
+    for (const subject of [...withDomain(revoke.subject), ...inGroups(revoke.subject)])
+      wanted.set(subject, [...new Set([...around, ...(wanted.get(subject) ?? otherScopes)])]);
   }
   const rows = await query<Remaining & { asked: string }>(
     // Twice as many are read, since some may be other spellings.
@@ -125,21 +125,25 @@ async function remainingFor(
     ],
   );
   const held = new Map<string, Remaining[]>();
-  for (const { asked, ...one } of rows) if (!held.get(asked)?.push(one)) held.set(asked, [one]);
+  for (const { asked, ...grant } of rows) if (!held.get(asked)?.push(grant)) held.set(asked, [grant]);
   const heldBy = (subject: string): Remaining[] => held.get(subject) ?? [];
-  const restOf = (all: readonly Remaining[]): RemainingAccess => ({
-    remaining: all.filter(({ role }) => role !== BLOCK),
-    ...(all.some(({ role }) => role === BLOCK) && { blocked: true }),
+  const accessFrom = (grants: readonly Remaining[]): RemainingAccess => ({
+    remaining: grants.filter(({ role }) => role !== BLOCK),
+    ...(grants.some(({ role }) => role === BLOCK) && { blocked: true }),
   });
   const leftTo = (subject: string): Remaining[] => [
     ...withDomain(subject).flatMap(heldBy),
     ...inGroups(subject).flatMap(heldBy).slice(0, MAX_REMAINING),
   ];
-  return new Map(revokes.map(({ subject }) => [subject, restOf(leftTo(subject))]));
+  return new Map(revokes.map(({ subject }) => [subject, accessFrom(leftTo(subject))]));
 }
 
 /** Narrows a long list of scopes to those in which the subjects have grants, where reading their grants is the shorter way. */
-async function withGrantsOf(query: Query, subjects: readonly string[], scopes: string[]): Promise<string[]> {
+async function scopesWithGrants(
+  query: Query,
+  subjects: readonly string[],
+  scopes: string[],
+): Promise<string[]> {
   if (scopes.length <= MAX_REMAINING) return scopes;
   const rows = await query<{ role: string }>(
     `SELECT role FROM unnest($1::text[]) asked,

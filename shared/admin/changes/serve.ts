@@ -46,8 +46,8 @@ export async function serveChanges(
       change.action === 'clear'
         ? [{ scope: change.scope, removed }]
         : (revoked ?? [role]).map((role) => ({ email, role }));
-    for (const one of changed ? facts : [])
-      services.log('info', message, { ...fields, event, actor: identity.email, ...one, changed });
+    for (const fact of changed ? facts : [])
+      services.log('info', message, { ...fields, event, actor: identity.email, ...fact, changed });
   }
   // A handler goes on to rely on its change, whatever its caller prefers.
   if (!via && /(^|,)\s*respond-async\s*([,;]|$)/i.test(String(req.headers.prefer))) {

@@ -12,10 +12,10 @@ export function unknownRole(role: string, roles: readonly string[]): HttpError {
 export function refuseTypo(asked: string, held: readonly string[]): void {
   const { role: typed, scope } = splitRole(asked);
   const fold = (text: string): string => text.normalize('NFKC').trim().toLowerCase();
-  const meant = held.find((one) => {
+  const meant = held.find((granted) => {
     // Only at the scope that was asked about, which is where the caller has been judged.
-    if (splitRole(one).scope !== scope) return false;
-    const bare = fold(splitRole(one).role);
+    if (splitRole(granted).scope !== scope) return false;
+    const bare = fold(splitRole(granted).role);
     return distance(fold(typed), bare) <= Math.min(2, Math.floor((bare.length - 1) / 2));
   });
   if (meant === undefined) return;

@@ -45,15 +45,15 @@ export async function write(
       steps: planned.flatMap(({ steps }) => steps.map(toJson)),
     }))
     .filter(({ steps }) => steps.length > 0);
-  const all = calls.flatMap(({ planned }) => planned.flatMap(({ steps }) => steps));
-  if (all.length === 0) return;
-  const isHandler = calls.some(({ actor }) => actor.authority.kind === 'function');
+  const allSteps = calls.flatMap(({ planned }) => planned.flatMap(({ steps }) => steps));
+  if (allSteps.length === 0) return;
+  const isThroughFunction = calls.some(({ actor }) => actor.authority.kind === 'function');
   if (
-    isHandler ||
-    all.some(({ email, role }) => email === null || role === '') ||
-    (mayWriteSets && all.length > 1)
+    isThroughFunction ||
+    allSteps.some(({ email, role }) => email === null || role === '') ||
+    (mayWriteSets && allSteps.length > 1)
   ) {
-    const statement = `SELECT ${isHandler ? 'rolegate_write_scoped' : 'rolegate_write'}($1::json)`;
+    const statement = `SELECT ${isThroughFunction ? 'rolegate_write_scoped' : 'rolegate_write'}($1::json)`;
     await query(statement, [JSON.stringify(sets)]).catch(explainConflict);
     return;
   }
@@ -61,7 +61,8 @@ export async function write(
     await setActor(query, actor.name);
     for (const { steps } of planned) {
       const [first] = steps;
-      if (first) await (first.action === 'revoke' ? remove(query, first, steps) : put(query, first));
+      if (first)
+        await (first.action === 'revoke' ? deleteGrants(query, first, steps) : storeGrant(query, first));
     }
   }
 }
@@ -72,7 +73,10 @@ function toJson({ action, email, role, expiresAt, reason }: Step): object {
 }
 
 /** The terms come before the row, so that a grant is one entry in the log. */
-async function put(query: Query, { action, subject, email, role, expiresAt, reason }: Step): Promise<void> {
+async function storeGrant(
+  query: Query,
+  { action, subject, email, role, expiresAt, reason }: Step,
+): Promise<void> {
   await query(
     `INSERT INTO rolegate_terms (subject, role, expires_at, reason, granted_by)
      VALUES ($1, $2, $3, $4, current_setting('rolegate.actor')) ${REPLACE_TERMS}`,
@@ -82,7 +86,7 @@ async function put(query: Query, { action, subject, email, role, expiresAt, reas
     await (await adapterOn(query)).addPolicy('g', 'g', [String(email), role]).catch(explainConflict);
 }
 
-async function remove(
+async function deleteGrants(
   query: Query,
   { subject, email, role, reason }: Step,
   steps: readonly Step[],
