@@ -1,5 +1,6 @@
-// The one lock that orders all changes, and the wait that follows a commit.
-
+// Every change takes one lock in Postgres, so changes commit in a single order. After the commit, the writer waits for one
+// lease, which is how long an instance may go on using the grants that it has cached. That wait is what makes a revoke hold
+// on every instance by the time it is answered.
 import { createHash } from 'node:crypto';
 import { setTimeout } from 'node:timers/promises';
 import type { TransactionLimits } from '../../storage/database.ts';
@@ -7,18 +8,21 @@ import type { Query } from '../../storage/driver.ts';
 import { takeLocks } from '../../storage/locks.ts';
 import { type Actor, isGlobalAdmin, type Writer } from './actor.ts';
 
-/** A role change may have to queue behind an import. */
+/** The first is long because a change may have to wait behind an import. The second frees the lock if an instance freezes while holding it. */
 export const CHANGE_TIMEOUTS: TransactionLimits = { statementMs: 20_000, idleMs: 5000 };
-/** As many as rolegate_turns has rows. */
+/**
+ * Each actor's name is hashed to one of the rows of `rolegate_turns`, and their changes first queue on that row. So one
+ * actor has only one change waiting for the lock itself, however many instances they call. This is the number of rows.
+ */
 export const QUEUE_SLOTS = 1024;
 
 export interface Committed<T> {
   readonly result: T;
-  /** How long after the commit an instance may still not know of it. */
+  /** For how long after the commit some instance may still decide without knowing of it. */
   readonly waitMs: number;
 }
 
-/** Takes the lock in the actor's turn, sweeps some expired grants, and returns how long to wait after the commit. */
+/** Takes the lock, and returns how long to wait after the commit. It also sweeps, which deletes the rows of some expired grants. */
 export function takeLock(query: Query, actor: Actor): Promise<number> {
   return takeTurn(
     query,
@@ -28,7 +32,7 @@ export function takeLock(query: Query, actor: Actor): Promise<number> {
   );
 }
 
-/** The same for a writer that has no rights on grants, and waits as a tenant does. */
+/** Takes the lock for the group sync, which may not sweep. It waits in line as a tenant does. */
 export function takeLockOnly(query: Query, actor: Writer): Promise<number> {
   return takeTurn(query, actor, false, 'NULL');
 }
@@ -44,14 +48,14 @@ async function takeTurn(query: Query, actor: Writer, goesFirst: boolean, sweep: 
   return (rows as [{ waitMs: number }])[0].waitMs;
 }
 
-/** For the log, until the transaction ends. */
+/** Tells the triggers whose name to put in the audit log, for the rest of the transaction. */
 export async function setActor(query: Query, name: string): Promise<void> {
   await query("SELECT set_config('rolegate.actor', $1, true)", [name]);
 }
 
-/** Call after the commit. When it returns, every lease that began before the commit has ended. */
+/** Call this after the commit. When it returns, every lease that began before the commit has ended. */
 export async function waitOutLease(waitMs: number): Promise<void> {
-  // The margin covers clocks that run at different rates; the loop covers timers that fire early.
+  // The margin allows for clocks that run at slightly different rates. The loop allows for timers that fire early.
   const end = performance.now() + waitMs * 1.002;
   while (performance.now() < end) await setTimeout(Math.ceil(end - performance.now()));
 }

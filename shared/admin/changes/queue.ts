@@ -1,5 +1,5 @@
-// In which order an instance makes the changes that wait for one of its connections.
-
+// An instance has few database connections, by default one. This queue decides which waiting change gets the next, so
+// that one busy tenant cannot starve the others. lock.ts does the same between instances.
 import { Unavailable } from '../../errors.ts';
 import { isAddress } from '../../identity/address.ts';
 import { NOBODY, subjectsOf } from '../../identity/subject.ts';
@@ -8,31 +8,32 @@ import { CHANGE_TIMEOUTS, type Committed } from './lock.ts';
 import { type Change, granteeChanges } from './request.ts';
 import type { RoleChange } from './result.ts';
 
+/** Small calls share a transaction, which saves a commit for each. This bounds how long such a transaction holds the lock. */
 const MAX_JOINED_CALLS = 32;
-/** About 500 grants. Those of each actor are read under the lock. */
+/** A transaction reads each of its actors' grants under the lock. An actor with more than this, about 500 grants, goes alone. */
 const MAX_JOINED_ACTOR_BYTES = 120_000;
 
-/** One request's changes. */
+/** One request's changes, waiting for their turn. */
 export interface Call {
   readonly actor: Actor;
   readonly changes: readonly Change[];
-  /** The scopes of which a revoke may tell what remains. */
+  /** The scopes in which the actor may list grants. remaining.ts looks only there. */
   readonly listable: readonly string[];
   readonly resolve: (committed: Committed<RoleChange[]>) => void;
   readonly reject: (error: unknown) => void;
 }
 
-/** For each actor, in the order of their next turn, their calls, each with the timer that gives up on it. */
+/** Maps each actor's name to their waiting calls, each with the timer for its time-out. The actor whose turn is next comes first. */
 type Line = Map<string, Map<Call, NodeJS.Timeout>>;
 
-/** Global admins go first, and each actor has one call served in turn. Small calls that follow each other are served together. */
+/** Global admins have a line of their own, which goes first. Within a line, the actors take turns with one call each. */
 export class ChangeQueue {
   readonly #admins: Line = new Map();
   readonly #others: Line = new Map();
   readonly #serve: (calls: readonly Call[]) => Promise<void>;
   #freeConnections: number;
 
-  /** `serve` settles each call, and never throws. */
+  /** `serve` makes some calls in one transaction. It must resolve or reject each of them, and never throw. */
   constructor(connections: number, serve: (calls: readonly Call[]) => Promise<void>) {
     this.#freeConnections = connections;
     this.#serve = serve;
@@ -59,7 +60,7 @@ export class ChangeQueue {
 
 function takeNextTurn(line: Line): Call[] {
   const joined: Call[] = [];
-  // An actor who has more goes to the end of the line, where this loop meets them again.
+  // An actor who has more calls goes to the end of the line, where this loop may meet them again.
   for (const [name, calls] of line) {
     const [call] = calls.keys();
     if (!call || (joined.length > 0 && !mayShareTransaction(joined, call))) break;
@@ -77,7 +78,10 @@ function removeCall(line: Line, call: Call): void {
   if (calls?.size === 0) line.delete(call.actor.name);
 }
 
-/** All are judged, and told what remains, as of one moment. So none may follow a change to its actor, or to its own address. */
+/**
+ * All calls in a transaction are judged by the grants as they were at its start, and get `remaining` as of its end. So a
+ * call cannot join if an earlier call in the transaction changes the grants of its actor or of its grantee.
+ */
 function mayShareTransaction(joined: readonly Call[], call: Call): boolean {
   const concerned = [
     ...subjectsOf(callerOf(call.actor.authority)?.person ?? NOBODY),
@@ -92,6 +96,7 @@ function mayShareTransaction(joined: readonly Call[], call: Call): boolean {
   );
 }
 
+/** A small call is a single grant or revoke for one person, from a signed-in caller who has few grants. */
 function isSmallCall({ actor, changes }: Call): boolean {
   const [only] = changes.length === 1 ? changes.flatMap(granteeChanges) : [];
   return (

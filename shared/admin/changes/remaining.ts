@@ -1,3 +1,5 @@
+// A revoke removes one grant, but the person may still get in through another grant of their own, their domain's or a
+// group's. So the answer to a revoke lists those grants as `remaining`. It shows only what the caller may list anyway.
 import { BLOCK } from '../../access/block.ts';
 import { mayRead } from '../../access/decide.ts';
 import { memoizedByGrants } from '../../access/principal.ts';
@@ -12,9 +14,12 @@ import { groupsOf } from './group-lookups.ts';
 import type { Change, LeaveChange, RevokeAllChange, RevokeChange } from './request.ts';
 import type { Remaining, RemainingAccess, RoleChange } from './result.ts';
 
-/** For the address, as many for its domain, and as many for its groups together. */
+/** This bounds the answer's size. It applies to the address, to its domain, and to its groups together, each on their own. */
 export const MAX_REMAINING = 100;
-/** For one call: its revokes times its caller's scopes. The scope that a revoke is in comes on top. */
+/**
+ * The search runs under the lock, with one index look-up for each revoked subject in each scope that the caller may list.
+ * Beyond this many look-ups for one call, further scopes are left out. A revoke's own scope is always searched.
+ */
 const MAX_LOOK_UPS = 10_000;
 
 type Removal = RevokeChange | RevokeAllChange | LeaveChange;
@@ -26,7 +31,7 @@ interface AnsweredCall {
   readonly planned: readonly { readonly result: RoleChange }[];
 }
 
-/** Where the caller may list grants, as far as the changes need that. The command may everywhere, and a function where it manages. */
+/** Returns the scopes in which the actor may list grants. The list is empty if no change is a revoke, since it is not needed then. */
 export function listableScopes(authority: Authority, changes: readonly Change[]): string[] {
   if (!changes.some(isRevoke)) return [];
   switch (authority.kind) {
@@ -44,7 +49,7 @@ const listableOnRoleRoutes = memoizedByGrants((principal) => {
   return mayList(EVERYWHERE) ? [EVERYWHERE] : widest(scopesHeld(principal).filter(mayList));
 });
 
-/** Each call's results, once all is written. Calls that may see the same share a statement. */
+/** Returns each call's results, with `remaining` added to its revokes. Call this after the writing. */
 export async function withRemaining(
   query: Query,
   calls: readonly AnsweredCall[],
@@ -52,6 +57,7 @@ export async function withRemaining(
 ): Promise<RoleChange[][]> {
   const revoked = calls.flatMap(({ changes }) => changes.filter(isRevoke).map(({ subject }) => subject));
   const groups = await groupsOf(query, hasGroups ? revoked : []);
+  // Calls whose actors may list the same scopes share one query.
   const viewOf = ({ listable }: AnsweredCall): string => (calls.length > 1 ? listable.join(' ') : '');
   const views = new Map<string, Map<string, RemainingAccess>>();
   for (const call of calls) {
@@ -76,7 +82,7 @@ export async function withRemaining(
   );
 }
 
-/** To name a group tells that someone is in it. */
+/** Showing a group's grant reveals that the person is a member of that group, which an outsider must not learn. */
 function maySee({ actor, listable }: AnsweredCall, change: Change, grantee: string): boolean {
   if (kindOf(grantee) !== 'group' || ('subject' in change && change.subject === grantee)) return true;
   return (
@@ -90,7 +96,10 @@ function isRevoke(change: Change): change is Removal {
   return change.action === 'revoke' || change.action === 'revoke-all' || change.action === 'leave';
 }
 
-/** For each subject, its grants in force and those of its address's domain and groups, as far as the call may list them. A function may also those above it. */
+/**
+ * For each revoked subject, finds the grants in force of the subject, its domain and its groups, in the scopes that the
+ * actor may list. A function also sees the grants at exactly the scopes above its own, since those give access too.
+ */
 async function remainingFor(
   query: Query,
   revokes: readonly Removal[],
@@ -114,7 +123,7 @@ async function remainingFor(
       wanted.set(subject, [...new Set([...around, ...(wanted.get(subject) ?? otherScopes)])]);
   }
   const rows = await query<Remaining & { asked: string }>(
-    // Twice as many are read, since some may be other spellings.
+    // Twice the limit is read, since one grant may have several rows that spell its address differently.
     `SELECT asked, email, role FROM json_to_recordset($1) wanted (asked text, scopes text[]), LATERAL (
        SELECT DISTINCT ON (role COLLATE "C") lower(spelling COLLATE "C") AS email, role
        FROM rolegate_rows_at(asked, scopes, $2::text[], true, ${2 * MAX_REMAINING})
@@ -138,7 +147,7 @@ async function remainingFor(
   return new Map(revokes.map(({ subject }) => [subject, accessFrom(leftTo(subject))]));
 }
 
-/** Narrows a long list of scopes to those in which the subjects have grants, where reading their grants is the shorter way. */
+/** Narrows a long list of scopes to those in which the subjects have grants. If they have more grants than the list has scopes, the list stays whole. */
 async function scopesWithGrants(
   query: Query,
   subjects: readonly string[],

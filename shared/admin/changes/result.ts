@@ -1,29 +1,33 @@
+// The answer to one role change, as the routes send it and the command prints it.
+
 export interface Remaining {
   readonly email: string;
   readonly role: string;
 }
 
+/** What still gives someone access after a revoke, once all the changes of the batch are made. */
 export interface RemainingAccess {
   readonly remaining: readonly Remaining[];
-  /** Set where a block keeps them out all the same. */
+  /** Set if a block keeps the person out in spite of those grants. */
   readonly blocked?: true;
 }
 
-/** A revoke's has the rest: what still gives the person access, once all the changes are made. */
+/** Only a revoke, a `revoke-all` and a `leave` have the fields of `RemainingAccess`. */
 export interface RoleChange extends Partial<RemainingAccess> {
-  /** Empty for `clear`. */
+  /** The grantee. It is empty for `clear`. */
   readonly email: string;
-  /** Null for `revoke-all`, `clear` and `unpin`. */
+  /** The role with its scope. It is null for `revoke-all`, `leave`, `clear` and `unpin`. */
   readonly role: string | null;
+  /** False if things were already as the caller asked. */
   readonly changed: boolean;
-  /** For a role that is given only for so long: the expiry that it has got. */
+  /** The grant's expiry. It is set only for a role that has a longest duration. */
   readonly expiresAt?: Date | null;
-  /** Where an expiry has changed: the old one. */
+  /** The old expiry, if the change has replaced it. */
   readonly was?: { readonly expiresAt: Date | null };
-  /** For `revoke-all`: the granted roles that it removed. */
+  /** The roles that a `revoke-all` or a `leave` has removed, with their scopes. */
   readonly revoked?: readonly string[];
-  /** For `clear`: how many grants it removed. */
+  /** The number of grants that a `clear` has removed. */
   readonly removed?: number;
-  /** Set on each part of a large `clear` but the last. */
+  /** Set if the scope was too large for one transaction, so that another must follow. No caller ever sees it. */
   readonly isPartial?: true;
 }

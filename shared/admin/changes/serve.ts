@@ -1,3 +1,5 @@
+// Connects an HTTP request to commit.ts. It makes the changes as the request's caller, writes them to the function's
+// log, and holds the answer back until they are in force on every instance.
 import { ItemError } from '../../errors.ts';
 import type { Context } from '../../http/admission/context.ts';
 import type { Internals } from '../../http/instance/services.ts';
@@ -8,6 +10,7 @@ import { waitOutLease } from './lock.ts';
 import type { Change } from './request.ts';
 import type { RoleChange } from './result.ts';
 
+/** For each action, the event name and the message of its log line. */
 const EVENTS = {
   grant: ['grant', 'Role granted'],
   create: ['grant', 'Role granted'],
@@ -22,7 +25,7 @@ const EVENTS = {
 
 type Exchange = Pick<Context, 'req' | 'res'>;
 
-/** Commits the changes as the caller, and returns once they are in force everywhere. */
+/** Pass `via` for a project's function that manages access. Without it, the caller is judged by the rules for the role routes. */
 export async function serveChanges(
   { req, res }: Exchange,
   { services, identity, principal }: Internals,
@@ -49,17 +52,17 @@ export async function serveChanges(
     for (const fact of changed ? facts : [])
       services.log('info', message, { ...fields, event, actor: identity.email, ...fact, changed });
   }
-  // A handler goes on to rely on its change, whatever its caller prefers.
+  // A caller of the role routes may ask not to wait. A project's handler always waits, since it goes on to rely on its change.
   if (!via && /(^|,)\s*respond-async\s*([,;]|$)/i.test(String(req.headers.prefer))) {
     res.status(202).setHeader('Preference-Applied', 'respond-async');
   } else {
-    // Also where nothing changed: an equal call may have committed a moment ago.
+    // This waits even if nothing changed, since an identical call may have committed a moment ago and still be waiting.
     await waitOutLease(waitMs);
   }
   return result;
 }
 
-/** For a change that comes alone, whose error needs no index. */
+/** Makes a change that is not part of a batch. Its error therefore carries no index. */
 export async function serveChange(
   exchange: Exchange,
   internals: Internals,

@@ -29,7 +29,7 @@ export interface GranteeRows {
   readonly rows: Row[];
   /** How many rows each subject has in all, for the subjects that were to be counted. */
   readonly counts: [subject: string, rows: number][];
-  /** True if any Google Group is linked. */
+  /** False if the project uses no Google Groups, so that their tables need not be read. */
   readonly hasGroups: boolean;
   /** True if this database user may call `rolegate_write`, which writes many rows in one statement. */
   readonly mayWriteSets: boolean;

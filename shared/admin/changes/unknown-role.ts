@@ -1,4 +1,4 @@
-// What to say of a role that the policy does not have.
+// The errors for a role that the policy does not have.
 import { distance } from 'fastest-levenshtein';
 import { splitRole } from '../../access/scope.ts';
 import { badRequest, type HttpError, quote } from '../../errors.ts';
@@ -8,12 +8,15 @@ export function unknownRole(role: string, roles: readonly string[]): HttpError {
   return badRequest('unknown_role', `The policy has no role ${quote(role)}. It has: ${known}.`);
 }
 
-/** Such a role can be revoked. This throws where it looks like a slip for one that is `held`. */
+/**
+ * A role that has left the policy can still be revoked, and revoking a role that someone does not have succeeds. So a typo
+ * such as `edtior` would look like a successful revoke. This throws if the role is within two edits of one in `held`.
+ */
 export function refuseTypo(asked: string, held: readonly string[]): void {
   const { role: typed, scope } = splitRole(asked);
   const fold = (text: string): string => text.normalize('NFKC').trim().toLowerCase();
   const meant = held.find((granted) => {
-    // Only at the scope that was asked about, which is where the caller has been judged.
+    // The error names the role, so only the scope that the caller has been judged for is searched.
     if (splitRole(granted).scope !== scope) return false;
     const bare = fold(splitRole(granted).role);
     return distance(fold(typed), bare) <= Math.min(2, Math.floor((bare.length - 1) / 2));

@@ -1,5 +1,5 @@
-// The statements that make what has been planned. They run under the lock.
-
+// Writes the planned steps to Postgres, under the lock. A grant is a row in Casbin's table `casbin`. Its expiry, reason
+// and author, which are called its terms, are a row in `rolegate_terms`. Each step also becomes an entry in the audit log.
 import { PostgresAdapter } from 'casbin-pg-adapter/lib/adapter.js';
 import { HttpError } from '../../errors.ts';
 import { type Query, sqlStateOf } from '../../storage/driver.ts';
@@ -9,18 +9,19 @@ import { type Actor, managingFunctionOf } from './actor.ts';
 import { setActor } from './lock.ts';
 
 /**
- * One entry in the log, and but for `create` and `clear` one change to one row. A revoke has the expiry of what it
- * removes, and its own reason.
+ * One change to one row. `create` and `clear` are only markers in the audit log, and change no row. For a revoke,
+ * `expiresAt` is that of the grant which goes, and `reason` is the reason for the revoke.
  */
 export interface Step extends Terms {
   readonly action: 'grant' | 'update' | 'revoke' | 'unpin' | 'create' | 'clear';
   readonly subject: string;
-  /** As the row spells it. Null for `create` and `clear`. */
+  /** The grantee as the row spells it. It is null for `create` and `clear`. */
   readonly email: string | null;
-  /** Empty for `unpin`. */
+  /** The role with its scope. It is empty for `unpin`. */
   readonly role: string;
 }
 
+/** Ends an INSERT into `rolegate_terms`. `swept` marks terms whose grant has ended and has lost its row. */
 export const REPLACE_TERMS = `ON CONFLICT (subject, role) DO UPDATE SET expires_at = excluded.expires_at,
   reason = excluded.reason, granted_by = excluded.granted_by, granted_at = now(), swept = false`;
 
@@ -30,8 +31,10 @@ export interface WrittenCall {
 }
 
 /**
- * Many steps are one statement, as are all of a project's function and any that is no grant's. Otherwise one alone goes through the adapter, and so
- * do all where the database user is a project's own, which has not been given `rolegate_write`.
+ * There are two ways to write. A single grant or revoke goes through casbin-pg-adapter. The SQL function `rolegate_write`
+ * takes many steps in one statement, and also takes markers and unpins. A project's function always uses its restricted
+ * form, `rolegate_write_scoped`, since that function's database user may not write to any table. `mayWriteSets` is false
+ * for a database user who may not call `rolegate_write`. Their steps go through the adapter one at a time.
  */
 export async function write(
   query: Query,
@@ -67,12 +70,12 @@ export async function write(
   }
 }
 
-/** As `rolegate_write` takes it. As text, Postgres could not read a time after the year 9999. */
+/** Formats a step for `rolegate_write`. The expiry goes as a number, since Postgres cannot parse JavaScript's text for years after 9999. */
 function toJson({ action, email, role, expiresAt, reason }: Step): object {
   return { action, email, role: role || null, ends: expiresAt?.getTime(), reason };
 }
 
-/** The terms come before the row, so that a grant is one entry in the log. */
+/** The terms are written before the row. The other way round, the triggers would log a grant and then an update. */
 async function storeGrant(
   query: Query,
   { action, subject, email, role, expiresAt, reason }: Step,
@@ -104,22 +107,23 @@ async function deleteGrants(
   if (reason) await query("SELECT set_config('rolegate.reason', '', true)");
   if (steps.some(({ expiresAt }) => !expiresAt))
     await query(`DELETE FROM rolegate_terms WHERE ${isRevoked} AND expires_at IS NULL`, keys);
-  // An expiring grant stays on file as ended, or a savePolicy could bring it back as a lasting one.
+  // An expiring grant's terms stay, marked as ended. Another program that shares the table may write the row back with
+  // Casbin's `savePolicy`, and without its terms the grant would then be permanent.
   if (steps.some(({ expiresAt }) => expiresAt))
     await query(`UPDATE rolegate_terms SET expires_at = now(), swept = true WHERE ${isRevoked}`, keys);
 }
 
-/** The adapter itself, with no enforcer in between, writing inside the open transaction. */
+/** Returns an adapter that writes inside the open transaction. An enforcer is no use here: it skips rows that it has not loaded. */
 function adapterOn(query: Query): Promise<PostgresAdapter> {
   return PostgresAdapter.newAdapter({ migrate: false, dbClient: (use) => use({ query }) });
 }
 
-/** On delete the adapter reads these two prefixes as operators. */
+/** When it deletes, the adapter reads a value that starts with `like:` or `regex:` as a pattern. This makes such a value match only itself. */
 function literal(value: string): string {
   return /^(like|regex):/.test(value) ? `like:${escapeLike(value)}` : value;
 }
 
-/** The adapter's unique constraint leaves `ptype` out. */
+/** The adapter's unique constraint ignores the row's type, so a rule with the same values as a grant blocks that grant. */
 function explainConflict(error: unknown): never {
   if (sqlStateOf(error) !== '23505') throw error;
   throw new HttpError(409, 'row_conflict', 'The casbin table holds a conflicting row that is no grant.');
