@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { BATCH_PATH } from '../../shared/access/decide.ts';
-import { segmentsMeet } from '../../shared/access/patterns.ts';
+import { segmentsOverlap } from '../../shared/access/patterns.ts';
 import type { Route } from '../../shared/access/route.ts';
 import type { RouteSummary } from '../../shared/access/route-table.ts';
 import type { Manages } from '../../shared/http/handler/manages.ts';
@@ -71,7 +71,7 @@ export async function describeFunctions(
 }
 
 export function routesOverlap(one: Route, other: Route): boolean {
-  return one.method === other.method && segmentsMeet(one.segments, other.segments);
+  return one.method === other.method && segmentsOverlap(one.segments, other.segments);
 }
 
 /** What a decision needs to know of the set. The other routes are left out, so that adding one changes no bundle. */

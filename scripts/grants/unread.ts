@@ -101,7 +101,8 @@ function repeatsScope(cell: string, words: string, row: Row, { options, names, r
 
 /** Whether it is a path, or holds the name of a scope that exists. One number proves nothing. */
 function namesScope(cell: string, column: number, kind: Kind, reading: Reading): boolean {
-  if (PATH.test(cell)) return (kind !== 'unit' && !FILE_NAME.test(cell)) || !!reading.routes?.fits(cell);
+  if (PATH.test(cell))
+    return (kind !== 'unit' && !FILE_NAME.test(cell)) || !!reading.routes?.acceptsScope(cell);
   const exists = (name: string): boolean =>
     !!reading.scopeNames?.size && reading.scopeNames.has(scopeKey(name));
   if (!/\D/.test(cell)) return exists(cell) && fills(reading, column, exists);

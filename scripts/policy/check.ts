@@ -1,5 +1,5 @@
 import { BATCH_PATH } from '../../shared/access/decide.ts';
-import { patternMeetsRoute, segmentsMeet } from '../../shared/access/patterns.ts';
+import { patternOverlapsRoute, segmentsOverlap } from '../../shared/access/patterns.ts';
 import { Policy } from '../../shared/access/policy.ts';
 import type { RoleLimit } from '../../shared/access/role-limits.ts';
 import { isParameter } from '../../shared/access/route.ts';
@@ -139,7 +139,8 @@ function lookAlikes(endpoints: readonly RoutedFunction[]): Finding[] {
       const start = segments.slice(0, index + 1);
       const other = endpoints.find(
         ({ route }) =>
-          isParameter(route.segments[index] ?? '') && segmentsMeet(start, route.segments.slice(0, index + 1)),
+          isParameter(route.segments[index] ?? '') &&
+          segmentsOverlap(start, route.segments.slice(0, index + 1)),
       );
       if (isParameter(segment) || !other) continue;
       const text = `"${segment}" stands where ${routeOf(other)} has a parameter. A grant scoped to /${start.join('/')} counts there, and not on ${routeOf(one)}.`;
@@ -150,7 +151,7 @@ function lookAlikes(endpoints: readonly RoutedFunction[]): Finding[] {
 }
 
 function meet(rule: Rule, { route }: RoutedFunction): boolean {
-  return rule.method === route.method && patternMeetsRoute(rule.path, route);
+  return rule.method === route.method && patternOverlapsRoute(rule.path, route);
 }
 
 function routeOf({ route }: RoutedFunction): string {

@@ -1,4 +1,4 @@
-import { patternMeetsRoute, segmentsMeet } from '../../shared/access/patterns.ts';
+import { patternOverlapsRoute, segmentsOverlap } from '../../shared/access/patterns.ts';
 import type { Policy } from '../../shared/access/policy.ts';
 import { parseRoute } from '../../shared/access/route.ts';
 import { ANY, type Rule } from '../../shared/access/rules.ts';
@@ -30,7 +30,10 @@ export function checkManagers(
   });
   const open = rules.filter(
     (rule) =>
-      rule.role === ANY && rule.method === 'POST' && !rule.own && patternMeetsRoute(rule.path, GRANT_ROUTE),
+      rule.role === ANY &&
+      rule.method === 'POST' &&
+      !rule.own &&
+      patternOverlapsRoute(rule.path, GRANT_ROUTE),
   );
   return [...ofFunctions, ...open.map((rule) => remark(rule, describeOpenRule(rule)))];
 }
@@ -42,7 +45,7 @@ function checkRoles({ scope, roles, creates }: Managed, policy: Policy): void {
     if (!policy.roles.includes(role)) throw unknownRole(role, policy.roles);
     const form = policy.limits.get(role)?.scope;
     // One that is given only below the scope can still be revoked from it.
-    if (form && !segmentsMeet(own, form.split('/').slice(0, creates ? undefined : own.length)))
+    if (form && !segmentsOverlap(own, form.split('/').slice(0, creates ? undefined : own.length)))
       throw new Error(`It manages ${scope}, and policy/roles.csv gives ${role} only at ${form}.`);
   }
 }
@@ -52,7 +55,9 @@ function describe(one: RoutedFunction, managed: Managed, rules: readonly Rule[],
   const many = [domains && 'domains', groups && 'groups'].filter(Boolean).join(' and ');
   const { method } = one.route;
   // By the rules that meet the route, since one for a single value of a parameter opens it too.
-  const opening = rules.filter((rule) => rule.method === method && patternMeetsRoute(rule.path, one.route));
+  const opening = rules.filter(
+    (rule) => rule.method === method && patternOverlapsRoute(rule.path, one.route),
+  );
   const callers = [...new Set(opening.map(({ role }) => role))];
   const nameOf = (role: string): string => {
     const isOwn = opening.every((rule) => rule.role !== role || rule.own);

@@ -29,13 +29,13 @@ export interface Explanation extends Omit<Question, 'query'> {
   readonly ifOwnerInDomain?: true;
 }
 
-export interface AskedAbout {
+export interface ExplainedAccount {
   readonly email: string;
   readonly hd: string | undefined;
 }
 
 export async function explain(
-  { email, hd }: AskedAbout,
+  { email, hd }: ExplainedAccount,
   question: Question,
   lookUp: (person: Person) => Promise<Principal>,
   vouchedOnly: boolean,

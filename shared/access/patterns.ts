@@ -32,15 +32,16 @@ export function matchesNothing(pattern: string): boolean {
 }
 
 /** Whether some path fits both the route and a pattern that has no problem. */
-export function patternMeetsRoute(pattern: string, { segments }: Route): boolean {
+export function patternOverlapsRoute(pattern: string, { segments }: Route): boolean {
   const parts = pattern.replaceAll('\\.', '.').replace(/^\//, '').split('/');
-  if (parts.at(-1) !== '*') return segmentsMeet(parts, segments);
+  if (parts.at(-1) !== '*') return segmentsOverlap(parts, segments);
   return (
-    segments.length >= parts.length && segmentsMeet(parts.slice(0, -1), segments.slice(0, parts.length - 1))
+    segments.length >= parts.length &&
+    segmentsOverlap(parts.slice(0, -1), segments.slice(0, parts.length - 1))
   );
 }
 
-export function segmentsMeet(some: readonly string[], others: readonly string[]): boolean {
+export function segmentsOverlap(some: readonly string[], others: readonly string[]): boolean {
   return (
     some.length === others.length &&
     some.every((one, index) => one === others[index] || isParameter(one) || isParameter(others[index] ?? ''))

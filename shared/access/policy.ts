@@ -12,7 +12,7 @@ import type { RoleLimits } from './role-limits.ts';
 import { RouteTable } from './route-table.ts';
 import { RuleIndex } from './rule-index.ts';
 import { ANY, type Inheritance, type PolicyFile, type Rule } from './rules.ts';
-import { type MergedRules, mergeRules, type Remark, type StoredRule } from './stored-rules.ts';
+import { type MergedRules, mergeRules, type RuleProblem, type StoredRule } from './stored-rules.ts';
 
 /** The matcher that `RuleIndex` is written for. Under any other, Casbin is given every rule. */
 const SAMPLE_MATCHER = 'r_act==p_act&&(p_sub=="any"||g(r_sub,p_sub))&&keyMatch2(r_obj,p_obj)';
@@ -32,8 +32,8 @@ export interface Permit {
 export class Policy {
   readonly rules: readonly Rule[];
   readonly inheritance: readonly Inheritance[];
-  readonly ignored: readonly Remark[];
-  readonly warnings: readonly Remark[];
+  readonly ignored: readonly RuleProblem[];
+  readonly warnings: readonly RuleProblem[];
   /** Every role that a rule or an inheritance names, sorted. */
   readonly roles: readonly string[];
   readonly hierarchy: Hierarchy;

@@ -2,7 +2,7 @@ import { NOBODY, type Person } from '../identity/subject.ts';
 import { type GrantRow, type GrantSet, grantSetOf, type HeldGrant, isLarge } from './grant-set.ts';
 import type { Policy } from './policy.ts';
 import { fitsScopeLimit } from './role-limits.ts';
-import { climbs, isEncoded } from './route.ts';
+import { hasDotSegment, isEncoded } from './route.ts';
 import type { RouteTable } from './route-table.ts';
 import { EVERYWHERE } from './scope.ts';
 
@@ -22,7 +22,7 @@ export interface Principal {
   /** By the database's clock. Grants that have ended by then count for nothing. */
   readonly now: number;
   /** For a question about a role as such: its global grant stands for one at the right scope. */
-  readonly isAnywhere?: true;
+  readonly ignoresScopeLimits?: true;
 }
 
 export function principalOf(
@@ -44,7 +44,7 @@ export function principalWithRoles(policy: Policy, roles: readonly string[]): Pr
 
 /** Of whoever has these bare roles, wherever they may be given. */
 export function holderOf(policy: Policy, roles: readonly string[]): Principal {
-  return { ...principalWithRoles(policy, roles), isAnywhere: true };
+  return { ...principalWithRoles(policy, roles), ignoresScopeLimits: true };
 }
 
 export function isBlocked({ grantSets, now }: Principal): boolean {
@@ -57,13 +57,16 @@ export function hasScopedGrants({ grantSets }: Principal): boolean {
 
 /** The grants in force that are global, and then those with exactly one of these scopes. One outside its role's limit is none. */
 export function grantsAt(
-  { grantSets, now, policy, isAnywhere }: Principal,
+  { grantSets, now, policy, ignoresScopeLimits }: Principal,
   scopes: readonly string[],
 ): HeldGrant[] {
   const grants: HeldGrant[] = [];
   const add = (subject: string, scope: string | undefined, rows: readonly GrantRow[] = []): void => {
     for (const [role, expiresAt] of rows)
-      if ((expiresAt ?? Infinity) > now && (isAnywhere || fitsScopeLimit(policy.limits.get(role), scope)))
+      if (
+        (expiresAt ?? Infinity) > now &&
+        (ignoresScopeLimits || fitsScopeLimit(policy.limits.get(role), scope))
+      )
         grants.push({ subject, role, scope, expiresAt });
   };
   for (const { subject, global } of grantSets) add(subject, undefined, global);
@@ -157,7 +160,7 @@ export function scopesOf(principal: Principal, role: string): string[] {
 }
 
 function isUsable(scope: string, routes: RouteTable): boolean {
-  return routes.fits(scope) && isWellSpelt(scope);
+  return routes.acceptsScope(scope) && isWellSpelt(scope);
 }
 
 /** SQL may have stored a scope that no request's path can equal. */
@@ -165,5 +168,5 @@ function isWellSpelt(scope: string): boolean {
   return scope
     .split('/')
     .slice(1)
-    .every((segment) => isEncoded(segment) && !climbs(decodeURIComponent(segment)));
+    .every((segment) => isEncoded(segment) && !hasDotSegment(decodeURIComponent(segment)));
 }

@@ -2,7 +2,7 @@
 
 import { badRequest } from '../errors.ts';
 import { decide, mayRead } from './decide.ts';
-import { patternMeetsRoute, patternProblem } from './patterns.ts';
+import { patternOverlapsRoute, patternProblem } from './patterns.ts';
 import { allGrants, isBlocked, type Principal, rolesOf } from './principal.ts';
 import { parseQuestion } from './question.ts';
 import { ANYONE, type ChangeAction, mayChange, mayChangeAnyRole } from './role-changes.ts';
@@ -35,14 +35,14 @@ export interface Rights {
   readonly unblock: boolean;
 }
 
-export interface AskedRoute {
+export interface ParsedRoute {
   readonly route: string;
   readonly method: string;
   readonly segments: readonly string[];
 }
 
 /** From texts such as `PUT /ping/:id`. */
-export function parseRoutes(routes: readonly unknown[], code: string): AskedRoute[] {
+export function parseRoutes(routes: readonly unknown[], code: string): ParsedRoute[] {
   if (routes.length > MAX_ROUTES) throw badRequest(code, `Ask about at most ${MAX_ROUTES} routes.`);
   return routes.map((route) => {
     const [verb = '', ...target] = typeof route === 'string' ? route.split(' ') : [];
@@ -62,7 +62,7 @@ export function scopesHeld(principal: Principal): string[] {
 /** Empty where the route is closed to them. `scopes` are theirs, and `rights` what they may do at each. */
 export function reachOf(
   principal: Principal,
-  route: AskedRoute,
+  route: ParsedRoute,
   scopes: readonly string[],
   rights: readonly Rights[],
 ): Reach[] {
@@ -118,7 +118,7 @@ export function rightsAt(principal: Principal, scope: string): Rights {
 /** The route as it is, and with the values that rules and scopes name, alone and together. The widest come first. */
 function candidatesFor(
   { policy }: Principal,
-  { method, segments }: AskedRoute,
+  { method, segments }: ParsedRoute,
   scopes: readonly string[],
 ): string[][] {
   const narrow = (values: readonly string[], given: readonly string[]): string[][] => {
@@ -132,7 +132,8 @@ function candidatesFor(
   const route = { method: method as Method, path: '', segments };
   const ruled = policy.rules
     .filter(
-      (rule) => rule.method === method && !patternProblem(rule.path) && patternMeetsRoute(rule.path, route),
+      (rule) =>
+        rule.method === method && !patternProblem(rule.path) && patternOverlapsRoute(rule.path, route),
     )
     .flatMap(({ path }) => narrow(segments, path.replaceAll('\\.', '.').split('/').slice(1)))
     .filter((values) => values.every((value) => isParameter(value) || isEncoded(value)));
@@ -145,7 +146,7 @@ function candidatesFor(
 }
 
 /** Rolegate's own routes take their scope from the query or the role, and not from the path. */
-function managedAt({ method, segments }: AskedRoute, rights: readonly Rights[]): Reach[] {
+function managedAt({ method, segments }: ParsedRoute, rights: readonly Rights[]): Reach[] {
   const tests: Record<string, (one: Rights) => boolean> = {
     'GET users': ({ list }) => list,
     'GET audit': ({ audit }) => audit,
@@ -158,7 +159,7 @@ function managedAt({ method, segments }: AskedRoute, rights: readonly Rights[]):
     .map(({ scope }) => ({ only: [scope], own: false, through: '' }));
 }
 
-function patternsFor(principal: Principal, { method, segments }: AskedRoute): Reach[] {
+function patternsFor(principal: Principal, { method, segments }: ParsedRoute): Reach[] {
   const { policy } = principal;
   if (policy.warnings.length === 0 || isBlocked(principal) || !segments.some(isParameter)) return [];
   const held = [ANY, ...policy.hierarchy.expand(rolesOf(allGrants(principal)))];

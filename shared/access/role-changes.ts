@@ -4,7 +4,7 @@
 
 import { HttpError } from '../errors.ts';
 import type { HeldGrant } from './grant-set.ts';
-import { patternMeetsRoute, patternProblem } from './patterns.ts';
+import { patternOverlapsRoute, patternProblem } from './patterns.ts';
 import type { Permit, Policy } from './policy.ts';
 import { grantsAt, isBlocked, type Principal, rolesOf } from './principal.ts';
 import type { Question } from './question.ts';
@@ -96,7 +96,7 @@ export function permitSomeChange(
     if (
       rule.own ||
       !matchesMethod ||
-      !(patternProblem(rule.path) || patternMeetsRoute(rule.path, ROLE_ROUTE))
+      !(patternProblem(rule.path) || patternOverlapsRoute(rule.path, ROLE_ROUTE))
     )
       continue;
     const role = roles.find((held) => policy.hierarchy.chain(held, rule.role));
@@ -112,10 +112,10 @@ export function isGrantingRole(policy: Policy, role: string): boolean {
   const opens = (rule: Rule, { method, path }: RouteSummary): boolean =>
     mayMatchMethod(rule, method) &&
     (patternProblem(rule.path) !== undefined ||
-      patternMeetsRoute(rule.path, parseRoute(`${method} ${path}`)));
+      patternOverlapsRoute(rule.path, parseRoute(`${method} ${path}`)));
   return (
     permitSomeChange(policy, [role], ['grant']) !== undefined ||
-    routes.handingOut.some((route) =>
+    routes.grantingRoutes.some((route) =>
       rules.some((rule) => hierarchy.chain(role, rule.role) && opens(rule, route)),
     )
   );
@@ -136,7 +136,7 @@ function permitChange(
   const { method, path } = requestFor(change);
   const ending = path.slice(path.lastIndexOf('/'));
   const namesRole = (rule: Rule): boolean =>
-    rule.path.replaceAll('\\.', '.').endsWith(ending) && patternMeetsRoute(rule.path, ROLE_ROUTE);
+    rule.path.replaceAll('\\.', '.').endsWith(ending) && patternOverlapsRoute(rule.path, ROLE_ROUTE);
   return policy.decide(globalRoles, method, path) ?? policy.decideAmong(namesRole, roles, method, path);
 }
 

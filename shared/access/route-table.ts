@@ -24,7 +24,7 @@ type Entry = RouteSummary & { readonly segments: readonly string[] };
  * routes alone, so no scope counts on one of Rolegate's own.
  */
 export class RouteTable {
-  readonly handingOut: readonly RouteSummary[];
+  readonly grantingRoutes: readonly RouteSummary[];
   readonly #routes: readonly Entry[];
   /** Every segment that some route has. */
   readonly #segments: ReadonlySet<string>;
@@ -32,7 +32,7 @@ export class RouteTable {
   #forms: readonly string[] | undefined;
 
   constructor(routes: readonly RouteSummary[]) {
-    this.handingOut = routes.filter(({ handsOut }) => handsOut);
+    this.grantingRoutes = routes.filter(({ handsOut }) => handsOut);
     this.#routes = routes.map((route) => ({ ...route, segments: route.path.split('/') }));
     this.#segments = new Set(this.#routes.flatMap(({ segments }) => segments));
   }
@@ -68,7 +68,7 @@ export class RouteTable {
     if (!counts) {
       const opened = this.#openedBy(scope);
       counts = prefixes.map(
-        (above, depth) => this.fits(above) && opened.every((route) => endsAtParameter(route, depth)),
+        (above, depth) => this.acceptsScope(above) && opened.every((route) => endsAtParameter(route, depth)),
       );
       this.#countingDepths.set(shape, counts);
     }
@@ -77,11 +77,11 @@ export class RouteTable {
 
   /** The widest scope that this one lies in, or else itself. */
   tenantOf(scope: string): string {
-    return prefixesOf(scope).find((above) => this.fits(above)) ?? scope;
+    return prefixesOf(scope).find((above) => this.acceptsScope(above)) ?? scope;
   }
 
   /** Whether the scope counts on any route. */
-  fits(scope: string): boolean {
+  acceptsScope(scope: string): boolean {
     return this.#openedBy(scope).length > 0;
   }
 
@@ -96,7 +96,7 @@ export class RouteTable {
   /** Each route up to each of its parameters, such as `/clients/:client`. */
   scopeForms(): readonly string[] {
     this.#forms ??= [...new Set(this.#routes.flatMap(({ path }) => prefixesOf(path)))].filter(
-      (form) => /:\w+$/.test(form) && this.fits(form),
+      (form) => /:\w+$/.test(form) && this.acceptsScope(form),
     );
     return this.#forms;
   }

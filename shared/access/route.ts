@@ -60,7 +60,7 @@ export function decodeSegments(url: string): string[] {
   } catch {
     throw badRequest('invalid_path', 'The path has a malformed percent escape.');
   }
-  if (decoded.some(climbs)) throw badRequest('invalid_path', 'The path has a "." or ".." part.');
+  if (decoded.some(hasDotSegment)) throw badRequest('invalid_path', 'The path has a "." or ".." part.');
   return decoded;
 }
 
@@ -70,7 +70,7 @@ export function queryOf(url: string): URLSearchParams {
 }
 
 /** Whether a handler that joins the value to a file's path or a URL would leave the place that a rule names. */
-export function climbs(value: string): boolean {
+export function hasDotSegment(value: string): boolean {
   // A URL parser drops tabs, line ends and outer spaces, reads "%2e" as a dot, and ends the path at "?" or "#".
   return /(^[^!-\uffff]*|[/\\])(\.|%2e){1,2}([/\\?#]|[^!-\uffff]*$)/i.test(value.replace(/[\t\n\r]/g, ''));
 }

@@ -2,7 +2,7 @@
 
 import { badRequest, type HttpError, quote } from '../errors.ts';
 import { isDomain } from '../identity/address.ts';
-import { climbs } from './route.ts';
+import { hasDotSegment } from './route.ts';
 
 /** The sixth migration has an index for each depth. */
 export const MAX_SEGMENTS = 8;
@@ -67,7 +67,7 @@ export function parseScope(text: string): string {
   } catch {
     throw invalidScope(text, 'it has a malformed percent escape');
   }
-  if (values.some(climbs)) throw invalidScope(text, 'it has a "." or ".." part');
+  if (values.some(hasDotSegment)) throw invalidScope(text, 'it has a "." or ".." part');
   return `/${values.map(encodeURIComponent).join('/')}`;
 }
 

@@ -13,16 +13,16 @@ export interface StoredRule {
   readonly rule: unknown;
 }
 
-export type Remark = StoredRule & { readonly why: string };
+export type RuleProblem = StoredRule & { readonly why: string };
 
 /** The file's rules, and then the table's. */
 export interface MergedRules {
   readonly rules: Rule[];
   readonly inheritance: Inheritance[];
   /** Rows that allow nothing. */
-  readonly ignored: Remark[];
+  readonly ignored: RuleProblem[];
   /** Rows that count as they would for a stock enforcer, though the file's checks would refuse them. */
-  readonly warnings: Remark[];
+  readonly warnings: RuleProblem[];
 }
 
 /**

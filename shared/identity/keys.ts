@@ -40,7 +40,7 @@ export class SigningKeys {
   }
 
   /** The key, if it is held and current. No I/O. */
-  recall(id: string, now: Moment): KeyObject | undefined {
+  cached(id: string, now: Moment): KeyObject | undefined {
     return this.#areCurrent(now) ? this.#held?.keys.get(id) : undefined;
   }
 
@@ -48,7 +48,7 @@ export class SigningKeys {
   async find(id: string): Promise<KeyObject | undefined> {
     if (this.#ahead) await this.#ahead;
     const now = this.#clock();
-    const known = this.recall(id, now);
+    const known = this.cached(id, now);
     if (known) return known;
     if (!this.#fetching && this.#mayFetch(now)) {
       this.#fetching = this.#refresh().finally(() => {
@@ -66,7 +66,7 @@ export class SigningKeys {
   }
 
   /** Before anyone asks. Its failure counts against nobody, since the instance may have slept through it. */
-  fetchAhead(): void {
+  prefetch(): void {
     this.#ahead = this.#refresh().then(() => {
       this.#failure = undefined;
     });

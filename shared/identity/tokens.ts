@@ -62,12 +62,12 @@ export class TokenVerifier {
   }
 
   /** The identity, if this very header was verified before and its token and key still hold. No I/O. */
-  recall(authorization = ''): Identity | undefined {
+  cached(authorization = ''): Identity | undefined {
     const known = this.#verified.get(authorization.slice(-KEY_LENGTH));
     if (known?.header !== authorization) return undefined;
     const now = this.#clock();
     const inTime = now.wall >= known.notBefore && now.wall <= known.notAfter;
-    return inTime && this.#keys.recall(known.keyId, now) === known.key ? known.identity : undefined;
+    return inTime && this.#keys.cached(known.keyId, now) === known.key ? known.identity : undefined;
   }
 
   /** Throws a 401 for a token that breaks a rule, and `Unavailable` where the keys cannot be had. */
@@ -78,7 +78,7 @@ export class TokenVerifier {
     }
     const keyId = keyIdOf(token);
     // As few promises as will do: the framework tracks each one.
-    const key = this.#keys.recall(keyId, this.#clock()) ?? (await this.#keys.find(keyId));
+    const key = this.#keys.cached(keyId, this.#clock()) ?? (await this.#keys.find(keyId));
     if (!key) throw invalid("The token is not signed with one of Google's current keys.");
 
     let claims: Record<string, unknown>;

@@ -9,10 +9,10 @@ const tableOf = (unprotected) =>
   ]);
 
 test('a scope fits no unprotected route, since no grant would count there', () => {
-  expect([tableOf(true).fits('/hooks/billing'), tableOf(undefined).fits('/hooks/billing')]).toEqual([
-    false,
-    true,
-  ]);
+  expect([
+    tableOf(true).acceptsScope('/hooks/billing'),
+    tableOf(undefined).acceptsScope('/hooks/billing'),
+  ]).toEqual([false, true]);
 });
 
 test("nor does such a route narrow what a tenant's admin may manage", () => {

@@ -22,7 +22,7 @@ const GRANTEE_NAMES: Record<GranteeKind, string> = {
 
 /** A scope that matches no route would open nothing, and is most likely a typo. The error suggests the nearest form. */
 export function requireRoutedScope(routes: RouteTable, scope: string): void {
-  if (routes.fits(scope)) return;
+  if (routes.acceptsScope(scope)) return;
   const given = scope.split('/');
   const editsTo = (form: string): number => {
     const parts = form.split('/');

@@ -44,7 +44,7 @@ async function serveReload(req: Request, res: Response, services: Services): Pro
   requireMethod(req, res, 'POST');
   const { authorization } = req.headers;
   const { person } =
-    services.syncTokens.recall(authorization) ?? (await services.syncTokens.verify(authorization));
+    services.syncTokens.cached(authorization) ?? (await services.syncTokens.verify(authorization));
   if (person.address !== syncAccount)
     throw new HttpError(403, 'forbidden', 'Only the sync account may reload.');
 

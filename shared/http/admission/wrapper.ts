@@ -53,7 +53,7 @@ export function declareEndpoint<Text extends RouteText, Body = unknown, Query = 
       trail.path = path;
 
       const { authorization } = req.headers;
-      const verified = tokens.recall(authorization) ?? outsideDomain(() => tokens.verify(authorization));
+      const verified = tokens.cached(authorization) ?? outsideDomain(() => tokens.verify(authorization));
       return after(verified, (identity) => {
         trail.email = identity.email;
         refuseSyncAccount(identity, services);

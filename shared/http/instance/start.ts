@@ -34,7 +34,7 @@ export function startInstance(
   shieldRequests();
   limitHeapGrowth();
   guardProcess(services.log);
-  services.keys.fetchAhead();
+  services.keys.prefetch();
   // A failure shows again at the first request.
   readAhead(database, services).catch(() => {});
   return endpoint.serve(services);
