@@ -91,8 +91,8 @@ function decideList(principal: Principal, question: Question): Decision {
 
 /** The batch route has no rule of its own. It is open to whoever may make some change, and it then judges each change. */
 function decideBatch(principal: Principal): Decision {
-  const known = batchDecisions.get(principal);
-  if (known) return known;
+  const cached = batchDecisions.get(principal);
+  if (cached) return cached;
   const global = grantsAt(principal, []);
   const isGlobal = permitSomeChange(principal.policy, rolesOf(global)) !== undefined;
   const roles = isGlobal ? rolesOf(global) : allRoles(principal);

@@ -42,25 +42,31 @@ export async function explain(
 ): Promise<Explanation> {
   checkAccount(email, hd);
   const person = personOf(email, hd ?? domainOf(email));
-  const byAddress = await lookUp(person);
+  const withoutAccount = await lookUp(person);
   // A group may list an alias, and a block may be on an earlier address. Only a pin tells whose account this is.
-  const inDomain = byAddress.pin ? await lookUp({ ...person, account: byAddress.pin }) : byAddress;
-  const grantSets = inDomain.grantSets.filter(({ subject }) => hd !== undefined || subject !== person.domain);
-  const principal = { ...inDomain, grantSets };
+  const withDomain = withoutAccount.pin
+    ? await lookUp({ ...person, account: withoutAccount.pin })
+    : withoutAccount;
+  const grantSets = withDomain.grantSets.filter(
+    ({ subject }) => hd !== undefined || subject !== person.domain,
+  );
+  const principal = { ...withDomain, grantSets };
   const { policy } = principal;
   const decision = decide(principal, question);
-  const refused = vouchedOnly && !isVouchedFor(email, hd);
-  const permit = refused ? undefined : (decision.permit ?? decision.ifOwner);
+  const isUnvouched = vouchedOnly && !isVouchedFor(email, hd);
+  const permit = isUnvouched ? undefined : (decision.permit ?? decision.ifOwner);
   const grant = decision.grants.find(({ role }) => role === permit?.role);
   const allowed = permit !== undefined && !permit.rule.own;
-  const byDomain =
-    !allowed && inDomain.grantSets.length > principal.grantSets.length
-      ? decide(inDomain, question)
+  const domainDecision =
+    !allowed && withDomain.grantSets.length > principal.grantSets.length
+      ? decide(withDomain, question)
       : undefined;
-  const refusal = isBlocked(principal) && !allowed ? 'blocked' : refused && 'account_not_vouched';
+  const refusal = isBlocked(principal) && !allowed ? 'blocked' : isUnvouched && 'account_not_vouched';
   return {
     allowed,
-    ...(byDomain?.permit ? { ifInDomain: true } : byDomain?.ifOwner && !permit && { ifOwnerInDomain: true }),
+    ...(domainDecision?.permit
+      ? { ifInDomain: true }
+      : domainDecision?.ifOwner && !permit && { ifOwnerInDomain: true }),
     ...(permit?.rule.own && { ifOwner: true }),
     email: lowerAscii(email),
     method: question.method,

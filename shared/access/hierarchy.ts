@@ -28,8 +28,8 @@ export class Hierarchy {
   }
 
   #chainsFrom(start: string): Map<string, string[]> {
-    const known = this.#chains.get(start);
-    if (known) return known;
+    const cached = this.#chains.get(start);
+    if (cached) return cached;
     const chains = new Map([[start, [start]]]);
     // A Map's iterator also visits what is added on the way, which makes this breadth-first.
     for (const [role, chain] of chains) {

@@ -14,21 +14,23 @@ export interface RouteAccess {
 
 /** Asks Casbin about each role on routes such as `PUT /ping/:id`. */
 export function accessMatrix(policy: Policy, routes: readonly string[]): RouteAccess[] {
-  return parseRoutes(routes, 'invalid_query').map((asked) => {
-    const all = [ANY, ...policy.roles].map((role) => {
-      const reach = reachOf(holderOf(policy, role === ANY ? [] : [role]), asked, [], []);
+  return parseRoutes(routes, 'invalid_query').map((parsed) => {
+    const byRole = [ANY, ...policy.roles].map((role) => {
+      const reach = reachOf(holderOf(policy, role === ANY ? [] : [role]), parsed, [], []);
       return {
         role,
         reach,
         through: reach.find(({ only, own, pattern }) => only.length === 0 && !own && !pattern)?.through,
       };
     });
-    const whole = all.flatMap(({ role, through }) => (through === undefined ? [] : [{ role, through }]));
+    const unlimited = byRole.flatMap(({ role, through }) =>
+      through === undefined ? [] : [{ role, through }],
+    );
     return {
-      route: asked.route,
-      roles: whole.filter(({ role }) => role !== ANY),
-      anyone: whole.some(({ role }) => role === ANY),
-      limited: all
+      route: parsed.route,
+      roles: unlimited.filter(({ role }) => role !== ANY),
+      anyone: unlimited.some(({ role }) => role === ANY),
+      limited: byRole
         .filter(({ through, reach }) => through === undefined && reach.length > 0)
         .map(({ role, reach }) => ({ role, reach })),
     };

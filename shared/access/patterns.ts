@@ -13,11 +13,13 @@ export function patternProblem(pattern: string): string | undefined {
     if (segment === '*' || /^:\w+$/.test(segment)) continue;
     if (/^\{.*\}$/.test(segment)) return 'write a parameter as ":name"';
     if (segment.includes(':')) return 'a parameter is a whole segment with a name, like ":id"';
-    const odd = /[^\w~-]/u.exec(segment.replace(/\\\.|%[0-9A-F]{2}/g, ''))?.[0];
-    if (odd === '.') return 'a "." matches any character; write "\\." for a dot';
-    if (odd === '*') return 'a "*" that is not a whole segment repeats the character before it';
-    if (odd && encodeURIComponent(odd) === odd) return `${quote(odd)} is not safe in a regular expression`;
-    if (odd) return `${quote(odd)} reaches the policy as ${encodeURIComponent(odd)}, and must be written so`;
+    const special = /[^\w~-]/u.exec(segment.replace(/\\\.|%[0-9A-F]{2}/g, ''))?.[0];
+    if (special === '.') return 'a "." matches any character; write "\\." for a dot';
+    if (special === '*') return 'a "*" that is not a whole segment repeats the character before it';
+    if (special && encodeURIComponent(special) === special)
+      return `${quote(special)} is not safe in a regular expression`;
+    if (special)
+      return `${quote(special)} reaches the policy as ${encodeURIComponent(special)}, and must be written so`;
   }
   return undefined;
 }
@@ -41,9 +43,11 @@ export function patternOverlapsRoute(pattern: string, { segments }: Route): bool
   );
 }
 
-export function segmentsOverlap(some: readonly string[], others: readonly string[]): boolean {
+export function segmentsOverlap(left: readonly string[], right: readonly string[]): boolean {
   return (
-    some.length === others.length &&
-    some.every((one, index) => one === others[index] || isParameter(one) || isParameter(others[index] ?? ''))
+    left.length === right.length &&
+    left.every(
+      (segment, index) => segment === right[index] || isParameter(segment) || isParameter(right[index] ?? ''),
+    )
   );
 }

@@ -18,8 +18,8 @@ import { type MergedRules, mergeRules, type RuleProblem, type StoredRule } from 
 const SAMPLE_MATCHER = 'r_act==p_act&&(p_sub=="any"||g(r_sub,p_sub))&&keyMatch2(r_obj,p_obj)';
 /** Stands for a caller without a role. No role can have this name. */
 const NO_ROLE = '@';
-const CACHED_DECISIONS = 1000;
-const LONGEST_CACHED_KEY = 500;
+const MAX_CACHED_DECISIONS = 1000;
+const MAX_CACHED_KEY_LENGTH = 500;
 
 /** Why a request is allowed. */
 export interface Permit {
@@ -42,7 +42,7 @@ export class Policy {
   readonly #enforcer: Enforcer;
   readonly #permissions: Assertion;
   readonly #index: RuleIndex | undefined;
-  readonly #decisions = new LRUCache<string, Permit | false>({ max: CACHED_DECISIONS });
+  readonly #decisions = new LRUCache<string, Permit | false>({ max: MAX_CACHED_DECISIONS });
 
   static async create(file: PolicyFile, rows: readonly StoredRule[] = []): Promise<Policy> {
     const model = newModelFromString(file.model);
@@ -68,7 +68,10 @@ export class Policy {
     this.limits = new Map(limits.map((limit) => [limit.role, limit]));
     this.ignored = ignored;
     this.warnings = warnings;
-    const named = [...rules.map(({ role }) => role), ...inheritance.flatMap((i) => [i.role, i.inherits])];
+    const named = [
+      ...rules.map(({ role }) => role),
+      ...inheritance.flatMap((link) => [link.role, link.inherits]),
+    ];
     this.roles = [...new Set(named)].filter((role) => role !== ANY).sort();
     this.hierarchy = new Hierarchy(inheritance);
     this.#enforcer = enforcer;
@@ -83,7 +86,7 @@ export class Policy {
     let permit = this.#decisions.get(key);
     if (permit === undefined) {
       permit = this.#enforce((rule) => !rule.own, roles, method, path) ?? false;
-      if (key.length <= LONGEST_CACHED_KEY) this.#decisions.set(key, permit);
+      if (key.length <= MAX_CACHED_KEY_LENGTH) this.#decisions.set(key, permit);
     }
     return permit || undefined;
   }
@@ -95,22 +98,23 @@ export class Policy {
 
   /** As `decide`, with only some of the rules. */
   decideAmong(
-    counts: (rule: Rule) => boolean,
+    includesRule: (rule: Rule) => boolean,
     roles: readonly string[],
     method: string,
     path: string,
   ): Permit | undefined {
-    return this.#enforce((rule) => !rule.own && counts(rule), roles, method, path);
+    return this.#enforce((rule) => !rule.own && includesRule(rule), roles, method, path);
   }
 
   #enforce(
-    counts: (rule: Rule) => boolean,
+    includesRule: (rule: Rule) => boolean,
     roles: readonly string[],
     method: string,
     path: string,
   ): Permit | undefined {
-    const near = this.#index?.candidates([ANY, ...this.hierarchy.expand(roles)], method, path) ?? this.rules;
-    const rules = near.filter(counts);
+    const candidates =
+      this.#index?.candidates([ANY, ...this.hierarchy.expand(roles)], method, path) ?? this.rules;
+    const rules = candidates.filter(includesRule);
     if (rules.length === 0) return undefined;
     // Safe to swap in: nothing else runs before the synchronous calls below have returned.
     const lines = rules.map((rule) => [rule.role, rule.path, rule.method]);

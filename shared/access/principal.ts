@@ -35,11 +35,11 @@ export function principalOf(
 
 /** Of nobody in particular, who has just these granted roles. */
 export function principalWithRoles(policy: Policy, roles: readonly string[]): Principal {
-  const grantSets = grantSetOf(
+  const grantSet = grantSetOf(
     NOBODY.address,
     roles.map((role) => [role, null]),
   );
-  return principalOf({ policy, revision: 0, leaseMs: 0 }, { person: NOBODY, grantSets: [grantSets] }, 0);
+  return principalOf({ policy, revision: 0, leaseMs: 0 }, { person: NOBODY, grantSets: [grantSet] }, 0);
 }
 
 /** Of whoever has these bare roles, wherever they may be given. */
@@ -87,9 +87,9 @@ export function allGrants(principal: Principal): HeldGrant[] {
 function usableScopes(grantSet: GrantSet, routes: RouteTable): readonly string[] {
   if (grantSet.scoped.size === 0) return [];
   const scopes = [...grantSet.scoped.keys()];
-  const known = unusableScopes.get(grantSet);
+  const cached = unusableScopes.get(grantSet);
   const unusable =
-    known?.routes === routes ? known.scopes : new Set(scopes.filter((scope) => !isUsable(scope, routes)));
+    cached?.routes === routes ? cached.scopes : new Set(scopes.filter((scope) => !isUsable(scope, routes)));
   unusableScopes.set(grantSet, { routes, scopes: unusable });
   const usable = scopes.filter((scope) => !unusable.has(scope));
   return isLarge(grantSet) ? usable : usable.sort();
@@ -120,15 +120,15 @@ export function memoizedByGrants<T>(compute: (principal: Principal) => T): (prin
     const { grantSets, policy, now } = principal;
     const large = grantSets.find(isLarge);
     if (!large) return compute(principal);
-    const known = results.get(large);
+    const cached = results.get(large);
     if (
-      known?.principal.policy === policy &&
-      known.principal.now <= now &&
-      now < known.until &&
-      known.principal.grantSets.length === grantSets.length &&
-      known.principal.grantSets.every((grantSet, index) => grantSet === grantSets[index])
+      cached?.principal.policy === policy &&
+      cached.principal.now <= now &&
+      now < cached.until &&
+      cached.principal.grantSets.length === grantSets.length &&
+      cached.principal.grantSets.every((grantSet, index) => grantSet === grantSets[index])
     )
-      return known.result;
+      return cached.result;
     const result = compute(principal);
     const until = [
       ...grantSets.map(({ blockedUntil }) => blockedUntil),
@@ -147,24 +147,24 @@ export function rolesOf(grants: readonly HeldGrant[]): string[] {
 
 /** Where someone has the role, granted or inherited. */
 export function scopesOf(principal: Principal, role: string): string[] {
-  const gives = (grant: HeldGrant): boolean =>
+  const givesRole = (grant: HeldGrant): boolean =>
     grant.role === role || principal.policy.hierarchy.chain(grant.role, role) !== undefined;
-  if (grantsAt(principal, []).some(gives)) return [EVERYWHERE];
+  if (grantsAt(principal, []).some(givesRole)) return [EVERYWHERE];
   return [
     ...new Set(
       allGrants(principal)
-        .filter(gives)
+        .filter(givesRole)
         .flatMap(({ scope }) => scope ?? []),
     ),
   ];
 }
 
 function isUsable(scope: string, routes: RouteTable): boolean {
-  return routes.acceptsScope(scope) && isWellSpelt(scope);
+  return routes.acceptsScope(scope) && isCanonical(scope);
 }
 
 /** SQL may have stored a scope that no request's path can equal. */
-function isWellSpelt(scope: string): boolean {
+function isCanonical(scope: string): boolean {
   return scope
     .split('/')
     .slice(1)

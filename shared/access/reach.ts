@@ -55,8 +55,8 @@ export function parseRoutes(routes: readonly unknown[], code: string): ParsedRou
 /** The scopes at which someone has a grant that counts. One for each role comes first, so that a cut list hides no right. */
 export function scopesHeld(principal: Principal): string[] {
   const grants = allGrants(principal).filter(({ scope }) => scope !== undefined);
-  const firsts = new Map(grants.toReversed().map((grant) => [grant.role, grant]));
-  return [...new Set([...firsts.values(), ...grants].flatMap(({ scope }) => scope ?? []))];
+  const firstByRole = new Map(grants.toReversed().map((grant) => [grant.role, grant]));
+  return [...new Set([...firstByRole.values(), ...grants].flatMap(({ scope }) => scope ?? []))];
 }
 
 /** Empty where the route is closed to them. `scopes` are theirs, and `rights` what they may do at each. */
@@ -81,9 +81,9 @@ export function reachOf(
     const only = values.filter((value, index) => value !== segments[index]).map(decodeURIComponent);
     if (rule && !isCovered) found.push({ values, only, own: !permit, through: rule.role });
   }
-  const reach: Reach[] = found.map(({ values: _, ...one }) => one);
+  const reach: Reach[] = found.map(({ values: _, ...rest }) => rest);
   if (reach.some(({ only, own }) => only.length === 0 && !own)) return reach;
-  return [...reach, ...managedAt(route, rights), ...patternsFor(principal, route)];
+  return [...reach, ...reachByRights(route, rights), ...reachByPatterns(principal, route)];
 }
 
 export function rightsAt(principal: Principal, scope: string): Rights {
@@ -124,54 +124,63 @@ function candidatesFor(
   const narrow = (values: readonly string[], given: readonly string[]): string[][] => {
     const isOpen = (part: string | undefined): boolean =>
       part === undefined || part === '*' || isParameter(part);
-    const fits =
+    const isCompatible =
       given.length <= values.length &&
       values.every((value, at) => isOpen(given[at]) || isParameter(value) || value === given[at]);
-    return fits ? [values.map((value, at) => (isOpen(given[at]) ? value : (given[at] as string)))] : [];
+    return isCompatible
+      ? [values.map((value, at) => (isOpen(given[at]) ? value : (given[at] as string)))]
+      : [];
   };
   const route = { method: method as Method, path: '', segments };
-  const ruled = policy.rules
+  const fromRules = policy.rules
     .filter(
       (rule) =>
         rule.method === method && !patternProblem(rule.path) && patternOverlapsRoute(rule.path, route),
     )
     .flatMap(({ path }) => narrow(segments, path.replaceAll('\\.', '.').split('/').slice(1)))
     .filter((values) => values.every((value) => isParameter(value) || isEncoded(value)));
-  const bases = [...new Map([segments, ...ruled].map((values) => [values.join('/'), [...values]])).values()];
-  const scoped = scopes.flatMap((scope) =>
+  const bases = [
+    ...new Map([segments, ...fromRules].map((values) => [values.join('/'), [...values]])).values(),
+  ];
+  const fromScopes = scopes.flatMap((scope) =>
     bases.flatMap((values) => narrow(values, scope.split('/').slice(1))),
   );
-  const fixed = (values: readonly string[]): number => values.filter((value) => !isParameter(value)).length;
-  return [...bases, ...scoped].sort((a, b) => fixed(a) - fixed(b));
+  const countLiterals = (values: readonly string[]): number =>
+    values.filter((value) => !isParameter(value)).length;
+  return [...bases, ...fromScopes].sort((a, b) => countLiterals(a) - countLiterals(b));
 }
 
 /** Rolegate's own routes take their scope from the query or the role, and not from the path. */
-function managedAt({ method, segments }: ParsedRoute, rights: readonly Rights[]): Reach[] {
-  const tests: Record<string, (one: Rights) => boolean> = {
+function reachByRights({ method, segments }: ParsedRoute, rights: readonly Rights[]): Reach[] {
+  const tests: Record<string, (scoped: Rights) => boolean> = {
     'GET users': ({ list }) => list,
     'GET audit': ({ audit }) => audit,
     'POST users/:/:': ({ grant }) => grant.length > 0,
     'DELETE users/:/:': ({ revoke }) => revoke.length > 0,
   };
-  const test = tests[`${method} ${segments.map((one) => (isParameter(one) ? ':' : one)).join('/')}`];
+  const test =
+    tests[`${method} ${segments.map((segment) => (isParameter(segment) ? ':' : segment)).join('/')}`];
   return rights
-    .filter((one) => one.scope !== EVERYWHERE && test?.(one))
+    .filter((scoped) => scoped.scope !== EVERYWHERE && test?.(scoped))
     .map(({ scope }) => ({ only: [scope], own: false, through: '' }));
 }
 
-function patternsFor(principal: Principal, { method, segments }: ParsedRoute): Reach[] {
+function reachByPatterns(principal: Principal, { method, segments }: ParsedRoute): Reach[] {
   const { policy } = principal;
   if (policy.warnings.length === 0 || isBlocked(principal) || !segments.some(isParameter)) return [];
-  const held = [ANY, ...policy.hierarchy.expand(rolesOf(allGrants(principal)))];
+  const heldRoles = [ANY, ...policy.hierarchy.expand(rolesOf(allGrants(principal)))];
   const start = `/${segments.join('/')}`.replace(/:.*/, '');
-  const mayMeet = (path: string): boolean => {
+  const mayOverlap = (path: string): boolean => {
     const literal = path.includes('|') ? '' : path.replace(/.?[^\w/~%-].*/, '');
     return literal.startsWith(start) || start.startsWith(literal);
   };
   return policy.rules
     .filter(
       (rule) =>
-        rule.method === method && held.includes(rule.role) && patternProblem(rule.path) && mayMeet(rule.path),
+        rule.method === method &&
+        heldRoles.includes(rule.role) &&
+        patternProblem(rule.path) &&
+        mayOverlap(rule.path),
     )
     .map(({ path, role, own = false }) => ({ only: [], own, through: role, pattern: path }));
 }

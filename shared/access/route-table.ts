@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { isParameter } from './route.ts';
 
-const CACHED_SHAPES = 100;
+const MAX_CACHED_SHAPES = 100;
 
 /** What a bundle knows of each of the project's functions. */
 export interface RouteSummary {
@@ -28,7 +28,7 @@ export class RouteTable {
   readonly #routes: readonly Entry[];
   /** Every segment that some route has. */
   readonly #segments: ReadonlySet<string>;
-  readonly #countingDepths = new LRUCache<string, readonly boolean[]>({ max: CACHED_SHAPES });
+  readonly #countingDepths = new LRUCache<string, readonly boolean[]>({ max: MAX_CACHED_SHAPES });
   #forms: readonly string[] | undefined;
 
   constructor(routes: readonly RouteSummary[]) {
@@ -40,7 +40,8 @@ export class RouteTable {
   find(method: string, path: string): Entry | undefined {
     const given = path.split('/');
     return this.#routes.find(
-      (route) => route.method === method && route.segments.length === given.length && begins(route, given),
+      (route) =>
+        route.method === method && route.segments.length === given.length && matchesPrefix(route, given),
     );
   }
 
@@ -66,9 +67,10 @@ export class RouteTable {
     const shape = scope.replace(/[^/]+/g, (segment) => (this.#segments.has(segment) ? segment : ':'));
     let counts = this.#countingDepths.get(shape);
     if (!counts) {
-      const opened = this.#openedBy(scope);
+      const accepting = this.#routesAccepting(scope);
       counts = prefixes.map(
-        (above, depth) => this.acceptsScope(above) && opened.every((route) => endsAtParameter(route, depth)),
+        (prefix, depth) =>
+          this.acceptsScope(prefix) && accepting.every((route) => endsAtParameter(route, depth)),
       );
       this.#countingDepths.set(shape, counts);
     }
@@ -77,19 +79,19 @@ export class RouteTable {
 
   /** The widest scope that this one lies in, or else itself. */
   tenantOf(scope: string): string {
-    return prefixesOf(scope).find((above) => this.acceptsScope(above)) ?? scope;
+    return prefixesOf(scope).find((prefix) => this.acceptsScope(prefix)) ?? scope;
   }
 
   /** Whether the scope counts on any route. */
   acceptsScope(scope: string): boolean {
-    return this.#openedBy(scope).length > 0;
+    return this.#routesAccepting(scope).length > 0;
   }
 
   /** Whether a route has the scope's last segment as a fixed one, as `/clients/export/:year` has for `/clients/export`. */
   reserves(scope: string): boolean {
     const given = scope.split('/');
     return this.#routes.some(
-      (route) => begins(route, given) && !isParameter(route.segments[given.length - 1] ?? ''),
+      (route) => matchesPrefix(route, given) && !isParameter(route.segments[given.length - 1] ?? ''),
     );
   }
 
@@ -101,15 +103,16 @@ export class RouteTable {
     return this.#forms;
   }
 
-  #openedBy(scope: string): Entry[] {
+  #routesAccepting(scope: string): Entry[] {
     const given = scope.split('/');
     return this.#routes.filter(
-      (route) => !route.unprotected && endsAtParameter(route, given.length - 1) && begins(route, given),
+      (route) =>
+        !route.unprotected && endsAtParameter(route, given.length - 1) && matchesPrefix(route, given),
     );
   }
 }
 
-function begins({ segments }: Entry, given: readonly string[]): boolean {
+function matchesPrefix({ segments }: Entry, given: readonly string[]): boolean {
   return given.every(
     (value, index) => value === segments[index] || (value !== '' && isParameter(segments[index] ?? '')),
   );

@@ -97,12 +97,12 @@ export function matchFullPath(route: Route, segments: readonly string[]): Match 
     if (isParameter(declared)) values.push(given[index] ?? '');
     else if (declared !== given[index]) return undefined;
   }
-  return fill(route, values);
+  return fillParameters(route, values);
 }
 
 /** Matches the full path, or the parameters alone as at the function's own URL. */
 export function matchRoute(route: Route, segments: readonly string[]): Match | undefined {
-  return matchFullPath(route, segments) ?? fill(route, segments);
+  return matchFullPath(route, segments) ?? fillParameters(route, segments);
 }
 
 /**
@@ -110,12 +110,12 @@ export function matchRoute(route: Route, segments: readonly string[]): Match | u
  * for the route, so a parameter that is spelled like the name is never taken for it.
  */
 export function withoutName(name: string, route: Route, segments: string[]): string[] {
-  const isInFront =
+  const startsWithName =
     segments[0] === name && (segments[1] === RESERVED_SEGMENT || !matchRoute(route, segments));
-  return isInFront ? segments.slice(1) : segments;
+  return startsWithName ? segments.slice(1) : segments;
 }
 
-function fill(route: Route, values: readonly string[]): Match | undefined {
+function fillParameters(route: Route, values: readonly string[]): Match | undefined {
   const params: Record<string, string> = {};
   let path = '';
   let used = 0;

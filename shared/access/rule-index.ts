@@ -3,7 +3,7 @@ import type { Rule } from './rules.ts';
 const LITERAL = /^[\w~%-]+$/;
 const PARAMETER = /^:\w+$/;
 /** No literal segment is spelled like this. */
-const EVERY_SEGMENT = ':';
+const PARAMETER_KEY = ':';
 
 type RulesByRole = Map<string, Rule[]>;
 
@@ -26,13 +26,13 @@ export class RuleIndex {
     for (const rule of rules) {
       let node = childOf(this.#roots, rule.method);
       // `|` and quantifiers reach back over a slash, so nothing before them can be relied on.
-      let plain = rule.path.startsWith('/') && !/[|?+{]|[^/]\*/.test(rule.path);
-      for (const segment of plain ? rule.path.split('/').slice(1) : []) {
-        plain = LITERAL.test(segment) || PARAMETER.test(segment);
-        if (!plain) break;
-        node = childOf(node.children, PARAMETER.test(segment) ? EVERY_SEGMENT : segment);
+      let isIndexable = rule.path.startsWith('/') && !/[|?+{]|[^/]\*/.test(rule.path);
+      for (const segment of isIndexable ? rule.path.split('/').slice(1) : []) {
+        isIndexable = LITERAL.test(segment) || PARAMETER.test(segment);
+        if (!isIndexable) break;
+        node = childOf(node.children, PARAMETER.test(segment) ? PARAMETER_KEY : segment);
       }
-      const byRole = plain ? node.ending : node.open;
+      const byRole = isIndexable ? node.ending : node.open;
       if (!byRole.get(rule.role)?.push(rule)) byRole.set(rule.role, [rule]);
     }
   }
@@ -52,7 +52,7 @@ export class RuleIndex {
         collect(node.ending);
       } else {
         visit(node.children.get(segment), depth + 1);
-        visit(node.children.get(EVERY_SEGMENT), depth + 1);
+        visit(node.children.get(PARAMETER_KEY), depth + 1);
       }
     };
     visit(this.#roots.get(method), 1);

@@ -42,9 +42,10 @@ export function mergeRules(
   };
   const links = new Map<StoredRule, Inheritance>();
   for (const row of rows) {
-    const fields = Array.isArray(row.rule) && row.rule.every((f) => typeof f === 'string') ? row.rule : [];
+    const fields =
+      Array.isArray(row.rule) && row.rule.every((field) => typeof field === 'string') ? row.rule : [];
     const [role = '', second = '', method = ''] = fields;
-    const why = row.ptype === 'p' ? whyNoRule(fields, isSampleMatcher) : whyNoLink(fields);
+    const why = row.ptype === 'p' ? ruleProblem(fields, isSampleMatcher) : inheritanceProblem(fields);
     if (why) merged.ignored.push({ ...row, why });
     else if (row.ptype !== 'p') links.set(row, { role, inherits: second, source: 'database' });
     else {
@@ -63,25 +64,25 @@ export function mergeRules(
   for (const link of links.values()) merged.inheritance.push(link);
   const hierarchy = new Hierarchy(merged.inheritance);
   for (const [row, link] of links) {
-    const why = doubtAbout(link, hierarchy);
+    const why = inheritanceWarning(link, hierarchy);
     if (why) merged.warnings.push({ ...row, why });
   }
   return merged;
 }
 
 const WRONG_FIELDS = 'it does not have the fields of the model';
-const NO_ROLE = 'an address is not a role';
+const NOT_A_ROLE = 'an address is not a role';
 
-function whyNoLink(fields: readonly string[]): string | undefined {
+function inheritanceProblem(fields: readonly string[]): string | undefined {
   if (fields.length !== 2) return WRONG_FIELDS;
-  return fields.every(canBeRole) ? undefined : NO_ROLE;
+  return fields.every(canBeRole) ? undefined : NOT_A_ROLE;
 }
 
-function whyNoRule(fields: readonly string[], isSampleMatcher: boolean): string | undefined {
+function ruleProblem(fields: readonly string[], isSampleMatcher: boolean): string | undefined {
   const [role = '', path = '', method = ''] = fields;
   if (fields.length !== (fields[3] === OWN ? 4 : 3)) return WRONG_FIELDS;
-  if (!canBeRole(role)) return NO_ROLE;
-  if (!canRead(path)) return 'keyMatch2 cannot read its path';
+  if (!canBeRole(role)) return NOT_A_ROLE;
+  if (!isValidPattern(path)) return 'keyMatch2 cannot read its path';
   if (!isSampleMatcher) return undefined;
   if (!METHODS.some((known) => known === method))
     return `its method ${quote(method)} is not one of ${METHODS.join(', ')}`;
@@ -89,18 +90,18 @@ function whyNoRule(fields: readonly string[], isSampleMatcher: boolean): string 
   return `no request has its path: ${patternProblem(path) ?? `leave out ${API_PREFIX}, and escape only what must be`}`;
 }
 
-function doubtAbout({ role, inherits }: Inheritance, hierarchy: Hierarchy): string | undefined {
+function inheritanceWarning({ role, inherits }: Inheritance, hierarchy: Hierarchy): string | undefined {
   if (role === ANY || inherits === ANY) return `"${ANY}" is not a role, so this gives other callers nothing`;
   if (hierarchy.chain(inherits, role))
     return 'its roles inherit in a cycle, so each has all that the others may do';
   const reached = new Set(hierarchy.expand([role]));
-  const isWhole = hierarchy.expand([inherits]).every((one) => reached.has(one));
-  return isWhole
+  const isFullyInherited = hierarchy.expand([inherits]).every((inherited) => reached.has(inherited));
+  return isFullyInherited
     ? undefined
     : `Casbin follows ${MAX_INHERITANCE_DEPTH} steps of inheritance, and its chain is longer`;
 }
 
-function canRead(pattern: string): boolean {
+function isValidPattern(pattern: string): boolean {
   // keyMatch2 never returns from a parameter that has no name.
   if (/\/:(\/|$)/.test(pattern)) return false;
   try {

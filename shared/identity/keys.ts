@@ -4,7 +4,7 @@ import { type Clock, elapsed, type Moment } from '../clock.ts';
 import { messageOf, Unavailable } from '../errors.ts';
 
 const FETCH_TIMEOUT_MS = 3000;
-const PAUSE_AFTER_FAILURE_MS = 1000;
+const FAILURE_COOLDOWN_MS = 1000;
 const DEFAULT_MAX_AGE_S = 300;
 /** Unknown key IDs may cause this many fetches in a row, and then one for each interval. */
 const REFETCH_BURST = 2;
@@ -27,29 +27,29 @@ export async function fetchCertificates(url: URL): Promise<Certificates> {
 export class SigningKeys {
   readonly #fetch: () => Promise<Certificates>;
   readonly #clock: Clock;
-  #held: { keys: Map<string, KeyObject>; at: Moment; maxAgeMs: number } | undefined;
+  #cache: { keys: Map<string, KeyObject>; at: Moment; maxAgeMs: number } | undefined;
   #failure: { error: Unavailable; at: Moment } | undefined;
   #fetching: Promise<void> | undefined;
-  #ahead: Promise<void> | undefined;
-  #refetches: { left: number; at: Moment };
+  #prefetching: Promise<void> | undefined;
+  #refetchBudget: { left: number; at: Moment };
 
   constructor(fetch: () => Promise<Certificates>, clock: Clock) {
     this.#fetch = fetch;
     this.#clock = clock;
-    this.#refetches = { left: REFETCH_BURST, at: clock() };
+    this.#refetchBudget = { left: REFETCH_BURST, at: clock() };
   }
 
   /** The key, if it is held and current. No I/O. */
   cached(id: string, now: Moment): KeyObject | undefined {
-    return this.#areCurrent(now) ? this.#held?.keys.get(id) : undefined;
+    return this.#isCacheFresh(now) ? this.#cache?.keys.get(id) : undefined;
   }
 
   /** Undefined where Google has no such key. Throws `Unavailable` where that cannot be told. */
   async find(id: string): Promise<KeyObject | undefined> {
-    if (this.#ahead) await this.#ahead;
+    if (this.#prefetching) await this.#prefetching;
     const now = this.#clock();
-    const known = this.cached(id, now);
-    if (known) return known;
+    const cached = this.cached(id, now);
+    if (cached) return cached;
     if (!this.#fetching && this.#mayFetch(now)) {
       this.#fetching = this.#refresh().finally(() => {
         this.#fetching = undefined;
@@ -57,32 +57,32 @@ export class SigningKeys {
     }
     await this.#fetching;
     if (this.#failure) throw this.#failure.error;
-    return this.#held?.keys.get(id);
+    return this.#cache?.keys.get(id);
   }
 
   /** Throws `Unavailable` unless current keys are held, or can be had. */
   async require(): Promise<void> {
-    if (!this.#areCurrent(this.#clock())) await this.find('');
+    if (!this.#isCacheFresh(this.#clock())) await this.find('');
   }
 
   /** Before anyone asks. Its failure counts against nobody, since the instance may have slept through it. */
   prefetch(): void {
-    this.#ahead = this.#refresh().then(() => {
+    this.#prefetching = this.#refresh().then(() => {
       this.#failure = undefined;
     });
   }
 
-  #areCurrent(now: Moment): boolean {
-    return this.#held !== undefined && elapsed(this.#held.at, now) < this.#held.maxAgeMs;
+  #isCacheFresh(now: Moment): boolean {
+    return this.#cache !== undefined && elapsed(this.#cache.at, now) < this.#cache.maxAgeMs;
   }
 
   #mayFetch(now: Moment): boolean {
-    if (this.#failure) return elapsed(this.#failure.at, now) >= PAUSE_AFTER_FAILURE_MS;
-    if (!this.#areCurrent(now)) return true;
-    const earned = elapsed(this.#refetches.at, now) / REFETCH_INTERVAL_MS;
-    const left = Math.min(REFETCH_BURST, this.#refetches.left + earned);
+    if (this.#failure) return elapsed(this.#failure.at, now) >= FAILURE_COOLDOWN_MS;
+    if (!this.#isCacheFresh(now)) return true;
+    const refilled = elapsed(this.#refetchBudget.at, now) / REFETCH_INTERVAL_MS;
+    const left = Math.min(REFETCH_BURST, this.#refetchBudget.left + refilled);
     if (left < 1) return false;
-    this.#refetches = { left: left - 1, at: now };
+    this.#refetchBudget = { left: left - 1, at: now };
     return true;
   }
 
@@ -95,7 +95,7 @@ export class SigningKeys {
         if (key.asymmetricKeyType === 'rsa') keys.set(id, key);
       }
       if (keys.size === 0) throw new Error('the answer holds no RSA key');
-      this.#held = { keys, at: this.#clock(), maxAgeMs };
+      this.#cache = { keys, at: this.#clock(), maxAgeMs };
       this.#failure = undefined;
     } catch (error) {
       const diagnosis = `Cannot fetch Google's certificates: ${messageOf(error)}`;

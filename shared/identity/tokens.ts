@@ -10,15 +10,15 @@ import type { SigningKeys } from './keys.ts';
 import { type Person, personOf } from './subject.ts';
 
 const ISSUERS = ['accounts.google.com', 'https://accounts.google.com'];
-const SKEW_MS = 30_000;
+const CLOCK_SKEW_MS = 30_000;
 const BEARER = /^bearer +(.*)$/i;
 const JWT = /^([\w-]+)\.[\w-]+\.[\w-]+$/;
 /** Looser than the rule for grants: Google decides what an address is, so long as it is no role or domain. One with a colon could pass for a group. */
 const EMAIL = /^\.*[^@.\s\p{Cc}\p{Cs}][^@\s\p{Cc}\p{Cs}]*@[^@\s\p{Cc}\p{Cs}]+$/u;
-const CACHED_TOKENS = 5000;
-const CACHED_CHARACTERS = 8_000_000;
+const MAX_CACHED_TOKENS = 5000;
+const MAX_CACHED_CHARACTERS = 8_000_000;
 /** A header is filed under the end of its signature: hashing all of it would be the slowest step of a warm request. */
-const KEY_LENGTH = 32;
+const CACHE_KEY_LENGTH = 32;
 
 /** Who a token proves the caller to be. Only `TokenVerifier` makes one. */
 export interface Identity {
@@ -50,8 +50,8 @@ export class TokenVerifier {
   readonly #keys: SigningKeys;
   readonly #clock: Clock;
   readonly #verified = new LRUCache<string, Verified>({
-    max: CACHED_TOKENS,
-    maxSize: CACHED_CHARACTERS,
+    max: MAX_CACHED_TOKENS,
+    maxSize: MAX_CACHED_CHARACTERS,
     sizeCalculation: ({ header }) => header.length,
   });
 
@@ -63,11 +63,11 @@ export class TokenVerifier {
 
   /** The identity, if this very header was verified before and its token and key still hold. No I/O. */
   cached(authorization = ''): Identity | undefined {
-    const known = this.#verified.get(authorization.slice(-KEY_LENGTH));
-    if (known?.header !== authorization) return undefined;
+    const entry = this.#verified.get(authorization.slice(-CACHE_KEY_LENGTH));
+    if (entry?.header !== authorization) return undefined;
     const now = this.#clock();
-    const inTime = now.wall >= known.notBefore && now.wall <= known.notAfter;
-    return inTime && this.#keys.cached(known.keyId, now) === known.key ? known.identity : undefined;
+    const isValidNow = now.wall >= entry.notBefore && now.wall <= entry.notAfter;
+    return isValidNow && this.#keys.cached(entry.keyId, now) === entry.key ? entry.identity : undefined;
   }
 
   /** Throws a 401 for a token that breaks a rule, and `Unavailable` where the keys cannot be had. */
@@ -88,15 +88,15 @@ export class TokenVerifier {
       throw refusalFor(error);
     }
     if (typeof claims.iat !== 'number' || typeof claims.exp !== 'number') throw invalid(MALFORMED);
-    const notBefore = claims.iat * 1000 - SKEW_MS;
-    const notAfter = claims.exp * 1000 + SKEW_MS;
+    const notBefore = claims.iat * 1000 - CLOCK_SKEW_MS;
+    const notAfter = claims.exp * 1000 + CLOCK_SKEW_MS;
     const now = this.#clock().wall;
     if (now > notAfter) throw expired();
     if (now < notBefore) throw invalid('The token is not valid yet.');
 
     const identity = this.#identityOf(claims);
     const verified = { header: authorization, identity, keyId, key, notBefore, notAfter };
-    this.#verified.set(authorization.slice(-KEY_LENGTH), verified);
+    this.#verified.set(authorization.slice(-CACHE_KEY_LENGTH), verified);
     return identity;
   }
 
