@@ -1,5 +1,7 @@
+// Defines how a block is stored. A block refuses one person everywhere, whatever their grants.
+
 /**
- * A block is a row like a grant's, with this for its role, and so has an expiry, a reason and a place in the
- * log and in an export. The `@` keeps it from any policy's roles, and from those of an older reader.
+ * A block is stored as a grant of this role, so it has an expiry and a reason, and appears in the log and in an export.
+ * No role in a policy can contain `@`, so neither a policy nor an older version of Rolegate takes this for a role.
  */
 export const BLOCK = '@blocked';

@@ -1,7 +1,11 @@
+// Computes a short hash of the policy in a bundle, by which two copies of a policy can be compared.
 import { createHash } from 'node:crypto';
 import type { PolicyFile } from './rules.ts';
 
-/** On the health route's answer, so that `rolegate doctor` can tell whether a function has the project's policy. */
+/**
+ * The health route sends the digest in this header, so that `rolegate doctor` can tell whether a function has the
+ * project's policy.
+ */
 export const DIGEST_HEADER = 'X-Policy-Digest';
 
 const digests = new WeakMap<PolicyFile, string>();

@@ -1,3 +1,5 @@
+// Explains why a person's request would be allowed or refused: which grant, which inherited roles and which rule apply.
+// It only describes the result of `decide`, and gives no access.
 import { checkAccount, domainOf, isVouchedFor, lowerAscii } from '../identity/address.ts';
 import { type Person, personOf } from '../identity/subject.ts';
 import { decide, rolesThatAllow } from './decide.ts';
@@ -8,24 +10,30 @@ import { joinRole } from './scope.ts';
 
 export interface Explanation extends Omit<Question, 'query'> {
   readonly allowed: boolean;
-  /** Set where only an `own` rule would allow it. The grant, the chain and the rule are then that rule's. */
+  /** Set if only an `own` rule would allow the request. `grant`, `chain` and `rule` then describe that rule. */
   readonly ifOwner?: true;
   readonly email: string;
-  /** The granted roles that count for the request: the address's, its groups', and its domain's where one was given. */
+  /**
+   * The granted roles that count for the request. They come from the address, its groups, and its domain if one was
+   * given.
+   */
   readonly roles: readonly string[];
-  /** Null where the request is refused or the rule is for `any`. */
+  /** The grant that allows the request. It is null if the request is refused, or if the rule is for `any`. */
   readonly grant: { email: string; role: string; expiresAt: string | null } | null;
-  /** From the granted role to the rule's role. */
+  /** The chain of inheritance from the granted role to the rule's role. */
   readonly chain: readonly string[];
   readonly rule: Rule | null;
   readonly rolesThatAllow: readonly string[];
-  /** Set where they would be refused before any role is looked at. */
+  /** Set if the person would be refused before their roles are looked at. */
   readonly refusal?: 'account_not_vouched' | 'blocked';
-  /** Set where only one Google account may use the address. */
+  /** Set if only one Google account may use the address. */
   readonly pinned?: true;
-  /** Set where no domain was given, and they would be allowed if the account is in the Workspace that its address ends in. */
+  /**
+   * Set if no domain was given, and the request would be allowed to an account in the Workspace domain that the address
+   * ends in.
+   */
   readonly ifInDomain?: true;
-  /** Likewise, where they would also have to own the thing. */
+  /** Like `ifInDomain`, but the person would also have to own the resource. */
   readonly ifOwnerInDomain?: true;
 }
 
@@ -43,7 +51,8 @@ export async function explain(
   checkAccount(email, hd);
   const person = personOf(email, hd ?? domainOf(email));
   const withoutAccount = await lookUp(person);
-  // A group may list an alias, and a block may be on an earlier address. Only a pin tells whose account this is.
+  // A group may list the person under an alias, and a block may be on an earlier address of theirs. Both are found
+  // through the Google account, and only a pin tells which account the address belongs to.
   const withDomain = withoutAccount.pin
     ? await lookUp({ ...person, account: withoutAccount.pin })
     : withoutAccount;

@@ -1,3 +1,4 @@
+// Builds the table of which roles may call which routes. It only describes the policy, and gives no access.
 import type { Policy } from './policy.ts';
 import { holderOf } from './principal.ts';
 import { parseRoutes, type Reach, reachOf } from './reach.ts';
@@ -5,14 +6,20 @@ import { ANY } from './rules.ts';
 
 export interface RouteAccess {
   readonly route: string;
-  /** Each role that may call the route, with the subject of the rule that lets it: itself, another role, or `any`. */
+  /**
+   * Each role that may call the route. `through` is the subject of the rule that allows it: the role itself, an
+   * inherited role, or `any`.
+   */
   readonly roles: readonly { readonly role: string; readonly through: string }[];
   readonly anyone: boolean;
-  /** Each role, or `any`, that may call it only for some values, or only as the owner. */
+  /** Each role, or `any`, that may call the route only with some parameter values, or only as the owner. */
   readonly limited: readonly { readonly role: string; readonly reach: readonly Reach[] }[];
 }
 
-/** Asks Casbin about each role on routes such as `PUT /ping/:id`. */
+/**
+ * Returns the roles that may call each route, by asking Casbin about every role. A route is written like `PUT
+ * /ping/:id`.
+ */
 export function accessMatrix(policy: Policy, routes: readonly string[]): RouteAccess[] {
   return parseRoutes(routes, 'invalid_query').map((parsed) => {
     const byRole = [ANY, ...policy.roles].map((role) => {

@@ -1,7 +1,11 @@
+// Analyses the path patterns of rules. Casbin's keyMatch2 turns a pattern into a regular expression, so a pattern can
+// match more, or less, than it seems to.
 import { quote } from '../errors.ts';
 import { API_PREFIX, isEncoded, isParameter, type Route } from './route.ts';
 
-/** Why keyMatch2 would not read the pattern as it looks. Undefined where it would. */
+/**
+ * Returns the reason why keyMatch2 would not read the pattern the way it looks, or undefined if the pattern is plain.
+ */
 export function patternProblem(pattern: string): string | undefined {
   if (pattern === '*') return undefined;
   if (!pattern.startsWith('/')) return 'it must start with "/"';
@@ -24,7 +28,7 @@ export function patternProblem(pattern: string): string | undefined {
   return undefined;
 }
 
-/** Whether no path that the wrapper asks about can match. It errs towards no. */
+/** Says whether the pattern can match no path that the wrapper asks Casbin about. In doubt, it says no. */
 export function matchesNothing(pattern: string): boolean {
   if (`${pattern}/`.startsWith(`${API_PREFIX}/`) && !pattern.includes('|')) return true;
   const literal = pattern.replace(/\/(\*|:[^/]+)(?=\/|$)/g, '/x').replaceAll('\\.', 'x');
@@ -33,7 +37,7 @@ export function matchesNothing(pattern: string): boolean {
   return start !== '' || segments.length === 0 || !segments.every(isEncoded);
 }
 
-/** Whether some path fits both the route and a pattern that has no problem. */
+/** Says whether some path matches both the route and the pattern. The pattern must have passed `patternProblem`. */
 export function patternOverlapsRoute(pattern: string, { segments }: Route): boolean {
   const parts = pattern.replaceAll('\\.', '.').replace(/^\//, '').split('/');
   if (parts.at(-1) !== '*') return segmentsOverlap(parts, segments);
@@ -43,6 +47,7 @@ export function patternOverlapsRoute(pattern: string, { segments }: Route): bool
   );
 }
 
+/** Says whether some path matches both lists of segments. A parameter matches any segment. */
 export function segmentsOverlap(left: readonly string[], right: readonly string[]): boolean {
   return (
     left.length === right.length &&

@@ -1,3 +1,5 @@
+// Holds the rules from the policy file and the database, and the Casbin enforcer that applies them. It deals in roles
+// alone. decide.ts picks which of a caller's roles count for a request.
 import {
   type Assertion,
   DefaultRoleManager,
@@ -14,21 +16,22 @@ import { RuleIndex } from './rule-index.ts';
 import { ANY, type Inheritance, type PolicyFile, type Rule } from './rules.ts';
 import { type MergedRules, mergeRules, type RuleProblem, type StoredRule } from './stored-rules.ts';
 
-/** The matcher that `RuleIndex` is written for. Under any other, Casbin is given every rule. */
+/** `RuleIndex` is correct only for this matcher. If a project has another, Casbin is given every rule. */
 const SAMPLE_MATCHER = 'r_act==p_act&&(p_sub=="any"||g(r_sub,p_sub))&&keyMatch2(r_obj,p_obj)';
-/** Stands for a caller without a role. No role can have this name. */
+/** Casbin is asked about this subject when a caller has no role. No real role can have this name. */
 const NO_ROLE = '@';
+/** Callers choose the paths, so this limit and the next bound the memory that cached decisions take. */
 const MAX_CACHED_DECISIONS = 1000;
 const MAX_CACHED_KEY_LENGTH = 500;
 
-/** Why a request is allowed. */
+/** The reason why a request is allowed. */
 export interface Permit {
-  /** The granted role that leads to the rule. Undefined where the rule is for `any`. */
+  /** The granted role that leads to the rule. It is undefined if the rule is for `any`. */
   readonly role: string | undefined;
   readonly rule: Rule;
 }
 
-/** The file's rules and the database's, with the enforcer that applies them. Replaced, never changed. */
+/** A policy never changes. When the rules change, a new one replaces it. */
 export class Policy {
   readonly rules: readonly Rule[];
   readonly inheritance: readonly Inheritance[];
@@ -79,9 +82,10 @@ export class Policy {
     this.#index = isSampleMatcher ? new RuleIndex(rules) : undefined;
   }
 
-  /** Asks Casbin whether a holder of these bare roles may make the request. Undefined means no. */
+  /** Asks Casbin whether these roles, given without scopes, allow the request. Returns undefined if they do not. */
   decide(roles: readonly string[], method: string, path: string): Permit | undefined {
-    // No part can hold a NUL: a path is percent-encoded, and Postgres cannot store one.
+    // NUL is a safe separator, because no part can contain one: a path is percent-encoded, and Postgres cannot store a
+    // NUL in a role.
     const key = `${method}\0${path}\0${roles.join('\0')}`;
     let permit = this.#decisions.get(key);
     if (permit === undefined) {
@@ -91,12 +95,12 @@ export class Policy {
     return permit || undefined;
   }
 
-  /** Likewise, if they own the thing. */
+  /** Works like `decide`, but by the `own` rules, which apply only if the caller owns the resource. */
   decideOwn(roles: readonly string[], method: string, path: string): Permit | undefined {
     return this.#enforce((rule) => rule.own === true, roles, method, path);
   }
 
-  /** As `decide`, with only some of the rules. */
+  /** Works like `decide`, but uses only the rules that `includesRule` accepts. */
   decideAmong(
     includesRule: (rule: Rule) => boolean,
     roles: readonly string[],
@@ -116,7 +120,8 @@ export class Policy {
       this.#index?.candidates([ANY, ...this.hierarchy.expand(roles)], method, path) ?? this.rules;
     const rules = candidates.filter(includesRule);
     if (rules.length === 0) return undefined;
-    // Safe to swap in: nothing else runs before the synchronous calls below have returned.
+    // All requests share the enforcer. Replacing its rules is safe, because the calls below are synchronous and so
+    // nothing else runs before they return.
     const lines = rules.map((rule) => [rule.role, rule.path, rule.method]);
     this.#permissions.policy = lines;
     for (const role of roles.length > 0 ? roles : [NO_ROLE]) {

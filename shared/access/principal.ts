@@ -1,3 +1,5 @@
+// A principal is all that a decision needs to know: one caller's grants, the policy and the time. This module builds
+// principals, and picks out the grants that count.
 import { NOBODY, type Person } from '../identity/subject.ts';
 import { type GrantRow, type GrantSet, grantSetOf, type HeldGrant, isLarge } from './grant-set.ts';
 import type { Policy } from './policy.ts';
@@ -6,10 +8,12 @@ import { hasDotSegment, isEncoded } from './route.ts';
 import type { RouteTable } from './route-table.ts';
 import { EVERYWHERE } from './scope.ts';
 
-/** For each grant set, the scopes that count on no route. Finding them among 10,000 takes tens of milliseconds. */
+/**
+ * Caches, for each grant set, the scopes that count on no route. Finding them among 10,000 takes tens of milliseconds.
+ */
 const unusableScopes = new WeakMap<GrantSet, { routes: RouteTable; scopes: ReadonlySet<string> }>();
 
-/** What someone holds, and under which policy, at one revision and one moment. */
+/** One person's grants and the policy, at one revision and one moment. */
 export interface Principal {
   readonly policy: Policy;
   readonly revision: number;
@@ -17,11 +21,14 @@ export interface Principal {
   readonly person: Person;
   /** The grants of the person's address, domain and account, and of each of their groups. */
   readonly grantSets: readonly GrantSet[];
-  /** With pinning on: the account to which the address is pinned. */
+  /** The account to which the address is pinned, if pinning is on. */
   readonly pin?: string | undefined;
-  /** By the database's clock. Grants that have ended by then count for nothing. */
+  /** The time by the database's clock. Grants that have expired by then are ignored. */
   readonly now: number;
-  /** For a question about a role as such: its global grant stands for one at the right scope. */
+  /**
+   * Set for a question about a role in general. A global grant then counts even if the role is limited to certain
+   * scopes, as if it had been given at the right one.
+   */
   readonly ignoresScopeLimits?: true;
 }
 
@@ -33,7 +40,7 @@ export function principalOf(
   return { policy, revision, leaseMs, person, grantSets, pin, now };
 }
 
-/** Of nobody in particular, who has just these granted roles. */
+/** Returns the principal of an imaginary person who has only these granted roles. */
 export function principalWithRoles(policy: Policy, roles: readonly string[]): Principal {
   const grantSet = grantSetOf(
     NOBODY.address,
@@ -42,7 +49,9 @@ export function principalWithRoles(policy: Policy, roles: readonly string[]): Pr
   return principalOf({ policy, revision: 0, leaseMs: 0 }, { person: NOBODY, grantSets: [grantSet] }, 0);
 }
 
-/** Of whoever has these bare roles, wherever they may be given. */
+/**
+ * Returns the principal of an imaginary person who has these roles, given without scopes, wherever they may be granted.
+ */
 export function holderOf(policy: Policy, roles: readonly string[]): Principal {
   return { ...principalWithRoles(policy, roles), ignoresScopeLimits: true };
 }
@@ -55,7 +64,10 @@ export function hasScopedGrants({ grantSets }: Principal): boolean {
   return grantSets.some(({ scoped }) => scoped.size > 0);
 }
 
-/** The grants in force that are global, and then those with exactly one of these scopes. One outside its role's limit is none. */
+/**
+ * Returns the unexpired global grants, followed by those at exactly one of these scopes. A grant at a scope that its
+ * role's limit does not allow is left out.
+ */
 export function grantsAt(
   { grantSets, now, policy, ignoresScopeLimits }: Principal,
   scopes: readonly string[],
@@ -75,7 +87,10 @@ export function grantsAt(
   return grants;
 }
 
-/** Every grant in force that counts somewhere, by scope. Unlike a decision, this takes longer the more there are. */
+/**
+ * Returns every unexpired grant that counts somewhere, sorted by scope. Unlike a decision, this takes longer the more
+ * grants there are.
+ */
 export function allGrants(principal: Principal): HeldGrant[] {
   const lists = principal.grantSets
     .map((grantSet) => usableScopes(grantSet, principal.policy.routes))
@@ -139,13 +154,13 @@ export function memoizedByGrants<T>(compute: (principal: Principal) => T): (prin
   };
 }
 
-/** Sorted, and each once. */
+/** Returns the roles of the grants, sorted and without duplicates. */
 export function rolesOf(grants: readonly HeldGrant[]): string[] {
   const roles = grants.map(({ role }) => role);
   return roles.length > 1 ? [...new Set(roles)].sort() : roles;
 }
 
-/** Where someone has the role, granted or inherited. */
+/** Returns the scopes at which the person has the role, granted or inherited. A global grant gives `[EVERYWHERE]`. */
 export function scopesOf(principal: Principal, role: string): string[] {
   const givesRole = (grant: HeldGrant): boolean =>
     grant.role === role || principal.policy.hierarchy.chain(grant.role, role) !== undefined;
@@ -163,7 +178,9 @@ function isUsable(scope: string, routes: RouteTable): boolean {
   return routes.acceptsScope(scope) && isCanonical(scope);
 }
 
-/** SQL may have stored a scope that no request's path can equal. */
+/**
+ * Says whether the scope is spelled as a request's path would be. Plain SQL may have stored one that no path can equal.
+ */
 function isCanonical(scope: string): boolean {
   return scope
     .split('/')

@@ -1,11 +1,13 @@
+// Parses a method and a path that someone asks about, as in `explain` or `caller.can`, into the form that `decide`
+// takes.
 import { badRequest, quote } from '../errors.ts';
 import { decodeSegments, queryOf, withoutPrefix } from './route.ts';
 
-/** A request that someone asks about, spelled as the wrapper would hand it to Casbin. */
+/** A request to decide on, spelled as the wrapper would pass it to Casbin. */
 export interface Question {
   readonly method: string;
   readonly path: string;
-  /** Counts only for the two lists, which are judged at its `scope`. */
+  /** The query matters only for `GET /users` and `GET /audit`, which are judged at its `scope` parameter. */
   readonly query?: URLSearchParams;
 }
 

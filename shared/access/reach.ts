@@ -1,4 +1,5 @@
-// What someone may call, and where. It decides nothing: it thinks of paths, and asks about each.
+// Works out which routes a person may call, with which parameter values, and which roles they may grant and revoke. It
+// decides nothing itself: it generates candidate paths, and asks `decide` about each.
 
 import { badRequest } from '../errors.ts';
 import { decide, mayRead } from './decide.ts';
@@ -10,17 +11,22 @@ import { isEncoded, isParameter, type Method } from './route.ts';
 import { ANY } from './rules.ts';
 import { EVERYWHERE, joinRole } from './scope.ts';
 
+/** Each route takes several decisions, so this limit bounds the work that one call can ask for. */
 const MAX_ROUTES = 100;
+/** Each scope adds decisions for every route and role, so a survey looks at only this many of a person's scopes. */
 export const MAX_SCOPES = 50;
 
-/** One way in which a route is open. */
+/** One way in which a person may call a route. */
 export interface Reach {
-  /** The values that its parameters must have, or the scope that it must name. Empty for any. */
+  /**
+   * The values that the route's parameters must have, or the scope that the request must name. It is empty if any will
+   * do.
+   */
   readonly only: readonly string[];
   readonly own: boolean;
-  /** The subject of the rule that allows it. */
+  /** The subject of the rule that allows the call. */
   readonly through: string;
-  /** Set for a rule that is a regular expression, and so may allow more than can be listed. */
+  /** The rule's path, if it is a regular expression. Such a rule may allow more than can be listed. */
   readonly pattern?: string;
 }
 
@@ -41,7 +47,10 @@ export interface ParsedRoute {
   readonly segments: readonly string[];
 }
 
-/** From texts such as `PUT /ping/:id`. */
+/**
+ * Parses routes such as `PUT /ping/:id`. Throws a 400 with `code` if there are too many, or one is not written like
+ * that.
+ */
 export function parseRoutes(routes: readonly unknown[], code: string): ParsedRoute[] {
   if (routes.length > MAX_ROUTES) throw badRequest(code, `Ask about at most ${MAX_ROUTES} routes.`);
   return routes.map((route) => {
@@ -52,14 +61,20 @@ export function parseRoutes(routes: readonly unknown[], code: string): ParsedRou
   });
 }
 
-/** The scopes at which someone has a grant that counts. One for each role comes first, so that a cut list hides no right. */
+/**
+ * Returns the scopes at which the person has a grant that counts. One scope for each role comes first, so that a
+ * truncated list still shows every right.
+ */
 export function scopesHeld(principal: Principal): string[] {
   const grants = allGrants(principal).filter(({ scope }) => scope !== undefined);
   const firstByRole = new Map(grants.toReversed().map((grant) => [grant.role, grant]));
   return [...new Set([...firstByRole.values(), ...grants].flatMap(({ scope }) => scope ?? []))];
 }
 
-/** Empty where the route is closed to them. `scopes` are theirs, and `rights` what they may do at each. */
+/**
+ * Returns the ways in which the person may call the route, which are none if it is closed to them. `scopes` are the
+ * scopes of their grants, and `rights` says what they may do at each.
+ */
 export function reachOf(
   principal: Principal,
   route: ParsedRoute,
@@ -69,7 +84,7 @@ export function reachOf(
   const { method, segments } = route;
   const found: (Reach & { values: readonly string[] })[] = [];
   for (const values of candidatesFor(principal, route, scopes)) {
-    // A parameter that stays open is asked about as ":name", which only a rule for every value matches.
+    // A parameter without a value is asked about as the text ":name". Only a rule that allows every value matches that.
     const path = `/${values.map((value) => (isParameter(value) ? encodeURIComponent(value) : value)).join('/')}`;
     const { permit, ifOwner } = decide(principal, { method, path });
     const rule = (permit ?? ifOwner)?.rule;
@@ -89,7 +104,7 @@ export function reachOf(
 export function rightsAt(principal: Principal, scope: string): Rights {
   const isGlobal = scope === EVERYWHERE;
   const { policy } = principal;
-  // Any address, and each that a rule names.
+  // A rule may allow changes for one address only. So ask about each address that a rule names, as well as `ANYONE`.
   const named = policy.rules.flatMap(
     ({ path }) => /^\/users\/([^/:*]+)\//.exec(path.replaceAll('\\.', '.'))?.[1] ?? [],
   );
@@ -115,7 +130,10 @@ export function rightsAt(principal: Principal, scope: string): Rights {
   };
 }
 
-/** The route as it is, and with the values that rules and scopes name, alone and together. The widest come first. */
+/**
+ * Returns the paths to ask about, as segments, with the most general first. They are the route itself, and the route
+ * with the values that rules and scopes name filled in, separately and together.
+ */
 function candidatesFor(
   { policy }: Principal,
   { method, segments }: ParsedRoute,
@@ -150,7 +168,10 @@ function candidatesFor(
   return [...bases, ...fromScopes].sort((a, b) => countLiterals(a) - countLiterals(b));
 }
 
-/** Rolegate's own routes take their scope from the query or the role, and not from the path. */
+/**
+ * Returns the scopes at which the person may call one of Rolegate's own routes. Those routes take their scope from the
+ * query or the role, and not from the path.
+ */
 function reachByRights({ method, segments }: ParsedRoute, rights: readonly Rights[]): Reach[] {
   const tests: Record<string, (scoped: Rights) => boolean> = {
     'GET users': ({ list }) => list,
@@ -165,6 +186,7 @@ function reachByRights({ method, segments }: ParsedRoute, rights: readonly Right
     .map(({ scope }) => ({ only: [scope], own: false, through: '' }));
 }
 
+/** Returns the person's rules that are regular expressions and may match the route. */
 function reachByPatterns(principal: Principal, { method, segments }: ParsedRoute): Reach[] {
   const { policy } = principal;
   if (policy.warnings.length === 0 || isBlocked(principal) || !segments.some(isParameter)) return [];

@@ -1,28 +1,31 @@
+// Works out on which routes a scope counts. A scope counts on a route that has a parameter where the scope ends, as
+// `/clients/acme` does on `/clients/:client/expenses`.
 import { LRUCache } from 'lru-cache';
 import { isParameter } from './route.ts';
 
+/** Callers choose the scopes, so this limit bounds the memory that the cache of `scopesOver` takes. */
 const MAX_CACHED_SHAPES = 100;
 
-/** What a bundle knows of each of the project's functions. */
+/** What every bundle knows about one of the project's functions. */
 export interface RouteSummary {
   readonly method: string;
-  /** Such as `/clients/:client/expenses`. */
+  /** The declared path, such as `/clients/:client/expenses`. */
   readonly path: string;
   readonly hasOwner: boolean;
   readonly unprotected?: true;
-  /** Its handler manages some roles. */
+  /** Set if the function's handler manages some roles. */
   readonly handsOut?: true;
-  /** The depth of the scope that it manages. No narrower one counts on it, or a part's holder could manage the whole. */
+  /**
+   * The depth of the scope that the function manages. No narrower scope counts on its route. Otherwise someone with a
+   * role in one part of a tenant could manage the whole tenant.
+   */
   readonly deepest?: number;
 }
 
-/** Split at every slash, so that a segment's index is its depth. */
+/** The path is split at every slash, the leading one included, so that a segment's index is its depth. */
 type Entry = RouteSummary & { readonly segments: readonly string[] };
 
-/**
- * Says where a scope counts: on a route that has a parameter where the scope ends. It holds the project's
- * routes alone, so no scope counts on one of Rolegate's own.
- */
+/** The table holds only the project's routes, so no scope counts on one of Rolegate's own. */
 export class RouteTable {
   readonly grantingRoutes: readonly RouteSummary[];
   readonly #routes: readonly Entry[];
@@ -45,12 +48,13 @@ export class RouteTable {
     );
   }
 
-  /** The scopes that count for a request. There are no more of them than the path has segments. */
+  /** Returns the scopes that count for a request. There is at most one for each segment of the path. */
   scopesOn(method: string, path: string): string[] {
     const route = this.find(method, path);
     if (!route) return [];
     const prefixes = prefixesOf(path);
-    // For a function that manages access, only those that count for managing its scope, which may be a new one.
+    // If the function manages access, a scope counts only if it also counts for managing the function's scope. The path
+    // does not name that scope if the function is about to create it.
     const managing = route.deepest && this.scopesOver(prefixes[route.deepest] ?? `${path}/:new`);
     return prefixes.filter(
       (scope, depth) => endsAtParameter(route, depth) && (!managing || managing.includes(scope)),
@@ -58,8 +62,9 @@ export class RouteTable {
   }
 
   /**
-   * The scopes whose roles count for managing `scope`: itself and those above it, as far as each counts on every
-   * route that `scope` does. Else the admin of a tenant `export` could grant their way onto `/clients/export/:id`.
+   * Returns the scopes whose roles count for managing `scope`. They are `scope` itself and each scope above it that
+   * counts on every route on which `scope` does. Without that condition, the admin of a tenant named `export` could
+   * grant themselves access to `/clients/export/:id`.
    */
   scopesOver(scope: string): string[] {
     const prefixes = prefixesOf(scope);
@@ -77,17 +82,20 @@ export class RouteTable {
     return prefixes.filter((_, depth) => counts[depth]);
   }
 
-  /** The widest scope that this one lies in, or else itself. */
+  /** Returns the widest scope that contains this one and counts on some route. If there is none, it returns `scope`. */
   tenantOf(scope: string): string {
     return prefixesOf(scope).find((prefix) => this.acceptsScope(prefix)) ?? scope;
   }
 
-  /** Whether the scope counts on any route. */
+  /** Says whether the scope counts on at least one route. */
   acceptsScope(scope: string): boolean {
     return this.#routesAccepting(scope).length > 0;
   }
 
-  /** Whether a route has the scope's last segment as a fixed one, as `/clients/export/:year` has for `/clients/export`. */
+  /**
+   * Says whether a route has the scope's last segment as a literal. For example, `/clients/export/:year` reserves
+   * `/clients/export`.
+   */
   reserves(scope: string): boolean {
     const given = scope.split('/');
     return this.#routes.some(
@@ -95,7 +103,10 @@ export class RouteTable {
     );
   }
 
-  /** Each route up to each of its parameters, such as `/clients/:client`. */
+  /**
+   * Returns the forms that a scope can have, such as `/clients/:client`. Each is a route's path up to one of its
+   * parameters.
+   */
   scopeForms(): readonly string[] {
     this.#forms ??= [...new Set(this.#routes.flatMap(({ path }) => prefixesOf(path)))].filter(
       (form) => /:\w+$/.test(form) && this.acceptsScope(form),
@@ -122,7 +133,7 @@ function endsAtParameter({ segments, deepest = Infinity }: Entry, depth: number)
   return depth <= deepest && isParameter(segments[depth] ?? '');
 }
 
-/** By depth: for `/a/b`, the empty text, `/a` and `/a/b`. */
+/** Returns a path's prefixes, indexed by depth. For `/a/b`, they are the empty string, `/a` and `/a/b`. */
 export function prefixesOf(path: string): string[] {
   const prefixes: string[] = [];
   for (let end = 0; end >= 0; end = path.indexOf('/', end + 1)) prefixes.push(path.slice(0, end));

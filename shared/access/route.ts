@@ -1,3 +1,4 @@
+// Parses a function's declared route, such as `PUT /ping/:id`, and matches the path of a request against it.
 import { badRequest, quote } from '../errors.ts';
 
 export const API_PREFIX = '/api/v1';
@@ -13,19 +14,21 @@ type ParamNames<Path extends string> = Path extends `${string}/:${infer Rest}`
     : Rest
   : never;
 
-/** `{ id: string }` for `PUT /ping/:id`. */
+/** The parameters of a route. For `PUT /ping/:id`, the type is `{ id: string }`. */
 export type Params<Text extends string> = { readonly [Name in ParamNames<Text>]: string };
 
 export interface Route {
   readonly method: Method;
-  /** Without the prefix, such as `/ping/:id`. */
+  /** The path without `API_PREFIX`, such as `/ping/:id`. */
   readonly path: string;
   readonly segments: readonly string[];
 }
 
 export interface Match {
   readonly params: Record<string, string>;
-  /** What Casbin is asked about: the declared route with its parameters filled in, never the URL. */
+  /**
+   * The path that Casbin is asked about. It is the declared route with its parameters filled in, and never the raw URL.
+   */
   readonly path: string;
 }
 
@@ -49,7 +52,7 @@ export function parseRoute(text: string): Route {
   return { method, path, segments };
 }
 
-/** The segments of a URL's path, without its query string and one trailing slash. */
+/** Returns the decoded segments of a URL's path. The query string and one trailing slash are dropped. */
 export function decodeSegments(url: string): string[] {
   const end = url.indexOf('?');
   const segments = (end < 0 ? url : url.slice(0, end)).split('/').slice(1);
@@ -69,13 +72,16 @@ export function queryOf(url: string): URLSearchParams {
   return new URLSearchParams(start < 0 ? undefined : url.slice(start));
 }
 
-/** Whether a handler that joins the value to a file's path or a URL would leave the place that a rule names. */
+/**
+ * Detects path traversal by a `.` or `..` part. A handler that joined such a value to a file path or a URL would reach
+ * outside the place that a rule allows.
+ */
 export function hasDotSegment(value: string): boolean {
-  // A URL parser drops tabs, line ends and outer spaces, reads "%2e" as a dot, and ends the path at "?" or "#".
+  // A URL parser drops tabs, line breaks and outer spaces, reads "%2e" as a dot, and ends the path at "?" or "#".
   return /(^[^!-\uffff]*|[/\\])(\.|%2e){1,2}([/\\?#]|[^!-\uffff]*$)/i.test(value.replace(/[\t\n\r]/g, ''));
 }
 
-/** Whether a segment is spelled as in the paths that Casbin is asked about. */
+/** Says whether a segment is percent-encoded exactly as in the paths that Casbin is asked about. */
 export function isEncoded(segment: string): boolean {
   try {
     return segment !== '' && encodeURIComponent(decodeURIComponent(segment)) === segment;
@@ -100,14 +106,14 @@ export function matchFullPath(route: Route, segments: readonly string[]): Match 
   return fillParameters(route, values);
 }
 
-/** Matches the full path, or the parameters alone as at the function's own URL. */
+/** Matches the full path, or a path of only the parameters' values, which is how the function's own URL is called. */
 export function matchRoute(route: Route, segments: readonly string[]): Match | undefined {
   return matchFullPath(route, segments) ?? fillParameters(route, segments);
 }
 
 /**
- * Drops the function's name from the front, where Google has left it there. Such a path has one segment too many
- * for the route, so a parameter that is spelled like the name is never taken for it.
+ * Drops the function's name from the front of the path, if Google has left it there. Such a path has one segment too
+ * many for the route, so a parameter whose value equals the name is never dropped by mistake.
  */
 export function withoutName(name: string, route: Route, segments: string[]): string[] {
   const startsWithName =

@@ -1,31 +1,31 @@
+// Indexes rules in a tree by method and path segment. This narrows down the rules that Casbin has to try, so that a
+// decision costs the same with 1,000 rules as with 10.
 import type { Rule } from './rules.ts';
 
 const LITERAL = /^[\w~%-]+$/;
 const PARAMETER = /^:\w+$/;
-/** No literal segment is spelled like this. */
+/** All parameters share this key in the tree. No literal segment can equal it. */
 const PARAMETER_KEY = ':';
 
 type RulesByRole = Map<string, Rule[]>;
 
 interface Node {
   readonly children: Map<string, Node>;
-  /** Rules whose pattern ends here. */
+  /** The rules whose pattern ends at this node. */
   readonly ending: RulesByRole;
-  /** Rules whose pattern goes on from here in a way that only keyMatch2 can judge. */
+  /** The rules whose pattern continues from this node in a way that only keyMatch2 can judge. */
   readonly open: RulesByRole;
 }
 
-/**
- * Narrows the rules that Casbin has to try, so that a decision costs the same with 1,000 rules as
- * with 10. It decides nothing: it may return a rule that does not match, and omits none that does.
- */
+/** The index decides nothing. It may return a rule that does not match, but never omits one that does. */
 export class RuleIndex {
   readonly #roots = new Map<string, Node>();
 
   constructor(rules: readonly Rule[]) {
     for (const rule of rules) {
       let node = childOf(this.#roots, rule.method);
-      // `|` and quantifiers reach back over a slash, so nothing before them can be relied on.
+      // In a regular expression, `|` or a quantifier can change the meaning of what precedes it, even across a slash.
+      // So a pattern that has one is not indexed by any of its segments.
       let isIndexable = rule.path.startsWith('/') && !/[|?+{]|[^/]\*/.test(rule.path);
       for (const segment of isIndexable ? rule.path.split('/').slice(1) : []) {
         isIndexable = LITERAL.test(segment) || PARAMETER.test(segment);

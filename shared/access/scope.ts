@@ -1,23 +1,24 @@
-// How a role that is limited to a path is written: `manager@/clients/acme`.
+// Parses and compares scopes. A scope is the path to which a grant is limited, as in `manager@/clients/acme`.
 
 import { badRequest, type HttpError, quote } from '../errors.ts';
 import { isDomain } from '../identity/address.ts';
 import { hasDotSegment } from './route.ts';
 
-/** The sixth migration has an index for each depth. */
+/** Postgres has indexes for each depth of scope up to this one. See migrations/006.do.scopes.sql. */
 export const MAX_SEGMENTS = 8;
+/** This limit on a role with its scope keeps an index entry within the size that Postgres allows. */
 const MAX_BYTES = 500;
-/** Stands for all scopes and the global grants, where a scope is asked for or reported. No grant has it. */
+/** In a filter or an answer, this stands for all scopes and the global grants. No grant has it as its scope. */
 export const EVERYWHERE = '/';
 
 export interface GrantedRole {
-  /** As rules name it. */
+  /** The role without its scope, as rules name it. */
   readonly role: string;
-  /** Undefined for a global grant. */
+  /** The scope is undefined for a global grant. */
   readonly scope: string | undefined;
 }
 
-/** Checks nothing: what SQL has stored may be anything. */
+/** Splits `role@scope` without validating it, because plain SQL may have stored anything. */
 export function splitRole(text: string): GrantedRole {
   const at = text.indexOf('@');
   return at < 0 ? { role: text, scope: undefined } : { role: text.slice(0, at), scope: text.slice(at + 1) };
@@ -27,10 +28,13 @@ export function joinRole({ role, scope }: GrantedRole): string {
   return scope === undefined ? role : `${role}@${scope}`;
 }
 
-/** With the role in the policy's normal form, and the scope spelled as Casbin's paths are. Throws a 400 for one that is malformed. */
+/**
+ * Parses `role@scope`. The role is put in Unicode NFC, like the policy's roles, and the scope is encoded like the paths
+ * that Casbin is asked about. Throws a 400 if the scope is malformed.
+ */
 export function parseGrantedRole(text: string): GrantedRole {
   const { role, scope } = splitRole(text);
-  // An address in a role's place is a role that no policy has.
+  // An email address in place of a role is not split at its `@`. It is treated as a role that no policy has.
   if (scope === undefined || isDomain(scope)) return { role: text.normalize('NFC'), scope: undefined };
   const granted = { role: role.normalize('NFC'), scope: parseScope(scope) };
   if (Buffer.byteLength(joinRole(granted)) > MAX_BYTES) {
@@ -39,7 +43,7 @@ export function parseGrantedRole(text: string): GrantedRole {
   return granted;
 }
 
-/** The text as it would be stored, or as it is where it is malformed. */
+/** Returns a granted role as it would be stored. Malformed text is returned unchanged. */
 export function normalizeRole(text: string): string {
   try {
     return joinRole(parseGrantedRole(text));
@@ -48,7 +52,7 @@ export function normalizeRole(text: string): string {
   }
 }
 
-/** For what selects grants by their scope. */
+/** Parses a scope by which grants are selected. Unlike `parseScope`, it accepts `EVERYWHERE`. */
 export function parseScopeFilter(text: string): string {
   return text === EVERYWHERE ? text : parseScope(text);
 }
@@ -71,12 +75,12 @@ export function parseScope(text: string): string {
   return `/${values.map(encodeURIComponent).join('/')}`;
 }
 
-/** Whether the first is at or below the second. An undefined one is a global grant's. */
+/** Says whether `scope` is at or below `wider`. An undefined scope stands for a global grant. */
 export function isWithin(scope: string | undefined, wider: string): boolean {
   return wider === EVERYWHERE || (scope !== undefined && `${scope}/`.startsWith(`${wider}/`));
 }
 
-/** Each once, in their order, and without those that lie below another. */
+/** Returns the scopes in their order, without duplicates and without those that lie below another. */
 export function widest(scopes: readonly string[]): string[] {
   const all = new Set(scopes);
   if (all.has(EVERYWHERE)) return [EVERYWHERE];

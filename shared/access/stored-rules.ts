@@ -1,3 +1,4 @@
+// Validates the rules that are stored in the database, and merges them with those of the policy file.
 import { Util } from 'casbin';
 import { quote } from '../errors.ts';
 import { canBeRole } from '../identity/address.ts';
@@ -6,7 +7,7 @@ import { matchesNothing, patternProblem } from './patterns.ts';
 import { API_PREFIX, METHODS } from './route.ts';
 import { ANY, type Inheritance, OWN, type PolicyFile, type Rule } from './rules.ts';
 
-/** A row of the `casbin` table that is no grant. It may hold anything. */
+/** A row of the `casbin` table that is not a grant. Plain SQL may have put anything in it. */
 export interface StoredRule {
   readonly id: number;
   readonly ptype: string;
@@ -15,19 +16,19 @@ export interface StoredRule {
 
 export type RuleProblem = StoredRule & { readonly why: string };
 
-/** The file's rules, and then the table's. */
+/** The rules of the policy file, followed by those of the table. */
 export interface MergedRules {
   readonly rules: Rule[];
   readonly inheritance: Inheritance[];
-  /** Rows that allow nothing. */
+  /** The rows that were left out, and so allow nothing. */
   readonly ignored: RuleProblem[];
-  /** Rows that count as they would for a stock enforcer, though the file's checks would refuse them. */
+  /** The rows that the checks on the policy file would refuse, but that still apply as they would in plain Casbin. */
   readonly warnings: RuleProblem[];
 }
 
 /**
- * Sets odd rows aside, so that one of them neither breaks the others nor allows anything. What a method
- * or a path means is known only under the sample matcher.
+ * Leaves out invalid rows, so that such a row neither breaks the other rules nor allows anything. Methods and paths are
+ * checked in full only under the sample matcher, since another matcher may give them another meaning.
  */
 export function mergeRules(
   file: PolicyFile,
@@ -102,7 +103,7 @@ function inheritanceWarning({ role, inherits }: Inheritance, hierarchy: Hierarch
 }
 
 function isValidPattern(pattern: string): boolean {
-  // keyMatch2 never returns from a parameter that has no name.
+  // keyMatch2 loops forever on a parameter that has no name.
   if (/\/:(\/|$)/.test(pattern)) return false;
   try {
     Util.keyMatch2Func('/', pattern);

@@ -11,7 +11,7 @@ export interface Decision {
   readonly roles: string[];
   /** The rule that allows the request. Undefined means that the request is refused. */
   readonly permit: Permit | undefined;
-  /** Set if the request is refused, but an `own` rule would allow it to the owner of the thing. */
+  /** Set if the request is refused, but an `own` rule would allow it to the owner of the resource. */
   readonly ifOwner?: Permit | undefined;
   /** A more useful reason for a refusal than the lack of a role. */
   readonly problem?: HttpError;

@@ -1,22 +1,29 @@
+// Validates email addresses and domains, and defines when two addresses are the same.
 import { badRequest, quote } from '../errors.ts';
 
 const GMAIL = /^([^@]*)@(?:gmail|googlemail)\.com$/;
 const LOCAL_PART = /^[\w!#$%&'*+/=?^`{|}~.-]{1,64}$/;
 const DOMAIN = /^(?=.{1,253}$)([a-z\d]([\w-]*[a-z\d])?(\.(?=.)|$)){2,}$/i;
 
-/** `toLowerCase` alone would also turn the Kelvin sign into a `k`. */
+/** Lowers only ASCII letters. `toLowerCase` alone would also turn the Kelvin sign into a `k`. */
 export function lowerAscii(text: string): string {
   return text.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
 }
 
-/** The comparison rule for addresses. `rolegate_subject` in migrations/current/ is its twin. */
+/**
+ * Returns the form in which addresses are compared. `rolegate_subject` in migrations/current/1-names.sql must give the
+ * same result.
+ */
 export function subjectOf(address: string): string {
   const lowered = lowerAscii(address);
   const localPart = GMAIL.exec(lowered)?.[1];
   return localPart === undefined ? lowered : `${localPart.replaceAll('.', '')}@gmail.com`;
 }
 
-/** Lets any letter or digit count as an ASCII one. The Unicode classes take milliseconds to compile. */
+/**
+ * Replaces each letter or digit with `a`, so that the ASCII patterns above accept any script. ASCII text skips this
+ * step, because the Unicode classes take milliseconds to compile.
+ */
 function asAscii(text: string): string {
   return /^[ -~]*$/.test(text) ? text : text.replace(/[\p{L}\p{M}\p{N}]/gu, 'a');
 }
@@ -32,7 +39,10 @@ export function isAddress(text: string): boolean {
   );
 }
 
-/** Every subject has an `@` and no role has one, so neither can pass for the other. */
+/**
+ * Says whether the name could be a role. Every subject that can be given a role has an `@` and no role has one, so
+ * neither can pass for the other.
+ */
 export function canBeRole(name: string): boolean {
   return name !== '' && !name.includes('@');
 }
@@ -43,17 +53,20 @@ export function checkAccount(email: string, hd: string | undefined): void {
   if (hd !== undefined && !isDomain(hd)) throw badRequest('invalid_domain', `${quote(hd)} is not a domain.`);
 }
 
-/** What an address ends in. Only a token can say whether the account is in that Workspace. */
+/** Returns the domain that an address ends in. Only a token can prove that the account is in that Workspace. */
 export function domainOf(address: string): string {
   return address.slice(address.lastIndexOf('@') + 1);
 }
 
-/** Google's are 21 digits, and it promises only this much. */
+/**
+ * Says whether the text could be a Google account ID. Today's IDs have 21 digits, but Google promises only ASCII of up
+ * to 255 characters.
+ */
 export function isAccountId(text: string): boolean {
   return /^[!-?A-~]{1,255}$/.test(text);
 }
 
-/** Whether Google runs the mailbox, and so knows who has the address today. */
+/** Says whether Google runs the mailbox, and so knows who has the address today. */
 export function isVouchedFor(email: string, hd: string | undefined): boolean {
   return hd !== undefined || /(@gmail|[@.]gserviceaccount)\.com$/.test(subjectOf(email));
 }

@@ -1,17 +1,24 @@
+// Fetches and caches the public keys with which Google signs ID tokens.
 import { createPublicKey, type KeyObject } from 'node:crypto';
 import { send } from '../client.ts';
 import { type Clock, elapsed, type Moment } from '../clock.ts';
 import { messageOf, Unavailable } from '../errors.ts';
 
+/** Requests wait for a fetch, so this limit keeps a stalled one from holding them up for long. */
 const FETCH_TIMEOUT_MS = 3000;
+/** No fetch starts for this long after a failed one, so that an outage does not cause a fetch for every request. */
 const FAILURE_COOLDOWN_MS = 1000;
+/** Keys are cached for this long if Google's answer has no `max-age`. */
 const DEFAULT_MAX_AGE_S = 300;
-/** Unknown key IDs may cause this many fetches in a row, and then one for each interval. */
+/**
+ * Anyone can send a token with an unknown key ID. Such tokens may cause this many fetches in a row, and after that one
+ * in each interval, so that they cannot make an instance flood Google.
+ */
 const REFETCH_BURST = 2;
 const REFETCH_INTERVAL_MS = 5000;
 
 export interface Certificates {
-  /** PEM by key ID. */
+  /** The certificates in PEM format, by key ID. */
   readonly pems: Readonly<Record<string, string>>;
   readonly maxAgeMs: number;
 }
@@ -23,7 +30,9 @@ export async function fetchCertificates(url: URL): Promise<Certificates> {
   return { pems: JSON.parse(body), maxAgeMs: Math.max(maxAge - (Number(headers.age) || 0), 1) * 1000 };
 }
 
-/** Google's current signing keys, parsed once. A key is never used past the age that Google gives. */
+/**
+ * Caches Google's signing keys, so that each is parsed once. A key is never used past the `max-age` that Google gives.
+ */
 export class SigningKeys {
   readonly #fetch: () => Promise<Certificates>;
   readonly #clock: Clock;
@@ -39,12 +48,15 @@ export class SigningKeys {
     this.#refetchBudget = { left: REFETCH_BURST, at: clock() };
   }
 
-  /** The key, if it is held and current. No I/O. */
+  /** Returns the key if it is cached and the cache is fresh. It does no I/O. */
   cached(id: string, now: Moment): KeyObject | undefined {
     return this.#isCacheFresh(now) ? this.#cache?.keys.get(id) : undefined;
   }
 
-  /** Undefined where Google has no such key. Throws `Unavailable` where that cannot be told. */
+  /**
+   * Returns the key, and fetches the keys first if need be. Returns undefined if Google has no such key, and throws
+   * `Unavailable` if a failed fetch leaves that unknown.
+   */
   async find(id: string): Promise<KeyObject | undefined> {
     if (this.#prefetching) await this.#prefetching;
     const now = this.#clock();
@@ -60,12 +72,15 @@ export class SigningKeys {
     return this.#cache?.keys.get(id);
   }
 
-  /** Throws `Unavailable` unless current keys are held, or can be had. */
+  /** Throws `Unavailable` unless fresh keys are cached or can be fetched. */
   async require(): Promise<void> {
     if (!this.#isCacheFresh(this.#clock())) await this.find('');
   }
 
-  /** Before anyone asks. Its failure counts against nobody, since the instance may have slept through it. */
+  /**
+   * Starts a fetch before any request needs the keys. If it fails, no request is refused for that, since the instance
+   * may just have been asleep during the fetch.
+   */
   prefetch(): void {
     this.#prefetching = this.#refresh().then(() => {
       this.#failure = undefined;

@@ -1,3 +1,5 @@
+// Verifies the Google ID token of a request, and caches the result, so that the signature is not checked again on each
+// of a caller's requests.
 import type { KeyObject } from 'node:crypto';
 import type { LoginTicket } from 'google-auth-library';
 // The package's index would load every kind of Google credential into each cold start.
@@ -10,22 +12,30 @@ import type { SigningKeys } from './keys.ts';
 import { type Person, personOf } from './subject.ts';
 
 const ISSUERS = ['accounts.google.com', 'https://accounts.google.com'];
+/** A token is accepted this long before and after its lifetime, since Google's clock and the instance's may differ. */
 const CLOCK_SKEW_MS = 30_000;
 const BEARER = /^bearer +(.*)$/i;
 const JWT = /^([\w-]+)\.[\w-]+\.[\w-]+$/;
-/** Looser than the rule for grants: Google decides what an address is, so long as it is no role or domain. One with a colon could pass for a group. */
+/**
+ * This is looser than the check on a grantee's address. Google decides what an address is, so long as it cannot pass
+ * for a role or a domain. `#identityOf` also refuses a colon, with which an address could pass for a group.
+ */
 const EMAIL = /^\.*[^@.\s\p{Cc}\p{Cs}][^@\s\p{Cc}\p{Cs}]*@[^@\s\p{Cc}\p{Cs}]+$/u;
+/** This limit and the next bound the memory that verified tokens take, however many or long they are. */
 const MAX_CACHED_TOKENS = 5000;
 const MAX_CACHED_CHARACTERS = 8_000_000;
-/** A header is filed under the end of its signature: hashing all of it would be the slowest step of a warm request. */
+/**
+ * The cache's key is this many characters from the end of the Authorization header, which are part of the signature.
+ * Hashing the whole header would be the slowest step of a warm request.
+ */
 const CACHE_KEY_LENGTH = 32;
 
-/** Who a token proves the caller to be. Only `TokenVerifier` makes one. */
+/** The caller, as a verified token identifies them. Only `TokenVerifier` creates an identity. */
 export interface Identity {
   readonly email: string;
   /** The Workspace domain. */
   readonly hd: string | undefined;
-  /** Google's lasting ID for the account. */
+  /** Google's permanent ID for the account. */
   readonly sub: string | undefined;
   readonly person: Person;
 }
@@ -61,7 +71,10 @@ export class TokenVerifier {
     this.#clock = clock;
   }
 
-  /** The identity, if this very header was verified before and its token and key still hold. No I/O. */
+  /**
+   * Returns the identity if exactly this header was verified before, and both its token and its signing key are still
+   * valid. It does no I/O.
+   */
   cached(authorization = ''): Identity | undefined {
     const entry = this.#verified.get(authorization.slice(-CACHE_KEY_LENGTH));
     if (entry?.header !== authorization) return undefined;
@@ -70,14 +83,17 @@ export class TokenVerifier {
     return isValidNow && this.#keys.cached(entry.keyId, now) === entry.key ? entry.identity : undefined;
   }
 
-  /** Throws a 401 for a token that breaks a rule, and `Unavailable` where the keys cannot be had. */
+  /**
+   * Verifies the token in an Authorization header. Throws a 401 if the token is missing or not acceptable, and
+   * `Unavailable` if Google's keys cannot be fetched.
+   */
   async verify(authorization = ''): Promise<Identity> {
     const token = BEARER.exec(authorization)?.[1];
     if (!token) {
       throw new HttpError(401, 'missing_token', 'Send a Google ID token as "Authorization: Bearer TOKEN".');
     }
     const keyId = keyIdOf(token);
-    // As few promises as will do: the framework tracks each one.
+    // A cached key is read without an `await`, because the Functions Framework tracks every promise, which takes time.
     const key = this.#keys.cached(keyId, this.#clock()) ?? (await this.#keys.find(keyId));
     if (!key) throw invalid("The token is not signed with one of Google's current keys.");
 
@@ -101,7 +117,7 @@ export class TokenVerifier {
   }
 
   #checkSignature(token: string, keyId: string, key: KeyObject): Promise<LoginTicket> {
-    // The library's types ask for PEM, which it would parse on every call. It passes a key on as it is.
+    // The library's types ask for PEM, which it would parse on every call. It passes a parsed key on unchanged.
     const certificates = { [keyId]: key as unknown as string };
     const audiences = [...this.#rules.audiences];
     return withoutWindow(() =>
@@ -125,7 +141,10 @@ export class TokenVerifier {
 
 const MALFORMED = 'The token is not a Google ID token.';
 
-/** The library takes a global `window`, such as a project's DOM shim sets, for a browser. It looks before its first `await`. */
+/**
+ * Hides a global `window`, such as a project's DOM shim may set, because the library would assume that it runs in a
+ * browser. The library checks before its first `await`, so `window` can be restored as soon as `start` returns.
+ */
 function withoutWindow<T>(start: () => T): T {
   const shim = Object.getOwnPropertyDescriptor(globalThis, 'window');
   if (!shim) return start();
@@ -148,7 +167,7 @@ function keyIdOf(token: string): string {
   return header.kid;
 }
 
-/** The library's message holds the token or its payload, so it goes no further than this. */
+/** Turns the library's error into a 401. Its message contains the token or its payload, and so is never passed on. */
 function refusalFor(error: unknown): HttpError {
   const message = error instanceof Error ? error.message : '';
   if (message.startsWith('Token used too late')) return expired();
