@@ -1,6 +1,6 @@
 import { messageOf } from '../../shared/errors.ts';
+import { openConnection } from '../../shared/storage/connection.ts';
 import { sqlStateOf } from '../../shared/storage/driver.ts';
-import { openSession } from '../../shared/storage/session.ts';
 import { KEPT_IN, userOf } from '../database/users.ts';
 import type { Target } from '../deploy/target.ts';
 import { type Check, fine, problem } from './check.ts';
@@ -74,7 +74,7 @@ export const SERVER_COLUMNS = `pg_catalog.current_setting('max_connections')::in
 type Facts = Server & { version: number; mayMakeUsers: boolean; isStandby: boolean; comment: string | null };
 
 async function ask(url: string): Promise<Facts> {
-  const { query, close } = await openSession(url, TIMEOUT_MS);
+  const { query, close } = await openConnection(url, TIMEOUT_MS);
   try {
     const [facts] = await query<Facts>(
       `SELECT ${SERVER_COLUMNS}, pg_catalog.current_setting('server_version_num')::integer / 10000 AS version,

@@ -3,10 +3,10 @@ import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import Postgrator from 'postgrator';
 import { messageOf } from '../../shared/errors.ts';
+import { type Connection, openConnection } from '../../shared/storage/connection.ts';
 import type { Query } from '../../shared/storage/driver.ts';
 import { takeLocks } from '../../shared/storage/locks.ts';
 import { findSchema, fixSettings, qualify, quoteSchema } from '../../shared/storage/schema.ts';
-import { openSession, type Session } from '../../shared/storage/session.ts';
 import { PACKAGE_ROOT, packageFolder } from '../project.ts';
 import { completeBlockSpellings, missingBlockSpellings } from './block-spellings.ts';
 import { applyDefinitions, hasDefinitions, SCHEMA_MARK } from './definitions.ts';
@@ -43,8 +43,8 @@ export async function migrate(
   passwords?: Passwords,
   notice: (text: string) => void = () => {},
 ): Promise<Migrated> {
-  const session = await openSession(databaseUrl, TIMEOUT_MS);
-  const { query } = session;
+  const connection = await openConnection(databaseUrl, TIMEOUT_MS);
+  const { query } = connection;
   try {
     await query(
       `BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL statement_timeout = ${TIMEOUT_MS}; SET LOCAL lock_timeout = 0`,
@@ -59,12 +59,12 @@ export async function migrate(
 
     const target = await chooseSchema(query);
     const schema = quoteSchema(target.name);
-    if (passwords) await createUsers(session.client, passwords);
-    await admitUsers(session.client, schema, notice);
+    if (passwords) await createUsers(connection.client, passwords);
+    await admitUsers(connection.client, schema, notice);
     await becomeOwner(query, schema);
     await refuseSquatters(query, schema);
     const earlier = await listObjects(query, schema);
-    const migrated = await runMigrations(session, target, notice);
+    const migrated = await runMigrations(connection, target, notice);
     const own = within(query, schema);
     if ((await neededRepairs(own)).length > 0) {
       await holdWriters(own, notice);
@@ -89,7 +89,7 @@ export async function migrate(
   } catch (cause) {
     throw new Error(`Cannot migrate: ${messageOf(cause)}`, { cause });
   } finally {
-    session.close();
+    connection.close();
   }
 }
 
@@ -124,7 +124,7 @@ async function becomeOwner(query: Query, schema: string): Promise<void> {
 
 /** The numbered ones, which make tables and indexes. */
 async function runMigrations(
-  { client, query }: Session,
+  { client, query }: Connection,
   { name, hasCasbin }: Target,
   notice: (text: string) => void,
 ): Promise<Migrated> {

@@ -7,8 +7,8 @@ import { CHANGE_TIMEOUTS, setActor } from '../../shared/admin/changes/lock.ts';
 import { messageOf } from '../../shared/errors.ts';
 import { lowerAscii } from '../../shared/identity/address.ts';
 import { printSubject } from '../../shared/identity/subject.ts';
+import { openConnection } from '../../shared/storage/connection.ts';
 import { Database } from '../../shared/storage/database.ts';
-import { openSession } from '../../shared/storage/session.ts';
 import { link } from '../database/groups.ts';
 import { openText, readWholeText, wholeTextOf } from '../files/text.ts';
 import type { FileOptions } from '../grants/flags.ts';
@@ -61,7 +61,7 @@ export async function seedGrants(root: string, url: string, routes: FileOptions[
 
 /** Makes the application's database and user, runs `seed/*.sql` while it has no table, and returns its URL. */
 export async function createAppDatabase(root: string, superuserUrl: string): Promise<string> {
-  const server = await openSession(superuserUrl, TIMEOUT_MS);
+  const server = await openConnection(superuserUrl, TIMEOUT_MS);
   try {
     if ((await server.query("SELECT FROM pg_roles WHERE rolname = 'app'")).length === 0)
       await server.query('CREATE ROLE app LOGIN');
@@ -77,7 +77,7 @@ export async function createAppDatabase(root: string, superuserUrl: string): Pro
         .filter((name) => name.endsWith('.sql'))
         .sort()
     : [];
-  const { client, query, close } = await openSession(url, TIMEOUT_MS);
+  const { client, query, close } = await openConnection(url, TIMEOUT_MS);
   try {
     if ((await query('SELECT FROM pg_stat_user_tables LIMIT 1')).length > 0) return url;
     await query('BEGIN');

@@ -5,9 +5,9 @@ import { setTimeout } from 'node:timers/promises';
 import { ENTRY_COLUMNS } from '../admin/lists/audit.ts';
 import { messageOf } from '../errors.ts';
 import type { Log } from '../log.ts';
+import { openConnection } from '../storage/connection.ts';
 import type { Query } from '../storage/driver.ts';
 import { fixSettings, qualify, requireSchema } from '../storage/schema.ts';
-import { openSession } from '../storage/session.ts';
 import { type LogRow, toMessage } from './feed.ts';
 import type { Publish } from './publishers.ts';
 
@@ -53,12 +53,12 @@ export async function runRelay(relay: Relay): Promise<void> {
 async function listen(relay: Relay, onCaughtUp: () => void): Promise<void> {
   let wake = new AbortController();
   const wakeUp = (): void => wake.abort();
-  const session = await openSession(relay.databaseUrl, QUERY_TIMEOUT_MS, wakeUp);
+  const connection = await openConnection(relay.databaseUrl, QUERY_TIMEOUT_MS, wakeUp);
   relay.signal.addEventListener('abort', wakeUp);
   try {
-    const schema = await requireSchema(session.query);
-    const query: Query = (text, values) => session.query(qualify(schema, text), values);
-    await session.query(`${fixSettings('SESSION')} LISTEN rolegate_changes`);
+    const schema = await requireSchema(connection.query);
+    const query: Query = (text, values) => connection.query(qualify(schema, text), values);
+    await connection.query(`${fixSettings('SESSION')} LISTEN rolegate_changes`);
     relay.log('info', 'The relay is listening', { event: 'listening' });
     while (!relay.signal.aborted) {
       // The controller is renewed before the read, so that a change which the read misses still ends the wait below.
@@ -70,7 +70,7 @@ async function listen(relay: Relay, onCaughtUp: () => void): Promise<void> {
     }
   } finally {
     relay.signal.removeEventListener('abort', wakeUp);
-    session.close();
+    connection.close();
   }
 }
 

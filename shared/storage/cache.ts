@@ -3,34 +3,34 @@ import { isLarge } from '../access/grant-set.ts';
 import { elapsed, type Moment } from '../clock.ts';
 import type { Entry } from './entries.ts';
 
-const CACHED_SUBJECTS = 20_000;
-const CACHED_LARGE_SUBJECTS = 2000;
+const MAX_SUBJECTS = 20_000;
+const MAX_LARGE_SUBJECTS = 2000;
 /** Each of the two caches may take this much. That is about 70,000 grants in small sets, and 280,000 in large ones. */
-const CACHED_BYTES = 16_000_000;
-const BYTES_FOR_A_NAME = 80;
+const MAX_BYTES = 16_000_000;
+const BYTES_PER_GROUP_NAME = 80;
 /** Nothing is used for longer without being read again, so that a change which the log missed heals. */
 const MAX_AGE_MS = 60_000;
 /** From this age on it is read again with the next check. With the longest lease on top, that is below the maximum. */
 export const RENEW_AGE_MS = 25_000;
-const RENEWALS_AT_ONCE = 1000;
+const MAX_RENEWALS_PER_CHECK = 1000;
 
 /** The entries that an instance keeps, within bounds of size and age. Whether they are current is for `Freshness` to say. */
 export class Cache {
   readonly #groups = new Set<string>();
-  readonly #small = newLruCache(CACHED_SUBJECTS);
+  readonly #small = newLruCache(MAX_SUBJECTS);
   /** Subjects with very many grants are kept apart, so that they can evict only each other. */
-  readonly #large = newLruCache(CACHED_LARGE_SUBJECTS);
+  readonly #large = newLruCache(MAX_LARGE_SUBJECTS);
   /** The subjects that were large when they were last read. A name stays here after its entry has gone. */
-  readonly #largeSubjects = new LRUCache<string, true>({ max: CACHED_LARGE_SUBJECTS });
+  readonly #largeSubjects = new LRUCache<string, true>({ max: MAX_LARGE_SUBJECTS });
   /** In use and growing old. They ride along with the next query, so that no request has to wait for one of its own. */
   readonly #toRenew = new Set<string>();
 
   /** For a request. A group is read again through its `member`. */
   use(subject: string, now: Moment, member = subject): Entry | undefined {
     const entry = this.#small.get(subject) ?? this.#large.get(subject);
-    const age = entry ? elapsed(entry.read, now) : Infinity;
+    const age = entry ? elapsed(entry.readAt, now) : Infinity;
     if (age >= MAX_AGE_MS) return undefined;
-    if (age >= RENEW_AGE_MS && this.#toRenew.size < RENEWALS_AT_ONCE) this.#toRenew.add(member);
+    if (age >= RENEW_AGE_MS && this.#toRenew.size < MAX_RENEWALS_PER_CHECK) this.#toRenew.add(member);
     return entry;
   }
 
@@ -45,14 +45,14 @@ export class Cache {
   }
 
   /** Those of the subjects, and of all groups, that need not be sent again unless they have changed. */
-  atHand(subjects: readonly string[], now: Moment): Map<string, Entry> {
-    const young = new Map<string, Entry>();
+  reusableEntries(subjects: readonly string[], now: Moment): Map<string, Entry> {
+    const reusable = new Map<string, Entry>();
     for (const subject of subjects.length > 0 ? [...subjects, ...this.#groups] : []) {
       const entry = this.#small.peek(subject) ?? this.#large.peek(subject);
-      if (entry && elapsed(entry.read, now) < RENEW_AGE_MS) young.set(subject, entry);
+      if (entry && elapsed(entry.readAt, now) < RENEW_AGE_MS) reusable.set(subject, entry);
       else this.#groups.delete(subject);
     }
-    return young;
+    return reusable;
   }
 
   /** With null for `changed`, nothing else is kept. */
@@ -62,7 +62,9 @@ export class Cache {
       else entries.clear();
     }
     for (const [subject, entry] of answered) {
-      const [fitting, other] = isLarge(entry.held) ? [this.#large, this.#small] : [this.#small, this.#large];
+      const [fitting, other] = isLarge(entry.grantSet)
+        ? [this.#large, this.#small]
+        : [this.#small, this.#large];
       other.delete(subject);
       fitting.set(subject, entry);
       if (fitting === this.#large) this.#largeSubjects.set(subject, true);
@@ -75,9 +77,9 @@ export class Cache {
 function newLruCache(maxSubjects: number): LRUCache<string, Entry> {
   return new LRUCache({
     max: maxSubjects,
-    maxSize: CACHED_BYTES,
+    maxSize: MAX_BYTES,
     // What is larger than the whole would not be kept, and so be read for every request.
-    sizeCalculation: ({ held, groups }) =>
-      Math.min(held.bytes + (groups?.length ?? 0) * BYTES_FOR_A_NAME, CACHED_BYTES / 2),
+    sizeCalculation: ({ grantSet, groups }) =>
+      Math.min(grantSet.bytes + (groups?.length ?? 0) * BYTES_PER_GROUP_NAME, MAX_BYTES / 2),
   });
 }

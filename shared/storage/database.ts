@@ -44,14 +44,14 @@ export class Database {
 
   /** One statement in a transaction of its own. */
   readonly query: Query = (text, values) =>
-    this.#namingHolders(this.transaction(READ_LIMITS, (query) => query(text, values)));
+    this.#nameLockHoldersOnTimeout(this.transaction(READ_LIMITS, (query) => query(text, values)));
 
   /**
    * One round trip, under whatever settings the connection has: only for a call of a function that fixes
    * its own. Where the connection is lost, it is sent again on a new one.
    */
   readonly call: Query = async <Row>(text: string, values?: readonly unknown[]): Promise<Row[]> => {
-    const { client, rows } = await this.#namingHolders(this.#open<Row>(text, values));
+    const { client, rows } = await this.#nameLockHoldersOnTimeout(this.#open<Row>(text, values));
     client.release();
     return rows;
   };
@@ -106,7 +106,7 @@ export class Database {
     return this.#pool.end();
   }
 
-  #namingHolders<T>(outcome: Promise<T>): Promise<T> {
+  #nameLockHoldersOnTimeout<T>(outcome: Promise<T>): Promise<T> {
     return outcome.catch(async (error) => {
       if (!isTimeout(error)) throw error;
       throw withHolders(error, await this.transaction(READ_LIMITS, describeHolders).catch(() => ''));

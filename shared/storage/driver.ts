@@ -5,7 +5,7 @@ const CONNECT_TIMEOUT_MS = 2500;
 /** Cloud SQL's socket has to be set up, and a database such as Neon's may have to wake. */
 const FIRST_CONNECT_TIMEOUT_MS = 10_000;
 /** No such schema, table, function or column. */
-const UNMIGRATED = new Set(['3F000', '42P01', '42883', '42703']);
+const UNMIGRATED_CODES = new Set(['3F000', '42P01', '42883', '42703']);
 const AMBIGUOUS_FUNCTION = '42725';
 const UNTRUSTED_CERTIFICATE = /SELF_SIGNED|^UNABLE_TO_(VERIFY|GET_ISSUER)|CERT_ALTNAME/;
 
@@ -38,19 +38,22 @@ export class Client extends pg.Client {
   constructor(config?: pg.ClientConfig, connectTimeoutMs = CONNECT_TIMEOUT_MS) {
     const usualMs = Math.max(connectTimeoutMs, Client.#hasConnected ? 0 : FIRST_CONNECT_TIMEOUT_MS);
     // `parseInt8` is a setter that would replace the project's parsers.
-    const { parseInt8: _, ...theirs } = pg.defaults;
-    Object.assign(pg.defaults, Object.fromEntries(Object.keys(theirs).map((name) => [name, DEFAULTS[name]])));
+    const { parseInt8: _, ...projectDefaults } = pg.defaults;
+    Object.assign(
+      pg.defaults,
+      Object.fromEntries(Object.keys(projectDefaults).map((name) => [name, DEFAULTS[name]])),
+    );
     try {
       // The pool has one timeout for both its queue and connecting. This gives connecting its own.
       super({
-        ...authority(),
+        ...privateCaConfig(),
         ...config,
         types,
-        connectionTimeoutMillis: givenTimeoutMs(config?.connectionString) || usualMs,
+        connectionTimeoutMillis: configuredTimeoutMs(config?.connectionString) || usualMs,
         fallback_application_name: 'rolegate',
       });
     } finally {
-      Object.assign(pg.defaults, theirs);
+      Object.assign(pg.defaults, projectDefaults);
     }
     this.once('connect', () => {
       Client.#hasConnected = true;
@@ -59,13 +62,13 @@ export class Client extends pg.Client {
 }
 
 /** libpq's setting, which the driver passes over. 0 where there is none: nothing here waits without end. */
-function givenTimeoutMs(url = ''): number {
+function configuredTimeoutMs(url = ''): number {
   const seconds = /[?&]connect_timeout=([^&]*)/.exec(url)?.[1] ?? process.env.PGCONNECT_TIMEOUT ?? '';
   return /^\d{1,6}$/.test(seconds) ? Number(seconds) * 1000 : 0;
 }
 
 /** The PG* variables can name a private certificate authority only as a file, which a function does not have. */
-function authority(): pg.ClientConfig {
+function privateCaConfig(): pg.ClientConfig {
   const { ROLEGATE_DATABASE_CA: encoded } = process.env;
   if (!encoded) return {};
   const ca = Buffer.from(encoded, 'base64').toString();
@@ -120,7 +123,7 @@ export function unmigrated(detail: string, cause?: unknown): Unavailable {
 export function rethrow(error: unknown): never {
   if (
     error instanceof pg.DatabaseError &&
-    UNMIGRATED.has(error.code ?? '') &&
+    UNMIGRATED_CODES.has(error.code ?? '') &&
     /rolegate_|casbin|^schema/.test(error.message)
   )
     throw unmigrated(error.message, error);

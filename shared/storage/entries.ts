@@ -9,9 +9,9 @@ import type { Snapshot } from './snapshot.ts';
 
 /** Of an address, a domain, an account or a group. */
 export interface Entry {
-  readonly held: GrantSet;
+  readonly grantSet: GrantSet;
   /** When its grants were read. */
-  readonly read: Moment;
+  readonly readAt: Moment;
   /** The groups that list it. */
   readonly groups?: readonly string[] | undefined;
   /** The same as one text, which is quicker to compare. */
@@ -23,12 +23,12 @@ export interface Entry {
 
 export type EffectiveGrants = Pick<Principal, 'person' | 'grantSets' | 'pin'>;
 
-/** For each subject that has been answered, and each of their groups. `atHand` has those that the request called so. */
+/** For each subject that has been answered, and each of their groups. `cached` has those that the request called so. */
 export function entriesIn(
   { grants, ties }: Pick<Snapshot, 'grants' | 'ties'>,
   subjects: readonly string[],
-  read: Moment,
-  atHand: ReadonlyMap<string, Entry> = new Map(),
+  readAt: Moment,
+  cached: ReadonlyMap<string, Entry> = new Map(),
 ): Map<string, Entry> {
   const entries = new Map<string, Entry>();
   for (const [index, rows] of grants.entries()) {
@@ -36,23 +36,23 @@ export function entriesIn(
     if (!ties && kindOf(subject) === 'account') continue;
     const block = ties?.blocks[subject];
     const known = rows
-      ? { held: grantSetOf(subject, block === undefined ? rows : [[BLOCK, block]]), read }
-      : (atHand.get(subject) as Entry);
+      ? { grantSet: grantSetOf(subject, block === undefined ? rows : [[BLOCK, block]]), readAt }
+      : (cached.get(subject) as Entry);
     const groups = ties?.memberships[subject];
     entries.set(subject, {
-      held: known.held,
-      read: known.read,
+      grantSet: known.grantSet,
+      readAt: known.readAt,
       groups,
       groupsKey: groups?.join(),
       pin: ties?.pins[subject],
     });
-    for (const name of groups?.filter((one) => !entries.has(one)) ?? []) {
+    for (const name of groups?.filter((group) => !entries.has(group)) ?? []) {
       const sent = ties?.groups[name];
       const group = sent
-        ? { held: grantSetOf(name, sent.grants), read, until: sent.until }
-        : atHand.get(name);
+        ? { grantSet: grantSetOf(name, sent.grants), readAt, until: sent.until }
+        : cached.get(name);
       // A member's row may have outlived its group, as during a restore.
-      entries.set(name, group ?? { held: grantSetOf(name, []), read, until: 0 });
+      entries.set(name, group ?? { grantSet: grantSetOf(name, []), readAt, until: 0 });
     }
   }
   return entries;
@@ -67,24 +67,24 @@ export function effectiveGrants(
 ): EffectiveGrants | undefined {
   const grantSets: GrantSet[] = [];
   let pin: string | undefined;
-  let listed: Entry | undefined;
+  let previous: Entry | undefined;
   // Without groups and pins, nothing depends on the account, and it has no entry.
   for (const subject of [person.address, person.domain, usesGroupsOrPins && person.account]) {
     if (!subject) continue;
     const entry = find(subject);
     if (!entry) return undefined;
-    grantSets.push(entry.held);
+    grantSets.push(entry.grantSet);
     pin ??= entry.pin;
     // Most groups list someone by both their address and their account.
-    if (!entry.groups || entry.groupsKey === listed?.groupsKey) continue;
-    const walked = listed && new Set(listed.groups);
+    if (!entry.groups || entry.groupsKey === previous?.groupsKey) continue;
+    const alreadyAdded = previous && new Set(previous.groups);
     for (const name of entry.groups) {
-      if (walked?.has(name)) continue;
+      if (alreadyAdded?.has(name)) continue;
       const group = find(name, subject);
       if (!group) return undefined;
-      if ((group.until ?? 0) > now) grantSets.push(group.held);
+      if ((group.until ?? 0) > now) grantSets.push(group.grantSet);
     }
-    listed = entry;
+    previous = entry;
   }
   return { person, grantSets, pin };
 }

@@ -14,21 +14,21 @@ interface Rules {
   readonly policy: Policy;
   /** The table's rows as they came. */
   readonly text: string;
-  readonly read: Moment;
+  readonly readAt: Moment;
 }
 
 interface Check extends Position, Rules {
-  readonly sent: Moment;
+  readonly sentAt: Moment;
   readonly leaseMs: number;
   readonly now: number;
   readonly usesGroupsOrPins: boolean;
 }
 
-interface Round {
+interface Batch {
   /** Open to more subjects until the query is sent. */
   readonly subjects: Set<string>;
   readonly result: Promise<{ check: Check; answered: Map<string, Entry> }>;
-  sent: boolean;
+  isSent: boolean;
 }
 
 /**
@@ -44,7 +44,7 @@ export class Freshness {
   readonly #log: Log;
   readonly #cache = new Cache();
   #check: Check | undefined;
-  #round: Round | undefined;
+  #batch: Batch | undefined;
   #hasJustReadLargeSet = false;
   #isInUse = false;
   #onUse = (): void => {};
@@ -70,16 +70,16 @@ export class Freshness {
     const check = this.#check;
     if (!check) return undefined;
     const now = this.#clock();
-    const sinceCheck = elapsed(check.sent, now);
+    const sinceCheck = elapsed(check.sentAt, now);
     if (sinceCheck >= check.leaseMs) return undefined;
     // The latest that the database's clock can say. That may end a grant early, but must not end a block.
     const latest = check.now + sinceCheck;
-    const share = effectiveGrants(person, check.usesGroupsOrPins, latest, (subject, member) => {
+    const grants = effectiveGrants(person, check.usesGroupsOrPins, latest, (subject, member) => {
       const entry = this.#cache.use(subject, now, member);
-      const blockEnd = entry?.held.blockedUntil ?? 0;
+      const blockEnd = entry?.grantSet.blockedUntil ?? 0;
       return blockEnd > check.now && blockEnd <= latest ? undefined : entry;
     });
-    return share && principalOf(check, share, latest);
+    return grants && principalOf(check, grants, latest);
   }
 
   /** One person's principal, at most one lease old. Throws `Unavailable` where Postgres cannot tell. */
@@ -87,9 +87,9 @@ export class Freshness {
     this.#isInUse = true;
     // A query that is already under way may predate a change, so it counts only through its lease.
     // One that no caller asked for fails none.
-    const round = this.#round;
-    if (round?.sent) await (round.subjects.size > 0 ? round.result : round.result.catch(() => {}));
-    const principal = this.recall(person) ?? (await this.#ask(person));
+    const batch = this.#batch;
+    if (batch?.isSent) await (batch.subjects.size > 0 ? batch.result : batch.result.catch(() => {}));
+    const principal = this.recall(person) ?? (await this.#joinNextBatch(person));
     this.#onUse();
     return principal;
   }
@@ -99,7 +99,7 @@ export class Freshness {
     revision: number;
     revisionId?: string;
   }): Promise<{ revision: number; checked: boolean }> {
-    if (this.#round?.sent) await this.#round.result;
+    if (this.#batch?.isSent) await this.#batch.result;
     const { revision, revisionId } = this.#check ?? {};
     const sameHistory = (hint?.revisionId ?? revisionId) === revisionId;
     if (
@@ -109,70 +109,70 @@ export class Freshness {
     ) {
       return { revision, checked: false };
     }
-    return { revision: (await this.#ask(NOBODY)).revision, checked: true };
+    return { revision: (await this.#joinNextBatch(NOBODY)).revision, checked: true };
   }
 
   /** Joins a query that is sent after the caller began to wait, whatever the lease. */
-  async #ask(person: Person): Promise<Principal> {
+  async #joinNextBatch(person: Person): Promise<Principal> {
     // A query may end its list early. Those left over join the next in the same order, so each has its turn.
     for (;;) {
-      this.#round ??= this.#startRound();
-      for (const subject of subjectsOf(person)) this.#round.subjects.add(subject);
-      const { check, answered } = await this.#round.result;
-      const share = effectiveGrants(person, check.usesGroupsOrPins, check.now, (subject) =>
+      this.#batch ??= this.#startBatch();
+      for (const subject of subjectsOf(person)) this.#batch.subjects.add(subject);
+      const { check, answered } = await this.#batch.result;
+      const grants = effectiveGrants(person, check.usesGroupsOrPins, check.now, (subject) =>
         answered.get(subject),
       );
-      if (share) return principalOf(check, share, check.now);
+      if (grants) return principalOf(check, grants, check.now);
     }
   }
 
-  #startRound(): Round {
-    const round: Round = {
+  #startBatch(): Batch {
+    const batch: Batch = {
       subjects: new Set(),
-      sent: false,
+      isSent: false,
       // The pause lets everyone who waited for the last round join this one before it is sent.
       result: setImmediate().then(async () => {
-        round.sent = true;
+        batch.isSent = true;
         // After a query that read a large set, the next leaves those out, so that nobody else waits behind two in a row.
-        const subjects = [...new Set([...round.subjects, ...this.#cache.takeRenewals()])].filter(
+        const subjects = [...new Set([...batch.subjects, ...this.#cache.takeRenewals()])].filter(
           (subject) => !(this.#hasJustReadLargeSet && this.#cache.wasLarge(subject)),
         );
         try {
           return await this.#refresh(subjects);
         } finally {
-          this.#round = undefined;
+          this.#batch = undefined;
         }
       }),
     };
-    return round;
+    return batch;
   }
 
-  async #refresh(subjects: readonly string[]): Round['result'] {
-    const sent = this.#clock();
+  async #refresh(subjects: readonly string[]): Batch['result'] {
+    const sentAt = this.#clock();
     const known = this.#check;
-    const atHand = this.#cache.atHand(subjects, sent);
+    const reusable = this.#cache.reusableEntries(subjects, sentAt);
     const { changed, rules, grants, ties, ...head } = await this.#read({
       known,
-      withRules: !known || elapsed(known.read, sent) >= RENEW_AGE_MS,
+      withRules: !known || elapsed(known.readAt, sentAt) >= RENEW_AGE_MS,
       subjects,
-      cached: subjects.map((subject) => atHand.has(subject)),
-      groups: [...atHand.keys()].filter((subject) => kindOf(subject) === 'group'),
+      cached: subjects.map((subject) => reusable.has(subject)),
+      groups: [...reusable.keys()].filter((subject) => kindOf(subject) === 'group'),
     });
-    const { policy, text, read } = rules || !known ? await this.#adopt(rules ?? [], sent) : known;
+    const { policy, text, readAt } = rules || !known ? await this.#buildRules(rules ?? [], sentAt) : known;
 
     // No await from here on: a request sees all of the old state or all of the new.
-    const answered = entriesIn({ grants, ties }, subjects, sent, atHand);
+    const answered = entriesIn({ grants, ties }, subjects, sentAt, reusable);
     this.#cache.update(changed, answered);
     this.#hasJustReadLargeSet = grants.some(
       (rows, index) => rows && this.#cache.wasLarge(subjects[index] as string),
     );
-    this.#check = { ...head, usesGroupsOrPins: Boolean(ties), sent, policy, text, read };
+    this.#check = { ...head, usesGroupsOrPins: Boolean(ties), sentAt, policy, text, readAt };
     return { check: this.#check, answered };
   }
 
-  async #adopt(rows: readonly StoredRule[], read: Moment): Promise<Rules> {
+  async #buildRules(rows: readonly StoredRule[], readAt: Moment): Promise<Rules> {
     const text = JSON.stringify(rows);
-    if (text === this.#check?.text) return { policy: this.#check.policy, text, read };
+    if (text === this.#check?.text) return { policy: this.#check.policy, text, readAt };
     const policy = await Policy.create(this.#file, rows);
     for (const { id, why } of policy.ignored.slice(0, 10)) {
       this.#log('warning', `Row ${id} of the casbin table is ignored: ${why}.`);
@@ -180,6 +180,6 @@ export class Freshness {
     for (const { id, why } of policy.warnings.slice(0, 10)) {
       this.#log('warning', `Row ${id} of the casbin table may not do what it seems to: ${why}.`);
     }
-    return { policy, text, read };
+    return { policy, text, readAt };
   }
 }

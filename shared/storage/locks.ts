@@ -1,12 +1,12 @@
 import { quote, Unavailable } from '../errors.ts';
 import { type Query, sqlStateOf } from './driver.ts';
 
-const PATIENCE = '2s';
+const SILENT_WAIT = '2s';
 /** A lock's own timeout, and the statement's. */
-const TIMEOUTS = new Set(['55P03', '57014']);
+const TIMEOUT_CODES = new Set(['55P03', '57014']);
 
 export function isTimeout(error: unknown): error is Unavailable {
-  return TIMEOUTS.has(sqlStateOf(error) ?? '');
+  return TIMEOUT_CODES.has(sqlStateOf(error) ?? '');
 }
 
 /** Runs a statement that takes locks, in an open transaction. Where it has to wait for long, `onWait` hears for whom. */
@@ -17,7 +17,7 @@ export async function takeLocks<Row>(
 ): Promise<Row[]> {
   try {
     return await query<Row>(
-      `SAVEPOINT waiting; SET LOCAL lock_timeout = '${PATIENCE}'; ${statement}; SET LOCAL lock_timeout = 0; RELEASE waiting`,
+      `SAVEPOINT waiting; SET LOCAL lock_timeout = '${SILENT_WAIT}'; ${statement}; SET LOCAL lock_timeout = 0; RELEASE waiting`,
     );
   } catch (error) {
     if (!isTimeout(error)) throw error;

@@ -22,7 +22,7 @@ export async function readPrincipals(
   relevance?: Relevance,
 ): Promise<(person: Person) => Principal> {
   const subjects = [...new Set(people.flatMap(subjectsOf))];
-  const read = snapshotReader(query, { withPins, isWhole: true });
+  const read = snapshotReader(query, { withPins, readsAllSubjects: true });
   const snapshot = await (relevance
     ? readPartialSnapshot(query, read, subjects, relevance)
     : read({ subjects }));
@@ -35,7 +35,7 @@ export async function readPrincipals(
   return (person) =>
     principalOf(
       { ...snapshot, policy },
-      effectiveGrants(person, Boolean(ties), now, (one) => entries.get(one)) as EffectiveGrants,
+      effectiveGrants(person, Boolean(ties), now, (subject) => entries.get(subject)) as EffectiveGrants,
       now,
     );
 }

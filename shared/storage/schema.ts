@@ -67,7 +67,7 @@ export async function findSchema(query: Query): Promise<{ schema: string; isCurr
   // A limited user's look-alike never stands in for the real one.
   const others = all.filter(({ owner }) => !LIMITED_USER.test(owner));
   const found = others.length > 0 ? others : all;
-  const readable = found.filter((one) => one.readable);
+  const readable = found.filter((installation) => installation.readable);
   const [first] = readable;
   const isChosen = first && (first.place !== null || (first.path === DEFAULT_PATH && readable.length === 1));
   const chosen = isChosen ? first : found.find(({ place }) => place !== null);

@@ -4,7 +4,7 @@ import type { Database } from './database.ts';
 import type { Query } from './driver.ts';
 
 /** A query takes on no further subject once it has read so many, which bounds its time and its answer. */
-const ENOUGH_GRANTS = 5000;
+const GRANTS_PER_QUERY = 5000;
 
 /** A place in one history of changes. */
 export interface Position {
@@ -25,7 +25,7 @@ interface SnapshotRequest {
 }
 
 /** What counts for the subjects that were answered, beside their own grants. Times are as in a `GrantRow`. */
-interface Ties {
+interface GroupsAndPins {
   /** For an address or an account, the groups that list it. */
   readonly memberships: Readonly<Record<string, readonly string[]>>;
   /** Those of them that are not at hand, or have changed. Their members count `until` then. */
@@ -53,18 +53,21 @@ export interface Snapshot extends Position {
    */
   readonly grants: readonly (readonly GrantRow[] | null)[];
   /** Null where no group is linked and pinning is off, so that an account tells nothing. */
-  readonly ties: Ties | null;
+  readonly ties: GroupsAndPins | null;
 }
 
 export type SnapshotReader = (request: SnapshotRequest) => Promise<Snapshot>;
 
-interface Reading {
+interface ReaderOptions {
   readonly withPins?: boolean | undefined;
   /** The list never ends early. */
-  readonly isWhole?: boolean;
+  readonly readsAllSubjects?: boolean;
 }
 
-export function snapshotReader(query: Query, { withPins = false, isWhole }: Reading = {}): SnapshotReader {
+export function snapshotReader(
+  query: Query,
+  { withPins = false, readsAllSubjects }: ReaderOptions = {},
+): SnapshotReader {
   return async ({ known, withRules = false, subjects, cached, groups = [] }) => {
     // With every type given, no function of the same name that someone else has made can fit better.
     const [{ snapshot }] = (await query(
@@ -76,7 +79,7 @@ export function snapshotReader(query: Query, { withPins = false, isWhole }: Read
         withRules,
         subjects,
         cached,
-        isWhole ? null : ENOUGH_GRANTS,
+        readsAllSubjects ? null : GRANTS_PER_QUERY,
         groups,
         withPins,
       ],
@@ -86,11 +89,11 @@ export function snapshotReader(query: Query, { withPins = false, isWhole }: Read
 }
 
 /** In one round trip, unless the server's default isolation level turns out to need a transaction of Rolegate's own. */
-export function quickReader({ call, query }: Database, reading?: Reading): SnapshotReader {
+export function quickReader({ call, query }: Database, options?: ReaderOptions): SnapshotReader {
   let isQuick = true;
   return async (request) => {
-    const snapshot = isQuick ? await snapshotReader(call, reading)(request) : undefined;
+    const snapshot = isQuick ? await snapshotReader(call, options)(request) : undefined;
     isQuick = snapshot?.isExact === true;
-    return snapshot?.isExact ? snapshot : snapshotReader(query, reading)(request);
+    return snapshot?.isExact ? snapshot : snapshotReader(query, options)(request);
   };
 }

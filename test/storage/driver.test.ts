@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { openSession } from '../../shared/storage/session.ts';
+import { openConnection } from '../../shared/storage/connection.ts';
 import { newProject, rolegateOn } from '../support/cli.ts';
 import { createDatabase } from '../support/database.ts';
 import { createWorld } from '../support/functions.ts';
@@ -48,8 +48,8 @@ test("the tests' stock adapter outlives an idle connection that Postgres ends", 
   expect(await rules()).toHaveLength(2);
 });
 
-test("a session's timeout also holds for what a library sends through its client", async () => {
-  const session = await openSession((await createDatabase()).url, 200);
-  await expect(session.client.query('SELECT pg_sleep(3)')).rejects.toThrow('timeout');
-  session.close();
+test("a connection's timeout also holds for what a library sends through its client", async () => {
+  const connection = await openConnection((await createDatabase()).url, 200);
+  await expect(connection.client.query('SELECT pg_sleep(3)')).rejects.toThrow('timeout');
+  connection.close();
 });

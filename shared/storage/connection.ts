@@ -5,7 +5,7 @@ import { Client, type Query, rethrow, run } from './driver.ts';
 const CONNECT_TIMEOUT_MS = 15_000;
 
 /** One connection, for LISTEN and for migrations. Its statements are sent as they are. */
-export interface Session {
+export interface Connection {
   readonly client: pg.Client;
   readonly query: Query;
   /** Does not wait for Postgres, which may have gone silent. */
@@ -13,11 +13,11 @@ export interface Session {
 }
 
 /** `onEvent` hears of each notification, and of the connection's loss. */
-export async function openSession(
+export async function openConnection(
   connectionString: string | undefined,
   queryTimeoutMs: number,
   onEvent: () => void = () => {},
-): Promise<Session> {
+): Promise<Connection> {
   const client = new Client(
     { connectionString, query_timeout: queryTimeoutMs },
     Math.min(queryTimeoutMs, CONNECT_TIMEOUT_MS),
