@@ -4,7 +4,7 @@ import type { Caller } from './admission/context.ts';
 import type { Basics } from './instance/settings.ts';
 
 /** What the wrapper has learnt of a request so far. */
-export interface Trail {
+export interface RequestRecord {
   readonly req: IncomingMessage;
   readonly services: Basics;
   path?: string;
@@ -23,7 +23,7 @@ export function requestFields(req: IncomingMessage, { name, settings }: Basics):
   return { function: name, method: req.method, 'logging.googleapis.com/trace': trace };
 }
 
-export function logAllowed({ req, services, path, email }: Trail, status: number): void {
+export function logAllowed({ req, services, path, email }: RequestRecord, status: number): void {
   if (services.settings.logLevel !== 'debug') return;
   services.log('debug', 'Allowed', {
     ...requestFields(req, services),
@@ -35,7 +35,7 @@ export function logAllowed({ req, services, path, email }: Trail, status: number
 }
 
 export function logFailure(
-  { req, services, path, email }: Trail,
+  { req, services, path, email }: RequestRecord,
   error: unknown,
   { status, code, message }: HttpError,
 ): void {

@@ -2,7 +2,7 @@ import { type IncomingMessage, type ServerResponse, STATUS_CODES } from 'node:ht
 import { HttpError, ItemError } from '../errors.ts';
 
 /** Headers that describe the answer which a handler was about to give. Others, such as a cookie, stay. */
-const OF_THE_ANSWER =
+const CONTENT_HEADERS =
   /^(content-(?!security)|(\w+-)*cache-control$|(surrogate-control|etag|last-modified|expires|age|location|accept-ranges|transfer-encoding|trailer|(repr-)?digest)$)/;
 
 export function sendJson(
@@ -36,7 +36,7 @@ export function sendProblem(res: ServerResponse, error: HttpError): void {
     return;
   }
   for (const name of res.getHeaderNames())
-    if (OF_THE_ANSWER.test(name) && !(status === 416 && name === 'content-range')) res.removeHeader(name);
+    if (CONTENT_HEADERS.test(name) && !(status === 416 && name === 'content-range')) res.removeHeader(name);
   res.setHeader('Cache-Control', 'no-store');
   res.statusCode = status;
   res.statusMessage = '';

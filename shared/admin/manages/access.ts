@@ -19,7 +19,7 @@ import type { RoleChange } from '../changes/result.ts';
 import { fieldsOf } from '../input/fields.ts';
 import type { Managed } from './declaration.ts';
 
-export interface Managing {
+export interface AccessContext {
   readonly managed: Managed;
   /** With the request's parameters filled in. For a function that creates, what the new scope starts with. */
   readonly scope: string;
@@ -30,7 +30,7 @@ export interface Managing {
 }
 
 /** Whatever a handler passes may be a caller's, and of any type. */
-export function accessFor({ managed, scope, caller, make, list }: Managing): Partial<FullAccess> {
+export function accessFor({ managed, scope, caller, make, list }: AccessContext): Partial<FullAccess> {
   const declared = (role: unknown): string => {
     if (typeof role === 'string' && managed.roles.includes(role)) return role;
     throw badRequest(
@@ -54,9 +54,9 @@ export function accessFor({ managed, scope, caller, make, list }: Managing): Par
   async function create(value: unknown, role: unknown): Promise<AccessChange> {
     if (typeof value !== 'string' || !value.isWellFormed())
       throw badRequest('invalid_scope', `${describe(value)} cannot end a scope: it is not text.`);
-    const fresh = parseScope(`${scope}/${encodeURIComponent(value)}`);
-    const first = toGrant(caller, at(declared(role), fresh), readTerms({}));
-    return (await makeFor({ action: 'create', scope: fresh, first }))[0];
+    const newScope = parseScope(`${scope}/${encodeURIComponent(value)}`);
+    const first = toGrant(caller, at(declared(role), newScope), readTerms({}));
+    return (await makeFor({ action: 'create', scope: newScope, first }))[0];
   }
 
   async function grant(
@@ -76,12 +76,12 @@ export function accessFor({ managed, scope, caller, make, list }: Managing): Par
 
   async function set(email: unknown, role: unknown, terms: unknown): Promise<AccessChange> {
     const change = toGrant(address(email), at(declared(role)), readTerms(terms));
-    const others = managed.roles.filter((one) => one !== role);
+    const others = managed.roles.filter((other) => other !== role);
     const [result, ...rest] = await makeFor(
       change,
-      ...others.map((one) => toRevoke(change.address, at(one), change.reason)),
+      ...others.map((other) => toRevoke(change.address, at(other), change.reason)),
     );
-    const revoked = rest.flatMap((one) => (one.changed ? String(one.role) : []));
+    const revoked = rest.flatMap((outcome) => (outcome.changed ? String(outcome.role) : []));
     return { ...result, changed: result.changed || revoked.length > 0, revoked };
   }
 
@@ -102,13 +102,15 @@ export function accessFor({ managed, scope, caller, make, list }: Managing): Par
   const calls = managed.creates
     ? { create }
     : { list, ...(managed.roles.length > 0 && { grant, set, revoke }), ...(managed.clear && { clear }) };
-  return Object.fromEntries(Object.entries(calls).map(([name, call]) => [name, exactly(name, call)]));
+  return Object.fromEntries(
+    Object.entries(calls).map(([name, call]) => [name, refusingExtraArguments(name, call)]),
+  );
 }
 
 /** An argument too many, such as an expiry for `create` or a scope for `clear`, must not be passed over. */
-function exactly(name: string, call: (...args: never[]) => Promise<unknown>): typeof call {
+function refusingExtraArguments(name: string, call: (...args: never[]) => Promise<unknown>): typeof call {
   return async (...args) => {
-    if (args.slice(call.length).every((one) => one === undefined)) return call(...args);
+    if (args.slice(call.length).every((arg) => arg === undefined)) return call(...args);
     throw badRequest('invalid_body', `access.${name} takes at most ${call.length} arguments.`);
   };
 }

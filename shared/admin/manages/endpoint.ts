@@ -36,7 +36,7 @@ export function managing(endpoint: Endpoint): Endpoint {
       make: (changes) => serveChanges(context, internals, changes, via),
       list: (asked) => listAt(services.database.query, principal.policy, scope, asked),
     });
-    return awaitingEveryCall(access, (watched) => handler({ ...context, access: watched }));
+    return awaitingEveryCall(access, (tracked) => handler({ ...context, access: tracked }));
   };
 
   return {

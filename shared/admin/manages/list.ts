@@ -20,7 +20,7 @@ export async function listAt(
     throw badRequest('invalid_query', '"limit" must be a number.');
   const limit = parseLimit(fields.limit === undefined || fields.limit === null ? null : String(fields.limit));
   const above = optionalFlag(fields, 'above')
-    ? policy.routes.scopesOver(scope).filter((one) => one !== scope)
+    ? policy.routes.scopesOver(scope).filter((wider) => wider !== scope)
     : [];
   const { items, next = null } = await listGrants(
     query,
@@ -30,5 +30,8 @@ export async function listAt(
   const grants = items.map(
     ({ grantedAt: _, ...grant }) => ({ ...grant, ...splitRole(grant.role) }) as ListedGrant,
   );
-  return { grants: grants.filter((one) => fitsScopeLimit(policy.limits.get(one.role), one.scope)), next };
+  return {
+    grants: grants.filter((grant) => fitsScopeLimit(policy.limits.get(grant.role), grant.scope)),
+    next,
+  };
 }

@@ -9,10 +9,10 @@ import type { Services } from '../instance/services.ts';
 import { after, type Maybe, outsideDomain } from '../maybe.ts';
 import { type Caller, callerOf } from './context.ts';
 
-const OWNERSHIP_HOLDS_MS = 1000;
+const OWNERSHIP_MAX_AGE_MS = 1000;
 
 /** One request, as far as the access decision needs it. */
-export interface Visit {
+export interface AccessRequest {
   readonly identity: Identity;
   readonly question: Question;
   /** Calls the function's `owner`, where it has one. */
@@ -29,52 +29,52 @@ export interface Admitted {
   readonly body?: unknown;
 }
 
-type Knowledge = Pick<Services, 'freshness' | 'pins'>;
+type AccessServices = Pick<Services, 'freshness' | 'pins'>;
 
 /** The caller's principal as it is now. */
-function principalFor(identity: Identity, knowledge: Knowledge): Maybe<Principal> {
-  const { freshness, pins } = knowledge;
+function principalFor(identity: Identity, services: AccessServices): Maybe<Principal> {
+  const { freshness, pins } = services;
   const found = freshness.recall(identity.person) ?? outsideDomain(() => freshness.lookUp(identity.person));
   if (!pins) return found;
   // Pinning takes time, in which the caller may be revoked.
   return after(
     found,
-    (principal) => pins.require(principal)?.then(() => principalFor(identity, knowledge)) ?? principal,
+    (principal) => pins.require(principal)?.then(() => principalFor(identity, services)) ?? principal,
   );
 }
 
 /** Throws a 403 unless the policy, as it is now, allows the request. */
-export function admit(visit: Visit, knowledge: Knowledge): Maybe<Admitted> {
-  const { identity, question } = visit;
-  return after(principalFor(identity, knowledge), (principal) => {
+export function admit(request: AccessRequest, services: AccessServices): Maybe<Admitted> {
+  const { identity, question } = request;
+  return after(principalFor(identity, services), (principal) => {
     const decision = decide(principal, question);
     const caller = callerOf(identity, principal, decision.roles);
-    if (decision.permit || (decision.ifOwner && visit.isOwner)) return { principal, caller };
-    if (visit.admitsAnySignedInCaller && !isBlocked(principal)) return { principal, caller };
+    if (decision.permit || (decision.ifOwner && request.isOwner)) return { principal, caller };
+    if (request.admitsAnySignedInCaller && !isBlocked(principal)) return { principal, caller };
 
-    return after(decision.ifOwner !== undefined && isOwner(visit, caller), (owns) => {
+    return after(decision.ifOwner !== undefined && isOwner(request, caller), (owns) => {
       if (!owns) throw refusal(decision, question);
-      visit.isOwner = true;
+      request.isOwner = true;
       // Finding the owner took time, in which the caller may have been revoked.
-      return admit(visit, knowledge);
+      return admit(request, services);
     });
   });
 }
 
 /** The body is read only for a caller who is allowed. They choose how long that takes, so they are then judged again. */
 export async function admitWithBody(
-  visit: Visit,
-  knowledge: Knowledge,
+  request: AccessRequest,
+  services: AccessServices,
   readBody: () => Promise<unknown>,
 ): Promise<Admitted> {
-  await admit(visit, knowledge);
+  await admit(request, services);
   const start = performance.now();
   const body = await readBody();
-  if (performance.now() - start > OWNERSHIP_HOLDS_MS) visit.isOwner = false;
-  return { ...(await admit(visit, knowledge)), body };
+  if (performance.now() - start > OWNERSHIP_MAX_AGE_MS) request.isOwner = false;
+  return { ...(await admit(request, services)), body };
 }
 
-async function isOwner({ identity, ownerOf }: Visit, caller: Caller): Promise<boolean> {
+async function isOwner({ identity, ownerOf }: AccessRequest, caller: Caller): Promise<boolean> {
   try {
     const owners = [await ownerOf?.(caller)].flat();
     return owners.some((owner) => typeof owner === 'string' && subjectOf(owner) === identity.person.address);

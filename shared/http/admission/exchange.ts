@@ -3,41 +3,41 @@ import type { HttpFunction, Request, Response } from '@google-cloud/functions-fr
 import { type Match, matchRoute, type Route } from '../../access/route.ts';
 import { messageOf } from '../../errors.ts';
 import type { Log } from '../../log.ts';
+import { releaseBodyMemory } from '../handler/body-memory.ts';
 import type { FunctionOptions } from '../handler/options.ts';
-import { leaveRoom } from '../handler/room.ts';
 import type { Basics } from '../instance/settings.ts';
 import type { Maybe } from '../maybe.ts';
-import { logFailure, type Trail } from '../request-log.ts';
+import { logFailure, type RequestRecord } from '../request-log.ts';
 import { notFound, requireMethod, sendProblem, toHttpError } from '../respond.ts';
 import { unshield } from './shield.ts';
 
 /** The framework's own exit code for an error that nothing caught. */
-const CRASHED = 16;
+const CRASH_EXIT_CODE = 16;
 
-const ON_ERROR_MS = 2000;
+const ON_ERROR_TIMEOUT_MS = 2000;
 
-let latest: Response | undefined;
+let latestResponse: Response | undefined;
 
 /** Runs `steps` for each request, and turns whatever goes wrong into a problem document and a log line. */
 export function serveSteps(
   services: Basics,
   { onError }: Pick<FunctionOptions, 'onError'>,
-  steps: (req: Request, res: Response, trail: Trail) => Maybe<void>,
+  steps: (req: Request, res: Response, record: RequestRecord) => Maybe<void>,
 ): HttpFunction {
   return (req, res) => {
-    const trail: Trail = { req, services };
+    const record: RequestRecord = { req, services };
     const fail = (error: unknown, problem = toHttpError(error)): void => {
-      logFailure(trail, error, problem);
-      if (trail.isReported) return;
+      logFailure(record, error, problem);
+      if (record.isReported) return;
       if (!onError || problem.status !== 500) {
         sendProblem(res, problem);
         return;
       }
-      trail.isReported = true;
+      record.isReported = true;
       // The failure has fixed the answer. Only its sending waits, since the instance may sleep afterwards.
       const { setHeader, writeHead, write, end } = res;
       Object.assign(res, { setHeader: () => res, writeHead: () => res, write: () => true, end: () => res });
-      void report(trail, () => onError(error, { req, caller: trail.caller })).then(() =>
+      void report(record, () => onError(error, { req, caller: record.caller })).then(() =>
         sendProblem(Object.assign(res, { setHeader, writeHead, write, end }), problem),
       );
     };
@@ -47,14 +47,14 @@ export function serveSteps(
     (process as { domain?: NodeJS.EventEmitter }).domain
       ?.removeAllListeners('error')
       .on('error', (error) => fail(error, toHttpError(undefined)));
-    latest = res;
+    latestResponse = res;
     unshield(req);
     res.setHeader('Cache-Control', 'no-store');
     res.setHeader('X-Server', services.instanceName);
     try {
-      steps(req, res, trail)
+      steps(req, res, record)
         ?.catch((error) => fail(error))
-        .finally(() => leaveRoom(req));
+        .finally(() => releaseBodyMemory(req));
     } catch (error) {
       fail(error);
     }
@@ -62,11 +62,11 @@ export function serveSteps(
 }
 
 /** Its own failure is only logged. */
-function report(trail: Trail, onError: () => unknown): Promise<void> {
+function report(record: RequestRecord, onError: () => unknown): Promise<void> {
   return new Promise((resolve) => {
-    setTimeout(resolve, ON_ERROR_MS).unref();
+    setTimeout(resolve, ON_ERROR_TIMEOUT_MS).unref();
     (async () => onError())()
-      .catch((error) => logFailure(trail, error, toHttpError(undefined)))
+      .catch((error) => logFailure(record, error, toHttpError(undefined)))
       .then(() => resolve());
   });
 }
@@ -78,13 +78,13 @@ export function guardProcess(log: Log): void {
       event: 'error',
       stack_trace: error instanceof Error ? error.stack : undefined,
     });
-    if (latest) sendProblem(latest, toHttpError(undefined));
-    process.exit(CRASHED);
+    if (latestResponse) sendProblem(latestResponse, toHttpError(undefined));
+    process.exit(CRASH_EXIT_CODE);
   };
   process.prependListener('uncaughtException', crash).prependListener('unhandledRejection', crash);
 }
 
-export function locate(route: Route, segments: readonly string[], req: Request, res: Response): Match {
+export function requireRoute(route: Route, segments: readonly string[], req: Request, res: Response): Match {
   const match = matchRoute(route, segments);
   if (!match) throw notFound();
   requireMethod(req, res, route.method);

@@ -20,7 +20,7 @@ type Shielded = IncomingMessage & {
  * function runs. This channel fires earlier still: here each request is made to look like a bodiless
  * one for `/`, so that the framework passes it on untouched.
  */
-export function shieldRequests(isOurs: (server: Server) => boolean = isFrameworks): void {
+export function shieldRequests(isOurs: (server: Server) => boolean = isFrameworkServer): void {
   subscribe('http.server.request.start', (message) => {
     const { request, server } = message as { request: Shielded; server: Server };
     if (request[HIDDEN] || !isOurs(server)) return;
@@ -34,7 +34,7 @@ export function shieldRequests(isOurs: (server: Server) => boolean = isFramework
 }
 
 /** Not one that a project's code has started. Until the first call shows which it is, any that is set up like it counts. */
-function isFrameworks(server: Server): boolean {
+function isFrameworkServer(server: Server): boolean {
   return frameworkServer ? server === frameworkServer : isLikeFrameworks(server);
 }
 

@@ -16,7 +16,7 @@ import { logAllowed } from '../request-log.ts';
 import { notFound } from '../respond.ts';
 import type { OpenContext } from './context.ts';
 import { applyCors } from './cors.ts';
-import { locate, serveSteps } from './exchange.ts';
+import { requireRoute, serveSteps } from './exchange.ts';
 
 export interface OpenEndpoint {
   readonly kind: 'unprotected';
@@ -34,13 +34,13 @@ export function unprotected<Text extends RouteText, Body = unknown, Query = URLS
   const route = parseRoute(routeText);
   checkOptions('unprotected', handler, options);
   const serve = (basics: Basics): HttpFunction =>
-    serveSteps(basics, options, async (req, res, trail) => {
+    serveSteps(basics, options, async (req, res, record) => {
       if (applyCors(req, res, basics.settings.corsOrigins)) return;
       const segments = withoutName(basics.name, route, decodeSegments(req.url));
       if (segments[0] === RESERVED_SEGMENT) throw notFound();
-      const { params } = locate(route, segments, req, res);
+      const { params } = requireRoute(route, segments, req, res);
       // A webhook's parameter may be its secret, so the log gets the route as it is declared.
-      trail.path = route.path;
+      record.path = route.path;
       const body = hasBody(req) ? await readBody(req, options) : undefined;
       await handle(
         { params, query: queryOf(req.url), body, req, res },
@@ -48,7 +48,7 @@ export function unprotected<Text extends RouteText, Body = unknown, Query = URLS
         options,
         handler as (context: unknown) => unknown,
       );
-      logAllowed(trail, res.statusCode);
+      logAllowed(record, res.statusCode);
     });
   return { kind: 'unprotected', route, options, serve };
 }

@@ -20,7 +20,7 @@ import { logAllowed } from '../request-log.ts';
 import { admit, admitWithBody } from './admit.ts';
 import type { Caller, Context } from './context.ts';
 import { applyCors } from './cors.ts';
-import { locate, serveSteps } from './exchange.ts';
+import { requireRoute, serveSteps } from './exchange.ts';
 import { serveReserved } from './reserved.ts';
 
 export interface Endpoint {
@@ -43,36 +43,36 @@ export function declareEndpoint<Text extends RouteText, Body = unknown, Query = 
 
   // A warm request runs through this at once, with no I/O.
   const serve = (services: Services): HttpFunction =>
-    serveSteps(services, options, (req, res, trail) => {
+    serveSteps(services, options, (req, res, record) => {
       const { settings, tokens } = services;
       if (applyCors(req, res, settings.corsOrigins)) return;
       const segments = withoutName(services.name, route, decodeSegments(req.url));
       if (segments[0] === RESERVED_SEGMENT) return serveReserved(segments, req, res, services);
 
-      const { params, path } = locate(route, segments, req, res);
-      trail.path = path;
+      const { params, path } = requireRoute(route, segments, req, res);
+      record.path = path;
 
       const { authorization } = req.headers;
       const verified = tokens.cached(authorization) ?? outsideDomain(() => tokens.verify(authorization));
       return after(verified, (identity) => {
-        trail.email = identity.email;
+        record.email = identity.email;
         refuseSyncAccount(identity, services);
 
         const query = queryOf(req.url);
         const ownerOf =
           owner && ((caller: Caller) => owner({ params: params as Params<Text>, query, caller }));
         const question = { method: route.method, path, query };
-        const visit = { identity, question, ownerOf, isOwner: false, admitsAnySignedInCaller };
+        const request = { identity, question, ownerOf, isOwner: false, admitsAnySignedInCaller };
         const admitted = hasBody(req)
-          ? admitWithBody(visit, services, () => readBody(req, options))
-          : admit(visit, services);
+          ? admitWithBody(request, services, () => readBody(req, options))
+          : admit(request, services);
 
         return after(admitted, ({ caller, principal, body }) => {
-          trail.caller = caller;
+          record.caller = caller;
           const handled = handle({ params, query, body, req, res }, caller, options, (context) =>
             handler(context as Context<Text, Body, Query>, { services, identity, principal, question }),
           );
-          return after(handled, () => logAllowed(trail, res.statusCode));
+          return after(handled, () => logAllowed(record, res.statusCode));
         });
       });
     });

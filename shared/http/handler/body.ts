@@ -3,11 +3,11 @@ import { promisify } from 'node:util';
 import * as zlib from 'node:zlib';
 import type { Request } from '@google-cloud/functions-framework';
 import { badRequest, HttpError, quote } from '../../errors.ts';
+import { multipartSizeOf, parsedSizeOf, parseWithinBudget } from './body-memory.ts';
 import { fieldsFrom, isMultipart, isUrlEncoded } from './forms.ts';
 import { DEFAULT_BODY_LIMIT, DEFAULT_TIMEOUT_SECONDS, type FunctionOptions } from './options.ts';
-import { multipartSizeOf, parsedSizeOf, parseInRoom } from './room.ts';
 
-const DEEPEST_JSON = 500;
+const MAX_JSON_DEPTH = 500;
 const DECOMPRESSORS = new Map([
   ['gzip', zlib.gunzip],
   ['deflate', zlib.inflate],
@@ -46,9 +46,11 @@ export async function readBody(
   const isText = isJson(type) || isUrlEncoded(type) || /^text\//i.test(type);
   const holdMs = timeoutSeconds * 1000;
   if (bytes.length === 0) req.body = undefined;
-  else if (isText) req.body = await parseInRoom(req, parsedSizeOf(bytes), holdMs, () => parse(bytes, type));
+  else if (isText)
+    req.body = await parseWithinBudget(req, parsedSizeOf(bytes), holdMs, () => parse(bytes, type));
   // A multipart form is parsed later, for the schema or the handler, but waits for its memory here.
-  else if (isMultipart(type)) req.body = await parseInRoom(req, multipartSizeOf(bytes), holdMs, () => bytes);
+  else if (isMultipart(type))
+    req.body = await parseWithinBudget(req, multipartSizeOf(bytes), holdMs, () => bytes);
   else req.body = bytes;
   return req.body;
 }
@@ -57,25 +59,20 @@ export function isJson(contentType = ''): boolean {
   return /^application\/([\w.-]+\+)?json\s*(;|$)/i.test(contentType);
 }
 
-function receive(
-  req: IncomingMessage,
-  mostBytes: number,
-  limit: number,
-  deadlineMs: number,
-): Promise<Buffer> {
+function receive(req: IncomingMessage, maxBytes: number, limit: number, deadlineMs: number): Promise<Buffer> {
   let timer: NodeJS.Timeout;
   return new Promise<Buffer>((resolve, reject) => {
     timer = setTimeout(() => reject(tooSlow(deadlineMs)), deadlineMs);
     const cutOff = (): void => reject(badRequest('invalid_body', 'The body was cut off.'));
-    if (Number(req.headers['content-length']) > mostBytes) return reject(tooLarge(limit));
+    if (Number(req.headers['content-length']) > maxBytes) return reject(tooLarge(limit));
     if (req.destroyed) return cutOff();
     const chunks: Buffer[] = [];
     let length = 0;
     req.on('data', (chunk: Buffer) => {
       length += chunk.length;
       // The rest is read and dropped, so that a caller who is still sending gets the answer.
-      if (length <= mostBytes) chunks.push(chunk);
-      else if (length - chunk.length <= mostBytes) reject(tooLarge(limit));
+      if (length <= maxBytes) chunks.push(chunk);
+      else if (length - chunk.length <= maxBytes) reject(tooLarge(limit));
     });
     req.on('end', () => resolve(Buffer.concat(chunks.splice(0)))).on('error', cutOff);
   }).finally(() => clearTimeout(timer));
@@ -93,7 +90,8 @@ function parse(bytes: Buffer, contentType: string): unknown {
     throw badRequest('invalid_body', `The body cannot be read as ${charset} text.`);
   }
   if (!isJson(contentType)) return isForm ? fieldsFrom(new URLSearchParams(text)) : text;
-  if (isTooDeep(text)) throw badRequest('invalid_json', `The body is nested more than ${DEEPEST_JSON} deep.`);
+  if (isTooDeep(text))
+    throw badRequest('invalid_json', `The body is nested more than ${MAX_JSON_DEPTH} deep.`);
   try {
     return JSON.parse(text);
   } catch {
@@ -105,14 +103,14 @@ function parse(bytes: Buffer, contentType: string): unknown {
 function isTooDeep(json: string): boolean {
   let depth = 0;
   let inString = false;
-  for (let at = 0; at < json.length && depth <= DEEPEST_JSON; at++) {
+  for (let at = 0; at < json.length && depth <= MAX_JSON_DEPTH; at++) {
     const character = json[at];
     if (character === '"') inString = !inString;
     else if (inString) at += character === '\\' ? 1 : 0;
     else if (character === '[' || character === '{') depth++;
     else if (character === ']' || character === '}') depth--;
   }
-  return depth > DEEPEST_JSON;
+  return depth > MAX_JSON_DEPTH;
 }
 
 function tooLarge(limit: number): HttpError {

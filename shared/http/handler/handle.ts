@@ -4,7 +4,7 @@ import { after, type Maybe } from '../maybe.ts';
 import { fieldsFrom, formDataOf, isMultipart } from './forms.ts';
 import type { FunctionOptions } from './options.ts';
 import { sendResult } from './results.ts';
-import { checked } from './schema.ts';
+import { validateInput } from './schema.ts';
 
 const NO_BYTES = Buffer.alloc(0);
 
@@ -43,12 +43,12 @@ async function withCheckedInput(
   schemas: FunctionOptions<unknown, unknown>,
 ): Promise<AnyContext> {
   let { query, body }: Pick<AnyContext, 'query' | 'body'> = context;
-  if (schemas.query) query = await checked(schemas.query, fieldsFrom(context.query), 'query');
+  if (schemas.query) query = await validateInput(schemas.query, fieldsFrom(context.query), 'query');
   if (schemas.body) {
     const given = isMultipart(context.req.headers['content-type'])
       ? fieldsFrom(await context.formData())
       : body;
-    body = await checked(schemas.body, given, 'body');
+    body = await validateInput(schemas.body, given, 'body');
   }
   return { ...context, query, body };
 }

@@ -1,7 +1,7 @@
 // Measures how much heap a piece of work keeps, so that schema-limits.ts can stop a check that keeps too much.
 
 /** Work that keeps more than this share of its allowance is stopped too, or each next step would force another collection. */
-const NEARLY_ALL = 0.8;
+const STOP_FRACTION = 0.8;
 
 interface Heap {
   readonly limitBytes: number;
@@ -60,6 +60,6 @@ export class HeapMeter {
   exceeds(allowedBytes: number): boolean {
     if (this.read() <= allowedBytes) return false;
     this.#heap.collectGarbage();
-    return this.read() > allowedBytes * NEARLY_ALL;
+    return this.read() > allowedBytes * STOP_FRACTION;
   }
 }

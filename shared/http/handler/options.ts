@@ -35,8 +35,8 @@ export interface ProtectOptions<Text extends string = string, Body = unknown, Qu
   owner?(request: Pick<Context<Text>, 'params' | 'query' | 'caller'>): Owners | PromiseLike<Owners>;
 }
 
-const isWhole = (value: unknown, least: number, most: number): boolean =>
-  typeof value === 'number' && Number.isInteger(value) && value >= least && value <= most;
+const isIntegerBetween = (value: unknown, min: number, max: number): boolean =>
+  typeof value === 'number' && Number.isInteger(value) && value >= min && value <= max;
 
 const SCHEMA = 'a Standard Schema, such as zod or valibot makes';
 const RULES = new Map<string, [test: (value: unknown) => boolean, expected: string]>([
@@ -46,12 +46,15 @@ const RULES = new Map<string, [test: (value: unknown) => boolean, expected: stri
   ['body', [isSchema, SCHEMA]],
   ['query', [isSchema, SCHEMA]],
   ['response', [isSchema, SCHEMA]],
-  ['status', [(value) => isWhole(value, 200, 399), 'a whole number from 200 to 399']],
+  ['status', [(value) => isIntegerBetween(value, 200, 399), 'a whole number from 200 to 399']],
   ['summary', [(value) => typeof value === 'string', 'a string']],
   ['memory', [(value) => /^[1-9]\d*(Mi|Gi)$/.test(String(value)), 'a size such as "512Mi" or "1Gi"']],
-  ['timeoutSeconds', [(value) => isWhole(value, 1, 3600), 'a whole number from 1 to 3600']],
+  ['timeoutSeconds', [(value) => isIntegerBetween(value, 1, 3600), 'a whole number from 1 to 3600']],
   // Google Cloud passes no larger request on.
-  ['bodyLimit', [(value) => isWhole(value, 0, 32 * DEFAULT_BODY_LIMIT), 'a number of bytes, at most 32 MiB']],
+  [
+    'bodyLimit',
+    [(value) => isIntegerBetween(value, 0, 32 * DEFAULT_BODY_LIMIT), 'a number of bytes, at most 32 MiB'],
+  ],
 ]);
 
 /** The build does not check types, so a misspelt option would otherwise pass in silence. */

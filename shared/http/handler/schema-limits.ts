@@ -10,7 +10,7 @@ const HEAP_BYTES_PER_VALUE = 1000;
 /** An issue holds its whole path, so a value counts once more for each so many levels above it. */
 const LEVELS_PER_EXTRA_COUNT = 16;
 /** Any check may keep this share of the heap. A library needs up to twice as much again to word its issues. */
-const HEAP_SHARE_PER_CHECK = 1 / 16;
+const HEAP_FRACTION_PER_CHECK = 1 / 16;
 /** For each value that it has read, a check may also keep this much, which is enough for a copy but not for an issue. */
 const OUTPUT_BYTES_PER_VALUE = 100;
 /** The heap is measured each time the schema has read about so many values. A smaller input is not measured. */
@@ -36,7 +36,7 @@ export async function withinLimits<T>(input: unknown, check: () => T | Promise<T
   const heap = await loadHeap();
   const maxValues = Math.floor(heap.limitBytes / HEAP_BYTES_PER_VALUE);
   if (count > maxValues) throw new TooComplex(`has more than ${maxValues} values`);
-  const maxBytes = heap.limitBytes * HEAP_SHARE_PER_CHECK;
+  const maxBytes = heap.limitBytes * HEAP_FRACTION_PER_CHECK;
   while ([...unfinished.values()].reduce((sum, bytes) => sum + bytes, 0) > 3 * maxBytes)
     await Promise.race(unfinished.keys());
 

@@ -27,7 +27,7 @@ export function isSchema(value: unknown): boolean {
 }
 
 /** Returns the schema's output. Throws a 400 that names each wrong field, or a 413 for a body that is too much to check. */
-export function checked(schema: Schema, value: unknown, what: 'body' | 'query'): Promise<unknown> {
+export function validateInput(schema: Schema, value: unknown, what: 'body' | 'query'): Promise<unknown> {
   // The issues are dropped as soon as they exist, so that those of many requests are never in memory together.
   const check = (): unknown =>
     after(schema['~standard'].validate(value), (outcome) => outputOf(outcome, what));

@@ -13,7 +13,7 @@ import { createServices, type Services } from './services.ts';
 import { readSettings } from './settings.ts';
 
 /** How long an instance that nobody calls keeps its connection. A deploy starts one of every function. */
-const UNCALLED_MS = 5000;
+const UNUSED_CONNECTION_MS = 5000;
 
 /** What a protected function's bundle runs as it loads. */
 export function startInstance(
@@ -42,9 +42,9 @@ export function startInstance(
 
 /** Reads the rules before the first request asks for them. */
 async function readAhead(database: Database, { freshness }: Services): Promise<void> {
-  const keep = await database.connectAhead(UNCALLED_MS);
-  setTimeout(() => freshness.isInUse || database.hangUp().catch(() => {}), UNCALLED_MS).unref();
+  const keepConnection = await database.connectAhead(UNUSED_CONNECTION_MS);
+  setTimeout(() => freshness.isInUse || database.hangUp().catch(() => {}), UNUSED_CONNECTION_MS).unref();
   if (!freshness.isInUse) await freshness.catchUp();
   await freshness.firstUse;
-  await keep();
+  await keepConnection();
 }

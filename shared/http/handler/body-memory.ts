@@ -2,22 +2,25 @@
 import type { IncomingMessage } from 'node:http';
 
 /** At worst, for the value that each of these starts. */
-const BYTES_A_VALUE = 100;
+const BYTES_PER_VALUE = 100;
 const STARTS_VALUE = new Set(Buffer.from('[{,:&'));
 /** As many of these as an instance takes at once still fit. */
-const SMALL = 500_000;
+const SMALL_BODY_BYTES = 500_000;
 
-const held = new Map<IncomingMessage, { bytes: number; timer: NodeJS.Timeout; parse: () => unknown }>();
+const reservations = new Map<
+  IncomingMessage,
+  { bytes: number; timer: NodeJS.Timeout; parse: () => unknown }
+>();
 let queue: Promise<unknown> = Promise.resolve();
-let onRoom = (): void => {};
+let onRelease = (): void => {};
 
 /** A part of a multipart form becomes a `File` of about this size, beside its content. */
-const BYTES_A_PART = 3000;
+const BYTES_PER_PART = 3000;
 
 /** The most heap that JSON, a URL-encoded form or text can take once parsed. */
 export function parsedSizeOf(raw: Buffer): number {
   let bytes = raw.length * 2;
-  for (let at = 0; at < raw.length; at++) if (STARTS_VALUE.has(raw[at] as number)) bytes += BYTES_A_VALUE;
+  for (let at = 0; at < raw.length; at++) if (STARTS_VALUE.has(raw[at] as number)) bytes += BYTES_PER_VALUE;
   // Those in a string count too, so the sum may be more than any body can take.
   return Math.min(bytes, raw.length * 45);
 }
@@ -26,32 +29,35 @@ export function parsedSizeOf(raw: Buffer): number {
 export function multipartSizeOf(raw: Buffer): number {
   let parts = 0;
   for (let at = raw.indexOf('\r\n--'); at >= 0; at = raw.indexOf('\r\n--', at + 1)) parts++;
-  return parts * BYTES_A_PART;
+  return parts * BYTES_PER_PART;
 }
 
-/** Runs `parse` once there is room for the `bytes` that it may take. That is the request's until `leaveRoom`, or for `holdMs`. */
-export async function parseInRoom(
+/** Runs `parse` once there is room for the `bytes` that it may take. That is the request's until `releaseBodyMemory`, or for `holdMs`. */
+export async function parseWithinBudget(
   req: IncomingMessage,
   bytes: number,
   holdMs: number,
   parse: () => unknown,
 ): Promise<unknown> {
-  if (bytes < SMALL) return parse();
+  if (bytes < SMALL_BODY_BYTES) return parse();
   queue = queue.then(async () => {
-    const room = (await import('node:v8')).getHeapStatistics().heap_size_limit / 3;
-    while (held.size > 0 && [...held.values()].reduce((sum, one) => sum + one.bytes, bytes) > room)
+    const budget = (await import('node:v8')).getHeapStatistics().heap_size_limit / 3;
+    while (
+      reservations.size > 0 &&
+      [...reservations.values()].reduce((sum, reservation) => sum + reservation.bytes, bytes) > budget
+    )
       await new Promise<void>((resolve) => {
-        onRoom = resolve;
+        onRelease = resolve;
       });
-    held.set(req, { bytes, parse, timer: setTimeout(release, holdMs, req).unref() });
+    reservations.set(req, { bytes, parse, timer: setTimeout(release, holdMs, req).unref() });
   });
   await queue;
   return parse();
 }
 
 /** An idle connection keeps its last request, so that lets go of the value. Whoever still asks has it parsed again. */
-export function leaveRoom(req: IncomingMessage): void {
-  const { timer, parse } = held.get(req) ?? {};
+export function releaseBodyMemory(req: IncomingMessage): void {
+  const { timer, parse } = reservations.get(req) ?? {};
   if (!parse) return;
   clearTimeout(timer);
   const set = (value: unknown): unknown =>
@@ -61,6 +67,6 @@ export function leaveRoom(req: IncomingMessage): void {
 }
 
 function release(req: IncomingMessage): void {
-  held.delete(req);
-  onRoom();
+  reservations.delete(req);
+  onRelease();
 }
