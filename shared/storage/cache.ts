@@ -1,31 +1,42 @@
+// Caches the grants of an instance's recent callers, within limits on memory and age. freshness.ts decides whether the
+// cache is current, and explains the words used here.
 import { LRUCache } from 'lru-cache';
 import { isLarge } from '../access/grant-set.ts';
 import { elapsed, type Moment } from '../clock.ts';
 import type { Entry } from './entries.ts';
 
+/** These two limit the entries in each cache, so that memory does not grow with the number of users. */
 const MAX_SUBJECTS = 20_000;
 const MAX_LARGE_SUBJECTS = 2000;
-/** Each of the two caches may take this much. That is about 70,000 grants in small sets, and 280,000 in large ones. */
+/** Limits the memory of each cache. It holds about 70,000 grants in small sets, or 280,000 in large ones. */
 const MAX_BYTES = 16_000_000;
+/** An estimate of the memory that an entry needs for each group that it lists. */
 const BYTES_PER_GROUP_NAME = 80;
-/** Nothing is used for longer without being read again, so that a change which the log missed heals. */
+/** No entry is used for longer than this, so that even a change that the log missed takes effect. */
 const MAX_AGE_MS = 60_000;
-/** From this age on it is read again with the next check. With the longest lease on top, that is below the maximum. */
+/**
+ * An entry of this age that is in use is read again with the next check, so that no request waits for it to reload.
+ * This age plus the longest lease (30 s) is below `MAX_AGE_MS`.
+ */
 export const RENEW_AGE_MS = 25_000;
+/** Limits how much renewals can slow down the check that carries them. */
 const MAX_RENEWALS_PER_CHECK = 1000;
 
-/** The entries that an instance keeps, within bounds of size and age. Whether they are current is for `Freshness` to say. */
 export class Cache {
+  /** The groups that may be cached. A check names them, so that Postgres need not send their grants again. */
   readonly #groups = new Set<string>();
   readonly #small = newLruCache(MAX_SUBJECTS);
   /** Subjects with very many grants are kept apart, so that they can evict only each other. */
   readonly #large = newLruCache(MAX_LARGE_SUBJECTS);
-  /** The subjects that were large when they were last read. A name stays here after its entry has gone. */
+  /** The subjects that had very many grants when they were last read. A name stays here after its entry is gone. */
   readonly #largeSubjects = new LRUCache<string, true>({ max: MAX_LARGE_SUBJECTS });
-  /** In use and growing old. They ride along with the next query, so that no request has to wait for one of its own. */
+  /** Subjects that are in use and due for renewal. They are added to the next check, and need no query of their own. */
   readonly #toRenew = new Set<string>();
 
-  /** For a request. A group is read again through its `member`. */
+  /**
+   * Returns the entry for a request, unless it is too old, and schedules its renewal when that is due. Postgres sends a
+   * group's grants only with a member's, so a group is renewed by reading `member`.
+   */
   use(subject: string, now: Moment, member = subject): Entry | undefined {
     const entry = this.#small.get(subject) ?? this.#large.get(subject);
     const age = entry ? elapsed(entry.readAt, now) : Infinity;
@@ -44,7 +55,9 @@ export class Cache {
     return subjects;
   }
 
-  /** Those of the subjects, and of all groups, that need not be sent again unless they have changed. */
+  /**
+   * Returns the entries, of these subjects and of all groups, that Postgres need not send again unless they changed.
+   */
   reusableEntries(subjects: readonly string[], now: Moment): Map<string, Entry> {
     const reusable = new Map<string, Entry>();
     for (const subject of subjects.length > 0 ? [...subjects, ...this.#groups] : []) {
@@ -55,7 +68,7 @@ export class Cache {
     return reusable;
   }
 
-  /** With null for `changed`, nothing else is kept. */
+  /** Drops the changed subjects, or all of them if `changed` is null, and stores the entries that a check answered. */
   update(changed: readonly string[] | null, answered: ReadonlyMap<string, Entry>): void {
     for (const entries of [this.#small, this.#large]) {
       if (changed) for (const subject of changed) entries.delete(subject);
@@ -78,7 +91,8 @@ function newLruCache(maxSubjects: number): LRUCache<string, Entry> {
   return new LRUCache({
     max: maxSubjects,
     maxSize: MAX_BYTES,
-    // What is larger than the whole would not be kept, and so be read for every request.
+    // The size is capped, because an entry larger than the cache would never be stored, and every request would read it
+    // again.
     sizeCalculation: ({ grantSet, groups }) =>
       Math.min(grantSet.bytes + (groups?.length ?? 0) * BYTES_PER_GROUP_NAME, MAX_BYTES / 2),
   });

@@ -1,18 +1,22 @@
+// Opens a single connection outside the pool, for work that needs one to itself, such as LISTEN and migrations.
 import type pg from 'pg';
 import { Client, type Query, rethrow, run } from './driver.ts';
 
-/** No caller waits on a session, and a proxy or a busy machine may be slow to give the first connection. */
+/**
+ * This is longer than the pool's limit. No request waits for this connection, and a proxy or a busy machine may be slow
+ * to accept the first one.
+ */
 const CONNECT_TIMEOUT_MS = 15_000;
 
-/** One connection, for LISTEN and for migrations. Its statements are sent as they are. */
+/** Statements are sent as they are: unlike `Database`, this adds no schema names and no settings. */
 export interface Connection {
   readonly client: pg.Client;
   readonly query: Query;
-  /** Does not wait for Postgres, which may have gone silent. */
+  /** Closes the connection without waiting for Postgres, which may have stopped answering. */
   readonly close: () => void;
 }
 
-/** `onEvent` hears of each notification, and of the connection's loss. */
+/** Connects to Postgres. `onEvent` is called for each notification, and when the connection is lost. */
 export async function openConnection(
   connectionString: string | undefined,
   queryTimeoutMs: number,

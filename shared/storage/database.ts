@@ -1,21 +1,27 @@
+// Pools an instance's connections to Postgres, and runs statements and transactions on them. It puts a timeout on every
+// wait, and replaces connections that have been lost.
 import pg from 'pg';
 import { Client, isConnectionLoss, type Query, rethrow, run } from './driver.ts';
 import { describeHolders, isTimeout, withHolders } from './locks.ts';
 import { fixSettings, qualify, requireSchema } from './schema.ts';
 
-/** Short, because a connection that was dropped in silence shows only by not answering. */
+/** The first try is short, because a connection that was silently dropped shows only by not answering. */
 const FIRST_TRY_TIMEOUT_MS = 1500;
+/** The second try runs on a new connection. This limit keeps a request from hanging on a database that is stuck. */
 const RETRY_TIMEOUT_MS = 3000;
+/** Limits the wait for a free connection, so that requests cannot pile up behind a busy pool for ever. */
 const QUEUE_TIMEOUT_MS = 20_000;
+/** An unused connection is closed after this time, so that a quiet instance does not take up a slot in Postgres. */
 const IDLE_TIMEOUT_MS = 60_000;
 
 export interface TransactionLimits {
-  /** For each statement, waiting for locks included. */
+  /** Limits each statement, including its wait for locks. */
   readonly statementMs: number;
-  /** Between statements. Postgres then ends the session, so a frozen instance cannot keep a lock. */
+  /** Limits the pause between statements. Postgres then disconnects, so a frozen instance cannot keep a lock. */
   readonly idleMs: number;
 }
 
+/** The limits for a single statement that is sent through `query`. */
 const READ_LIMITS: TransactionLimits = { statementMs: RETRY_TIMEOUT_MS, idleMs: 5000 };
 
 /** A small pool that keeps no session state, and so works behind a transaction-mode pooler. */
@@ -24,7 +30,7 @@ export class Database {
   readonly #pool: pg.Pool;
   /** Connections known to work since the last time that one failed. */
   #trusted = new WeakSet<pg.PoolClient>();
-  /** Found on first use. */
+  /** The schema that holds Rolegate's tables. It is looked up on first use. */
   #schema: string | undefined;
 
   constructor(connectionString: string | undefined, size: number, idleMs = IDLE_TIMEOUT_MS) {
@@ -37,18 +43,18 @@ export class Database {
       idleTimeoutMillis: idleMs,
       allowExitOnIdle: true,
     });
-    // A lost connection fails its next query. Unheard, the event would end the process instead.
+    // A lost connection fails its next query. Without a listener, its error event would end the process instead.
     this.#pool.on('error', () => {});
     this.#pool.on('connect', (client) => this.#trusted.add(client.on('error', () => {})));
   }
 
-  /** One statement in a transaction of its own. */
+  /** Runs one statement in a transaction of its own. */
   readonly query: Query = (text, values) =>
     this.#nameLockHoldersOnTimeout(this.transaction(READ_LIMITS, (query) => query(text, values)));
 
   /**
-   * One round trip, under whatever settings the connection has: only for a call of a function that fixes
-   * its own. Where the connection is lost, it is sent again on a new one.
+   * Runs a statement in one round trip, under whatever settings the connection has. Use it only to call an SQL function
+   * that fixes its own settings. If the connection is lost, the statement is sent again on a new one.
    */
   readonly call: Query = async <Row>(text: string, values?: readonly unknown[]): Promise<Row[]> => {
     const { client, rows } = await this.#nameLockHoldersOnTimeout(this.#open<Row>(text, values));
@@ -56,7 +62,7 @@ export class Database {
     return rows;
   };
 
-  /** Commits where `work` returns and rolls back where it throws. Each statement sees all earlier commits. */
+  /** Commits if `work` returns, and rolls back if it throws. Each statement sees all earlier commits. */
   async transaction<T>(limits: TransactionLimits, work: (query: Query) => Promise<T>): Promise<T> {
     const { client, schema } = await this.#open(
       `BEGIN ISOLATION LEVEL READ COMMITTED; ${fixSettings('LOCAL')}
@@ -80,8 +86,9 @@ export class Database {
   }
 
   /**
-   * Opens a connection before it is needed. Postgres itself ends it after `idleMs` unused, since a sleeping instance
-   * cannot, until the returned function lifts that. A pooler, which shows by the process ID, is left alone.
+   * Opens a connection before it is needed. A sleeping instance cannot close it, so Postgres is told to end it after
+   * `idleMs` without use. The returned function lifts that timeout. Behind a pooler, which shows by a different process
+   * ID, the timeout is not set.
    */
   async connectAhead(idleMs: number): Promise<() => Promise<unknown>> {
     const client = await this.#connect();
@@ -113,6 +120,9 @@ export class Database {
     });
   }
 
+  /**
+   * Takes a connection and runs its first statement, with one retry if the connection is lost. The caller releases it.
+   */
   async #open<Row>(
     text: string,
     values?: readonly unknown[],
@@ -129,7 +139,7 @@ export class Database {
       } catch (error) {
         client?.release(true);
         if (!first || !client || !isConnectionLoss(error)) throw error;
-        // What dropped this connection has probably dropped its idle neighbours too.
+        // Whatever dropped this connection has probably dropped the other idle ones too.
         this.#trusted = new WeakSet();
       }
     }
@@ -137,7 +147,7 @@ export class Database {
 
   async #connect(): Promise<pg.PoolClient> {
     for (;;) {
-      // The pool also throws at once, as for a certificate file that it cannot read.
+      // The pool can also throw synchronously, for example if it cannot read a certificate file.
       const client = await (async () => this.#pool.connect())().catch(rethrow);
       if (this.#trusted.has(client)) return client;
       client.release(true);

@@ -1,10 +1,13 @@
+// Wraps the `pg` driver. It isolates Rolegate from a project's own use of `pg`, and turns every failure into an
+// `Unavailable` error, with a remedy where one is known.
 import pg from 'pg';
 import { messageOf, Unavailable } from '../errors.ts';
 
+/** Limits connecting, so that a request fails promptly if the database cannot be reached. */
 const CONNECT_TIMEOUT_MS = 2500;
-/** Cloud SQL's socket has to be set up, and a database such as Neon's may have to wake. */
+/** The first connection gets longer: Cloud SQL's socket has to be set up, and a database like Neon may have to wake. */
 const FIRST_CONNECT_TIMEOUT_MS = 10_000;
-/** No such schema, table, function or column. */
+/** The SQLSTATE codes for a missing schema, table, function or column. */
 const UNMIGRATED_CODES = new Set(['3F000', '42P01', '42883', '42703']);
 const AMBIGUOUS_FUNCTION = '42725';
 const UNTRUSTED_CERTIFICATE = /SELF_SIGNED|^UNABLE_TO_(VERIFY|GET_ISSUER)|CERT_ALTNAME/;
@@ -12,7 +15,8 @@ const UNTRUSTED_CERTIFICATE = /SELF_SIGNED|^UNABLE_TO_(VERIFY|GET_ISSUER)|CERT_A
 /** Runs one statement. Every failure is an `Unavailable`, whose cause is the driver's error. */
 export type Query = <Row = unknown>(text: string, values?: readonly unknown[]) => Promise<Row[]>;
 
-// A project's code may use the same copy of pg, and set its defaults and parsers for its own database.
+// A project's code may use the same copy of pg, and change its global defaults and parsers for its own database. So
+// Rolegate's connections bring their own.
 const DEFAULTS: Record<string, unknown> = {
   host: 'localhost',
   port: 5432,
@@ -32,7 +36,7 @@ const PARSERS = new Map<number, (text: string) => unknown>([
 const types = { getTypeParser: (type: number) => PARSERS.get(type) ?? String } as pg.CustomTypesConfig;
 
 export class Client extends pg.Client {
-  /** Whether any has, in this process. */
+  /** True once any client in this process has connected. */
   static #hasConnected = false;
 
   constructor(config?: pg.ClientConfig, connectTimeoutMs = CONNECT_TIMEOUT_MS) {
@@ -61,13 +65,19 @@ export class Client extends pg.Client {
   }
 }
 
-/** libpq's setting, which the driver passes over. 0 where there is none: nothing here waits without end. */
+/**
+ * Returns libpq's connect timeout, which pg ignores, or 0 if none is set. For 0 the default applies: no wait is
+ * endless.
+ */
 function configuredTimeoutMs(url = ''): number {
   const seconds = /[?&]connect_timeout=([^&]*)/.exec(url)?.[1] ?? process.env.PGCONNECT_TIMEOUT ?? '';
   return /^\d{1,6}$/.test(seconds) ? Number(seconds) * 1000 : 0;
 }
 
-/** The PG* variables can name a private certificate authority only as a file, which a function does not have. */
+/**
+ * Reads a private certificate authority from ROLEGATE_DATABASE_CA. The PG* variables can name one only as a file, which
+ * a deployed function does not have.
+ */
 function privateCaConfig(): pg.ClientConfig {
   const { ROLEGATE_DATABASE_CA: encoded } = process.env;
   if (!encoded) return {};
@@ -77,7 +87,7 @@ function privateCaConfig(): pg.ClientConfig {
   };
 }
 
-/** The driver's own parser gives null, which means "no expiry", for a time that it cannot read. */
+/** Throws for a time that it cannot read. The driver's own parser returns null, which would mean "no expiry". */
 function parseTimestamp(text: string): Date {
   const [, year = '', rest, era] = /^(\d+)(-\d\d-\d\d [\d:.]+)\+00( BC)?$/.exec(text) ?? [];
   const signed = `${era ? '-' : '+'}${String(Number(year) - (era ? 1 : 0)).padStart(6, '0')}`;
@@ -86,7 +96,7 @@ function parseTimestamp(text: string): Date {
   return time;
 }
 
-/** Of several statements in one text, the rows are those of the last SELECT. */
+/** Runs SQL with a timeout. If the text has several statements, it returns the rows of the last SELECT. */
 export async function run<Row>(
   client: pg.ClientBase,
   text: string,
@@ -100,13 +110,14 @@ export async function run<Row>(
     : result.rows;
 }
 
-/** The SQLSTATE behind a failed query, where Postgres gave one. */
+/** Returns the SQLSTATE code of a failed query, if Postgres gave one. */
 export function sqlStateOf(error: unknown): string | undefined {
   return error instanceof Unavailable && error.cause instanceof pg.DatabaseError
     ? error.cause.code
     : undefined;
 }
 
+/** Tells whether the connection is unusable: Postgres ended it, or the query failed without an answer from Postgres. */
 export function isConnectionLoss(error: unknown): boolean {
   return (
     error instanceof Unavailable &&
@@ -139,7 +150,7 @@ function remedyFor(error: unknown): string {
     return ". Drop the other function of that name from Rolegate's schema.";
   if (messageOf(error) === 'timeout expired')
     return '. Where it is only slow to connect, set connect_timeout in DATABASE_URL, or PGCONNECT_TIMEOUT.';
-  // The rest is where this driver is stricter than libpq, so that a URL which works in psql fails here.
+  // In the remaining cases pg is stricter than libpq, so a URL that works in psql fails here.
   if (UNTRUSTED_CERTIFICATE.test(String(Object(error).code))) {
     return (
       '. Unlike psql, this driver verifies the certificate under every sslmode. Name its authority with ' +

@@ -1,4 +1,4 @@
-// What a snapshot says of each subject, and how that adds up for one person.
+// Turns a snapshot into one entry for each subject, and collects the entries that apply to one person.
 
 import { BLOCK } from '../access/block.ts';
 import { type GrantSet, grantSetOf } from '../access/grant-set.ts';
@@ -7,23 +7,27 @@ import type { Moment } from '../clock.ts';
 import { kindOf, type Person } from '../identity/subject.ts';
 import type { Snapshot } from './snapshot.ts';
 
-/** Of an address, a domain, an account or a group. */
+/** What is known about one subject: an address, a domain, an account or a group. */
 export interface Entry {
   readonly grantSet: GrantSet;
   /** When its grants were read. */
   readonly readAt: Moment;
-  /** The groups that list it. */
+  /** The groups that have this subject as a member. */
   readonly groups?: readonly string[] | undefined;
-  /** The same as one text, which is quicker to compare. */
+  /** The same groups joined into one string, which is quicker to compare. */
   readonly groupsKey?: string | undefined;
+  /** For an address, the account that it is pinned to. */
   readonly pin?: string | undefined;
-  /** For a group: from then on its members count for nothing, unless it has been synced. */
+  /** For a group, the time at which its members lose its grants, unless the group is synced with Google again. */
   readonly until?: number;
 }
 
 export type EffectiveGrants = Pick<Principal, 'person' | 'grantSets' | 'pin'>;
 
-/** For each subject that has been answered, and each of their groups. `cached` has those that the request called so. */
+/**
+ * Returns an entry for each subject that the snapshot answers, and for each of their groups. `cached` must hold the
+ * entries that the query declared as cached, because the snapshot leaves out their grants.
+ */
 export function entriesIn(
   { grants, ties }: Pick<Snapshot, 'grants' | 'ties'>,
   subjects: readonly string[],
@@ -58,7 +62,10 @@ export function entriesIn(
   return entries;
 }
 
-/** One person's share at `now`, or undefined where an entry is missing. `find` also hears whose group it is asked for. */
+/**
+ * Returns the grant sets that apply to a person at `now`, or undefined if an entry is missing. When `find` is asked for
+ * a group, it also gets the member that led to the group.
+ */
 export function effectiveGrants(
   person: Person,
   usesGroupsOrPins: boolean,
@@ -75,7 +82,7 @@ export function effectiveGrants(
     if (!entry) return undefined;
     grantSets.push(entry.grantSet);
     pin ??= entry.pin;
-    // Most groups list someone by both their address and their account.
+    // Most groups list a person by both address and account, so the second list can usually be skipped.
     if (!entry.groups || entry.groupsKey === previous?.groupsKey) continue;
     const alreadyAdded = previous && new Set(previous.groups);
     for (const name of entry.groups) {

@@ -1,3 +1,15 @@
+// Gives each request its caller's grants and the policy, from memory where that is safe and otherwise from Postgres.
+// This is the place to start reading this folder, which uses these words:
+//
+//   subject    Whatever a grant, a block or a pin is about: an address, a Workspace domain, a group or a Google account.
+//   pin        The tie between an address and the first Google account that used it. Pinning is optional.
+//   principal  One caller's grants together with the policy, which is all that an access decision needs.
+//   revision   The number of a transaction that changed grants or rules. The change log lists the subjects it changed.
+//   check      One query that reads the current revision, the subjects that changed since the last check, and the
+//              grants of new callers. Its answer is a snapshot (snapshot.ts), which updates the cache (cache.ts).
+//   lease      How long an instance (one running copy of a function) may trust its cache after it sent a check. The
+//              default is 1 s. A role change waits one lease before it answers, so by then every instance obeys it.
+//
 import { setImmediate } from 'node:timers/promises';
 import { Policy } from '../access/policy.ts';
 import { type Principal, principalOf } from '../access/principal.ts';
@@ -12,30 +24,33 @@ import type { Position, SnapshotReader } from './snapshot.ts';
 
 interface Rules {
   readonly policy: Policy;
-  /** The table's rows as they came. */
+  /** The rule rows as JSON, which tell whether the policy must be built again. */
   readonly text: string;
   readonly readAt: Moment;
 }
 
+/** The result of the latest check, apart from the grants. */
 interface Check extends Position, Rules {
+  /** The lease counts from this moment, since the snapshot cannot be older. */
   readonly sentAt: Moment;
   readonly leaseMs: number;
+  /** The database's clock at the snapshot. */
   readonly now: number;
   readonly usesGroupsOrPins: boolean;
 }
 
+/** One check, shared by all the requests that wait for it. */
 interface Batch {
-  /** Open to more subjects until the query is sent. */
+  /** Requests may add subjects until the query is sent. */
   readonly subjects: Set<string>;
   readonly result: Promise<{ check: Check; answered: Map<string, Entry> }>;
   isSent: boolean;
 }
 
 /**
- * An instance's knowledge of the policy and of its callers' grants, good for one lease at a time.
- *
- * One query both checks the revision and looks subjects up, in one snapshot, and only one is under way
- * at a time. So the cache is always true of the last check's revision: no look-up can overtake a change.
+ * Keeps an instance's copy of the policy and of its callers' grants at most one lease old. One query both checks the
+ * revision and looks subjects up, and only one such query runs at a time. So everything in the cache is true at the
+ * last check's revision: a slow look-up can never bring back grants that a later check has dropped.
  */
 export class Freshness {
   readonly #file: PolicyFile;
@@ -60,19 +75,20 @@ export class Freshness {
     this.#log = log;
   }
 
-  /** Whether anything has been looked up yet. */
+  /** True once any request has called `lookUp`. */
   get isInUse(): boolean {
     return this.#isInUse;
   }
 
-  /** The subjects' principal, if the lease still runs and all of them are cached. No I/O. */
+  /** Returns the person's principal without I/O, if the lease has not ended and all their subjects are cached. */
   recall(person: Person): Principal | undefined {
     const check = this.#check;
     if (!check) return undefined;
     const now = this.#clock();
     const sinceCheck = elapsed(check.sentAt, now);
     if (sinceCheck >= check.leaseMs) return undefined;
-    // The latest that the database's clock can say. That may end a grant early, but must not end a block.
+    // This is the latest time that the database's clock can show by now. Using it may end a grant early, which is safe.
+    // It must not end a block early, so a block that may just have ended counts as a cache miss.
     const latest = check.now + sinceCheck;
     const grants = effectiveGrants(person, check.usesGroupsOrPins, latest, (subject, member) => {
       const entry = this.#cache.use(subject, now, member);
@@ -82,11 +98,11 @@ export class Freshness {
     return grants && principalOf(check, grants, latest);
   }
 
-  /** One person's principal, at most one lease old. Throws `Unavailable` where Postgres cannot tell. */
+  /** Returns the person's principal, at most one lease old. Throws `Unavailable` if Postgres cannot answer. */
   async lookUp(person: Person): Promise<Principal> {
     this.#isInUse = true;
-    // A query that is already under way may predate a change, so it counts only through its lease.
-    // One that no caller asked for fails none.
+    // A check that has already been sent may predate a change, so its result is used only through `recall`, within its
+    // lease. If that check has no subjects, no caller asked for it, and its failure does not fail this request.
     const batch = this.#batch;
     if (batch?.isSent) await (batch.subjects.size > 0 ? batch.result : batch.result.catch(() => {}));
     const principal = this.recall(person) ?? (await this.#joinNextBatch(person));
@@ -94,7 +110,7 @@ export class Freshness {
     return principal;
   }
 
-  /** Checks the revision now, unless the instance has already seen the one that `hint` names. */
+  /** Runs a check now, unless the instance has already seen the revision that `hint` names. */
   async catchUp(hint?: {
     revision: number;
     revisionId?: string;
@@ -112,9 +128,10 @@ export class Freshness {
     return { revision: (await this.#joinNextBatch(NOBODY)).revision, checked: true };
   }
 
-  /** Joins a query that is sent after the caller began to wait, whatever the lease. */
+  /** Waits for a check that is sent after this call began. Its answer is fresh enough however short the lease is. */
   async #joinNextBatch(person: Person): Promise<Principal> {
-    // A query may end its list early. Those left over join the next in the same order, so each has its turn.
+    // A check may answer only the first of its subjects. The requests that are left over join the next check in the
+    // same order, so none of them starves.
     for (;;) {
       this.#batch ??= this.#startBatch();
       for (const subject of subjectsOf(person)) this.#batch.subjects.add(subject);
@@ -130,10 +147,11 @@ export class Freshness {
     const batch: Batch = {
       subjects: new Set(),
       isSent: false,
-      // The pause lets everyone who waited for the last round join this one before it is sent.
+      // The pause lets every request that waited for the last batch join this one before it is sent.
       result: setImmediate().then(async () => {
         batch.isSent = true;
-        // After a query that read a large set, the next leaves those out, so that nobody else waits behind two in a row.
+        // Subjects with very many grants are slow to read. After a check that read one, the next check leaves them out,
+        // so that other callers never wait behind two slow checks in a row.
         const subjects = [...new Set([...batch.subjects, ...this.#cache.takeRenewals()])].filter(
           (subject) => !(this.#hasJustReadLargeSet && this.#cache.wasLarge(subject)),
         );
@@ -160,7 +178,7 @@ export class Freshness {
     });
     const { policy, text, readAt } = rules || !known ? await this.#buildRules(rules ?? [], sentAt) : known;
 
-    // No await from here on: a request sees all of the old state or all of the new.
+    // Nothing below awaits, so a request sees either all of the old state or all of the new.
     const answered = entriesIn({ grants, ties }, subjects, sentAt, reusable);
     this.#cache.update(changed, answered);
     this.#hasJustReadLargeSet = grants.some(
@@ -170,6 +188,7 @@ export class Freshness {
     return { check: this.#check, answered };
   }
 
+  /** Builds the policy if the rows have changed, and logs the first few rows that are ignored or misleading. */
   async #buildRules(rows: readonly StoredRule[], readAt: Moment): Promise<Rules> {
     const text = JSON.stringify(rows);
     if (text === this.#check?.text) return { policy: this.#check.policy, text, readAt };

@@ -1,15 +1,17 @@
+// Finds out who holds a lock that Rolegate is waiting for, so that a notice or a timeout error can name them.
 import { quote, Unavailable } from '../errors.ts';
 import { type Query, sqlStateOf } from './driver.ts';
 
+/** After this long a wait for a lock is reported, so that a command does not seem to hang for no reason. */
 const SILENT_WAIT = '2s';
-/** A lock's own timeout, and the statement's. */
+/** The SQLSTATE codes for a lock timeout and a statement timeout. */
 const TIMEOUT_CODES = new Set(['55P03', '57014']);
 
 export function isTimeout(error: unknown): error is Unavailable {
   return TIMEOUT_CODES.has(sqlStateOf(error) ?? '');
 }
 
-/** Runs a statement that takes locks, in an open transaction. Where it has to wait for long, `onWait` hears for whom. */
+/** Runs a statement that takes locks, in an open transaction. If the wait is long, `onWait` is told who holds them. */
 export async function takeLocks<Row>(
   query: Query,
   statement: string,
@@ -34,7 +36,10 @@ export function withHolders({ code, diagnosis, cause }: Unavailable, holders: st
   return new Unavailable(code, `${diagnosis}. ${holders}`, cause);
 }
 
-/** The sessions that hold others up and wait for nobody. Never their statements, which may hold a password. */
+/**
+ * Describes the Postgres sessions that hold locks on Rolegate's tables and are not waiting themselves. It never shows
+ * their statements, which may contain a password.
+ */
 export async function describeHolders(query: Query): Promise<string> {
   const sessions = await query<{
     pid: number;

@@ -1,5 +1,5 @@
-// Reads a snapshot for a role change, which holds the lock that all other changes wait for. Of a caller with very
-// many grants, it reads only the global grants and those that can count for the change.
+// Reads a snapshot for a role change, which holds the lock that all other changes wait for. To keep that wait short, it
+// reads only part of a very large grant set: the global grants, and those that can affect the change.
 import { BLOCK } from '../access/block.ts';
 import { type GrantRow, type GrantSet, isLarge } from '../access/grant-set.ts';
 import type { Principal } from '../access/principal.ts';

@@ -1,4 +1,4 @@
-// Principals straight from Postgres, for role changes and the command.
+// Reads principals straight from Postgres, without the cache. Role changes and the `rolegate` command use this.
 
 import { Policy } from '../access/policy.ts';
 import { type Principal, principalOf } from '../access/principal.ts';
@@ -10,10 +10,13 @@ import { type EffectiveGrants, effectiveGrants, entriesIn } from './entries.ts';
 import { type Relevance, readPartialSnapshot } from './partial-snapshot.ts';
 import { snapshotReader } from './snapshot.ts';
 
-/** The last that has been built, with the table's rows as they came. */
+/** The policy that was built last, with its rule rows as JSON. It is reused while the rows stay the same. */
 const policies = new WeakMap<PolicyFile, { text: string; policy: Policy }>();
 
-/** Reads some people's subjects in one snapshot, and returns the way to each one's principal. With `relevance`, a principal may lack other grants. */
+/**
+ * Reads the grants of several people in one snapshot, and returns a function that gives each person's principal. With
+ * `relevance`, a principal may lack the grants that are not relevant.
+ */
 export async function readPrincipals(
   query: Query,
   file: PolicyFile,

@@ -1,13 +1,15 @@
-// Where Rolegate's tables are, and the settings under which its statements mean one thing only.
+// Finds the Postgres schema that holds Rolegate's tables, and fixes the settings that statements run under. Together
+// these make a statement mean the same however the server or the database user is configured.
 import { quote, Unavailable } from '../errors.ts';
 import { type Query, unmigrated } from './driver.ts';
 
+/** The database users that Rolegate creates with limited rights. */
 const LIMITED_USER = /^rolegate_(reader|admin|relay|app|directory)$/;
 const DEFAULT_PATH = '"$user", public';
 
 /**
- * The search path leaves out even Rolegate's own schema: where others may create in it, as in `public` on
- * Postgres 14, a function of theirs with better-fitting arguments would be called in a built-in one's place.
+ * The search path leaves out even Rolegate's own schema. Others may be able to create functions there, as in `public`
+ * on Postgres 14, and Postgres would prefer such a function to a built-in one if its argument types fit better.
  */
 const SETTINGS = [
   'search_path = pg_catalog, pg_temp',
@@ -20,16 +22,17 @@ const SETTINGS = [
   'lock_timeout = 0',
 ];
 
+/** Returns the SQL that applies the settings, for one transaction (LOCAL) or for the whole connection (SESSION). */
 export function fixSettings(until: 'LOCAL' | 'SESSION'): string {
   return SETTINGS.map((setting) => `SET ${until} ${setting};`).join(' ');
 }
 
-/** Puts the schema in front of each of Rolegate's names, in the adapter's statements too. */
+/** Puts the schema in front of each of Rolegate's table and function names, also in the Casbin adapter's statements. */
 export function qualify(schema: string, text: string): string {
   return text.replace(/(?<![.\w])(?:casbin|rolegate_)\w*/g, (name) => `${schema}.${name}`);
 }
 
-/** A schema's name as it can stand anywhere in SQL, inside a string or a function's body too. */
+/** Quotes a schema's name so that it is safe anywhere in SQL, even inside a string or a function's body. */
 export function quoteSchema(name: string): string {
   if (/['\\]|\$\$/.test(name)) {
     throw new Unavailable(
@@ -40,20 +43,24 @@ export function quoteSchema(name: string): string {
   return `"${name.replaceAll('"', '""')}"`;
 }
 
+/** A schema that has Rolegate's tables. */
 interface Installation {
   readonly name: string;
-  /** On the connection's search path. */
+  /** The schema's position on the connection's search path, or null if it is not on the path. */
   readonly place: number | null;
   readonly readable: boolean;
   readonly owner: string;
   readonly path: string;
-  /** Of one of its functions. */
+  /** The source of one of Rolegate's functions in that schema. */
   readonly source: string | null;
 }
 
-/** The first migrated schema on the search path. Where nobody has set one, the only schema that the user may read also counts. */
+/**
+ * Returns the first migrated schema on the search path. With Postgres's default search path, a schema outside the path
+ * also counts, if it is the only migrated one that the user may read.
+ */
 export async function findSchema(query: Query): Promise<{ schema: string; isCurrent: boolean } | undefined> {
-  // This runs under the connection's own search path, and so spells every name out.
+  // This runs under the connection's own search path, so every name and operator is qualified.
   const all = await query<Installation>(
     `SELECT n.nspname AS name, pg_catalog.array_position(pg_catalog.current_schemas(false), n.nspname) AS place,
        pg_catalog.has_any_column_privilege(c.oid, 'SELECT') AS readable,
@@ -64,7 +71,7 @@ export async function findSchema(query: Query): Promise<{ schema: string; isCurr
      WHERE c.relname OPERATOR(pg_catalog.=) 'rolegate_changes' AND c.relpersistence OPERATOR(pg_catalog.=) 'p'
      ORDER BY place`,
   );
-  // A limited user's look-alike never stands in for the real one.
+  // A limited user could create tables with the same names. Those must never be chosen over the real ones.
   const others = all.filter(({ owner }) => !LIMITED_USER.test(owner));
   const found = others.length > 0 ? others : all;
   const readable = found.filter((installation) => installation.readable);
@@ -73,7 +80,8 @@ export async function findSchema(query: Query): Promise<{ schema: string; isCurr
   const chosen = isChosen ? first : found.find(({ place }) => place !== null);
   if (!chosen) return undefined;
   const schema = quoteSchema(chosen.name);
-  // The functions name their schema. After a rename they would read whichever has the old name.
+  // The functions have their schema's name in their source. After a rename, they would read whichever schema has the
+  // old name.
   return { schema, isCurrent: chosen.source?.includes(`${schema}.rolegate_state`) === true };
 }
 

@@ -1,58 +1,72 @@
+// Sends the query that checks the revision and reads subjects' grants, and describes its answer, the snapshot. The SQL
+// is `rolegate_read_callers` in migrations/current/6-reading.sql.
 import type { GrantRow } from '../access/grant-set.ts';
 import type { StoredRule } from '../access/stored-rules.ts';
 import type { Database } from './database.ts';
 import type { Query } from './driver.ts';
 
-/** A query takes on no further subject once it has read so many, which bounds its time and its answer. */
+/** Once a query has read this many grants, it starts on no further subject. This bounds its time and its size. */
 const GRANTS_PER_QUERY = 5000;
 
-/** A place in one history of changes. */
+/** A position in the change log. */
 export interface Position {
   readonly revision: number;
+  /** A random ID. It tells apart two revisions that have the same number, as after a restore. */
   readonly revisionId: string;
+  /** The ID of the last row in the log. */
   readonly lastChange: number;
 }
 
 interface SnapshotRequest {
+  /** The position of the previous check. */
   readonly known?: Position | undefined;
   /** Asks for the rules even where the log shows no change to them. */
   readonly withRules?: boolean;
   readonly subjects: readonly string[];
-  /** For each subject, whether its grants at the known position are at hand. */
+  /** For each subject, whether the instance has cached its grants as of the known position. */
   readonly cached?: readonly boolean[];
-  /** Likewise, the groups whose grants are. */
+  /** The groups whose grants the instance has cached as of the known position. */
   readonly groups?: readonly string[];
 }
 
-/** What counts for the subjects that were answered, beside their own grants. Times are as in a `GrantRow`. */
+/**
+ * What affects the answered subjects besides their own grants. Times are milliseconds since 1970, by the database's
+ * clock.
+ */
 interface GroupsAndPins {
-  /** For an address or an account, the groups that list it. */
+  /** For each address or account, the groups that it is a member of. */
   readonly memberships: Readonly<Record<string, readonly string[]>>;
-  /** Those of them that are not at hand, or have changed. Their members count `until` then. */
+  /** Those groups that are not cached or have changed. Members have a group's grants up to the time `until`. */
   readonly groups: Readonly<Record<string, { readonly until: number; readonly grants: readonly GrantRow[] }>>;
-  /** For an address, its account. */
+  /** For each address, the account that it is pinned to. */
   readonly pins: Readonly<Record<string, string>>;
-  /** For an account, the end of the longest block on an address at which it is known. */
+  /** For each account, when the longest block on any of its known addresses ends. Null means never. */
   readonly blocks: Readonly<Record<string, number | null>>;
 }
 
-/** All of it is true of one moment, and that moment is after the query was sent. */
+/** The state of the database at one moment, which is after the query was sent. */
 export interface Snapshot extends Position {
   readonly leaseMs: number;
   /** The database's clock. */
   readonly now: number;
-  /** False under a stricter isolation level, where a table that has just been rewritten may look empty. */
+  /**
+   * False if the isolation level is stricter than READ COMMITTED. A table that has just been rewritten may then look
+   * empty.
+   */
   readonly isExact: boolean;
-  /** Subjects that changed since the known position. Null, for all, where the log cannot tell or is far ahead. */
+  /**
+   * The subjects that changed since the known position. Null means that any may have changed: the log cannot tell, or
+   * the known position is too far behind.
+   */
   readonly changed: readonly string[] | null;
-  /** Null where they are as at the known position. */
+  /** The rules in the `casbin` table. Null means that they have not changed since the known position. */
   readonly rules: readonly StoredRule[] | null;
   /**
-   * Each subject's, in their order; null for a cached one that has not changed. The list may end early,
-   * but never before the third subject, so that one caller always fits.
+   * The grants of each subject, in the order asked, or null for a cached subject that has not changed. The list may end
+   * early, but never before the third subject, so that one caller's address, domain and account always fit.
    */
   readonly grants: readonly (readonly GrantRow[] | null)[];
-  /** Null where no group is linked and pinning is off, so that an account tells nothing. */
+  /** Null if no group is linked and pinning is off. A caller's account then affects nothing. */
   readonly ties: GroupsAndPins | null;
 }
 
@@ -60,7 +74,7 @@ export type SnapshotReader = (request: SnapshotRequest) => Promise<Snapshot>;
 
 interface ReaderOptions {
   readonly withPins?: boolean | undefined;
-  /** The list never ends early. */
+  /** Lifts `GRANTS_PER_QUERY`, so that the list of grants never ends early. */
   readonly readsAllSubjects?: boolean;
 }
 
@@ -69,7 +83,7 @@ export function snapshotReader(
   { withPins = false, readsAllSubjects }: ReaderOptions = {},
 ): SnapshotReader {
   return async ({ known, withRules = false, subjects, cached, groups = [] }) => {
-    // With every type given, no function of the same name that someone else has made can fit better.
+    // Every argument has an explicit type, so Postgres cannot prefer someone else's function of the same name.
     const [{ snapshot }] = (await query(
       `SELECT rolegate_read_callers($1::bigint, $2::pg_catalog.uuid, $3::boolean, $4::pg_catalog.text[], $5::boolean[],
          $6::integer, $7::pg_catalog.text[], $8::boolean) AS snapshot`,
@@ -88,7 +102,10 @@ export function snapshotReader(
   };
 }
 
-/** In one round trip, unless the server's default isolation level turns out to need a transaction of Rolegate's own. */
+/**
+ * Returns a reader that needs only one round trip. If the server's default isolation level turns out to be too strict,
+ * the reader uses a READ COMMITTED transaction from then on.
+ */
 export function quickReader({ call, query }: Database, options?: ReaderOptions): SnapshotReader {
   let isQuick = true;
   return async (request) => {
