@@ -1,3 +1,4 @@
+// Writes the log line for a request that was allowed, was refused or failed.
 import type { IncomingMessage } from 'node:http';
 import { type HttpError, messageOf, Unavailable } from '../errors.ts';
 import type { Caller } from './admission/context.ts';
@@ -9,13 +10,13 @@ export interface RequestRecord {
   readonly services: Basics;
   path?: string;
   email?: string;
-  /** Once they have been let in. */
+  /** This is set once the caller has been admitted. */
   caller?: Caller;
   /** Whether `onError` has been called. */
   isReported?: true;
 }
 
-/** Fields for any log line about a request. The URL is not among them: its query may hold a secret. */
+/** Returns the fields for any log line about a request. The URL is left out, because its query may hold a secret. */
 export function requestFields(req: IncomingMessage, { name, settings }: Basics): Record<string, unknown> {
   const header = req.headers.traceparent ?? req.headers['x-cloud-trace-context'];
   const id = /\b[\da-f]{32}\b/i.exec(String(header))?.[0];

@@ -1,7 +1,11 @@
+// Sends JSON answers and error answers.
 import { type IncomingMessage, type ServerResponse, STATUS_CODES } from 'node:http';
 import { HttpError, ItemError } from '../errors.ts';
 
-/** Headers that describe the answer which a handler was about to give. Others, such as a cookie, stay. */
+/**
+ * These headers describe the answer that a handler was about to send, so an error removes them. Others, such as a
+ * cookie, stay.
+ */
 const CONTENT_HEADERS =
   /^(content-(?!security)|(\w+-)*cache-control$|(surrogate-control|etag|last-modified|expires|age|location|accept-ranges|transfer-encoding|trailer|(repr-)?digest)$)/;
 
@@ -20,7 +24,7 @@ export function sendJson(
   res.end(body);
 }
 
-/** What the caller is told. Only an `HttpError` is trusted to hold nothing private. */
+/** Returns the error that the caller may see. Only an `HttpError` is trusted to hold nothing private. */
 export function toHttpError(error: unknown): HttpError {
   return error instanceof HttpError && error.status >= 400 && error.status <= 599
     ? error
@@ -31,7 +35,7 @@ export function toHttpError(error: unknown): HttpError {
 export function sendProblem(res: ServerResponse, error: HttpError): void {
   const { status, code, message, errors } = error;
   if (res.headersSent) {
-    // Too late for a status. Breaking off keeps half an answer from passing for a whole one.
+    // It is too late to send a status. Closing the connection keeps half an answer from looking complete.
     if (!res.writableEnded) res.destroy();
     return;
   }

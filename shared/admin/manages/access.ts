@@ -1,4 +1,5 @@
-// The `access` object of one request. It turns a handler's calls into role changes, within what the function has declared.
+// Builds the `access` object of one request. It turns a handler's calls into role changes, within what the function has
+// declared in `manages`.
 
 import { joinRole, parseScope } from '../../access/scope.ts';
 import { atIndex, badRequest, ItemError, quote } from '../../errors.ts';
@@ -21,15 +22,20 @@ import type { Managed } from './declaration.ts';
 
 export interface AccessContext {
   readonly managed: Managed;
-  /** With the request's parameters filled in. For a function that creates, what the new scope starts with. */
+  /**
+   * The declared scope, with the request's parameters filled in. If the function creates a scope, this is its parent.
+   */
   readonly scope: string;
   readonly caller: string;
-  /** Returns once they are in force. */
+  /** Makes the changes, and resolves once they are in force. */
   readonly make: (changes: readonly Change[]) => Promise<RoleChange[]>;
   readonly list: FullAccess['list'];
 }
 
-/** Whatever a handler passes may be a caller's, and of any type. */
+/**
+ * Returns the methods that the declaration allows. They validate every argument, since it may come straight from a
+ * caller.
+ */
 export function accessFor({ managed, scope, caller, make, list }: AccessContext): Partial<FullAccess> {
   const declared = (role: unknown): string => {
     if (typeof role === 'string' && managed.roles.includes(role)) return role;
@@ -45,7 +51,7 @@ export function accessFor({ managed, scope, caller, make, list }: AccessContext)
     return email;
   };
   const at = (role: string, where = scope): string => joinRole({ role, scope: where });
-  /** For a call that is about one person, and so has no index in its error. */
+  /** Makes the changes of a call that is about one person. Its error therefore carries no list index. */
   const makeFor = (...changes: Change[]): Promise<[RoleChange, ...RoleChange[]]> =>
     make(changes).catch((error) => {
       throw error instanceof ItemError ? error.cause : error;
@@ -107,7 +113,7 @@ export function accessFor({ managed, scope, caller, make, list }: AccessContext)
   );
 }
 
-/** An argument too many, such as an expiry for `create` or a scope for `clear`, must not be passed over. */
+/** Wraps a method so that an extra argument, such as an expiry for `create` or a scope for `clear`, is an error. */
 function refusingExtraArguments(name: string, call: (...args: never[]) => Promise<unknown>): typeof call {
   return async (...args) => {
     if (args.slice(call.length).every((arg) => arg === undefined)) return call(...args);

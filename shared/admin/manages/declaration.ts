@@ -1,3 +1,4 @@
+// Validates a function's `manages` option against its route.
 import { isParameter, type Route } from '../../access/route.ts';
 import { MAX_SEGMENTS } from '../../access/scope.ts';
 import { quote } from '../../errors.ts';
@@ -7,11 +8,11 @@ const OPTIONS = ['scope', 'roles', 'clear', 'domains', 'groups'];
 
 /** A function's `manages`, checked against its route. */
 export interface Managed extends Required<Manages> {
-  /** Whether the scope is a new one, below the route. */
+  /** True if the function creates a new scope below its route. */
   readonly creates: boolean;
 }
 
-/** The build does not check types, so this takes nothing on trust. */
+/** Throws if the option is invalid. The build does not check types, so the types are checked here too. */
 export function readManages({ path, segments }: Route, manages: Manages): Managed {
   const { scope, roles = [], clear = false, domains = false, groups = false } = manages;
   const unknown = Object.keys(manages).find((name) => !OPTIONS.includes(name));
@@ -43,7 +44,10 @@ export function readManages({ path, segments }: Route, manages: Manages): Manage
   return { scope, roles: [...new Set(roles)], clear, domains, groups, creates };
 }
 
-/** Otherwise it only lists, and its database user is the reader. */
+/**
+ * Tells whether the function can change grants. If not, it only lists them, and connects as the read-only database
+ * user.
+ */
 export function writes({ roles = [], clear = false }: Manages): boolean {
   return roles.length > 0 || clear;
 }

@@ -1,4 +1,4 @@
-// What the build puts around a function that has `manages`, and around no other.
+// Gives a handler its `access` object. The build wraps only functions that have `manages` in this.
 import { decide } from '../../access/decide.ts';
 import type { Endpoint } from '../../http/admission/wrapper.ts';
 import type { Manages } from '../../http/handler/manages.ts';
@@ -10,7 +10,10 @@ import { readManages, writes } from './declaration.ts';
 import { listAt } from './list.ts';
 import { awaitingEveryCall } from './pending-calls.ts';
 
-/** Shorter than the default lease, so that the connection is gone before the answer, after which an instance may sleep. */
+/**
+ * This is shorter than the default lease, so that the writer's connection closes before the answer is sent. After that
+ * the instance may sleep, and could not close it.
+ */
 const WRITER_IDLE_MS = 700;
 
 export function managing(endpoint: Endpoint): Endpoint {

@@ -1,3 +1,4 @@
+// Implements `access.list`.
 import type { Policy } from '../../access/policy.ts';
 import { fitsScopeLimit } from '../../access/role-limits.ts';
 import { splitRole } from '../../access/scope.ts';
@@ -8,7 +9,10 @@ import { fieldsOf, optionalFlag, optionalText } from '../input/fields.ts';
 import { listGrants } from '../lists/grants.ts';
 import { parseLimit } from '../lists/serve.ts';
 
-/** `access.list`, which leaves out the grants that count for nothing. */
+/**
+ * Returns one page of grants. It leaves out grants that have no effect because their role is not allowed at their
+ * scope.
+ */
 export async function listAt(
   query: Query,
   policy: Policy,

@@ -1,6 +1,8 @@
-// A handler's answer is the promise that its changes are in force, also where it forgot to await one.
+// Delays a handler's answer until all its `access` calls have ended. An answer then means that the changes are in
+// force, even if the handler forgot to await one.
 import { setImmediate } from 'node:timers/promises';
 
+/** A promise that records whether anyone has awaited it or attached a callback. */
 class TrackedPromise<T> extends Promise<T> {
   static override readonly [Symbol.species] = Promise;
   hasListener = false;
@@ -17,12 +19,16 @@ class TrackedPromise<T> extends Promise<T> {
 
 interface PendingCall {
   readonly outcome: Promise<unknown>;
+  /** The promise that the handler was given. */
   readonly returned: TrackedPromise<unknown>;
-  /** Whether it ended while the handler was still there to hear of it. */
+  /** True if the call failed while the handler was still running, and so could have handled the error. */
   failedWhileRunning: boolean;
 }
 
-/** Ends as `run` does, once each call that it made has ended. Throws a refusal that it cannot have dealt with. */
+/**
+ * Returns or throws as `run` does, but only after every call that `run` made has ended. It also throws the error of any
+ * call that `run` cannot have handled.
+ */
 export async function awaitingEveryCall(calls: object, run: (tracked: object) => unknown): Promise<unknown> {
   const pendingCalls: PendingCall[] = [];
   let stage: 'running' | 'ending' | 'over' = 'running';
@@ -46,7 +52,7 @@ export async function awaitingEveryCall(calls: object, run: (tracked: object) =>
     result = await run(Object.fromEntries(Object.entries(calls).map(([name, call]) => [name, track(call)])));
   } finally {
     stage = 'ending';
-    // One that ends may start another.
+    // A call that ends may start another call.
     for (let seen = 0; seen < pendingCalls.length; await setImmediate()) {
       seen = pendingCalls.length;
       await Promise.allSettled(pendingCalls.map(({ outcome }) => outcome));

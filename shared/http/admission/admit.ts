@@ -1,3 +1,5 @@
+// Decides whether a verified caller's request may reach the handler. After each slow step it decides again, because the
+// caller may have been revoked in the meantime.
 import { decide } from '../../access/decide.ts';
 import { isBlocked, type Principal } from '../../access/principal.ts';
 import type { Question } from '../../access/question.ts';
@@ -9,17 +11,22 @@ import type { Services } from '../instance/services.ts';
 import { after, type Maybe, outsideDomain } from '../maybe.ts';
 import { type Caller, callerOf } from './context.ts';
 
+/**
+ * If the body takes longer than this, `owner` is asked again, so that a former owner gains nothing by sending slowly.
+ */
 const OWNERSHIP_MAX_AGE_MS = 1000;
 
-/** One request, as far as the access decision needs it. */
+/** The parts of a request that the access decision needs. */
 export interface AccessRequest {
   readonly identity: Identity;
   readonly question: Question;
-  /** Calls the function's `owner`, where it has one. */
+  /** Calls the function's `owner` option, if it has one. */
   readonly ownerOf: ((caller: Caller) => unknown) | undefined;
-  /** Kept from one decision to the next, so that `owner` is called once. */
+  /** This is kept from one decision to the next, so that `owner` need not be called again. */
   isOwner: boolean;
-  /** Set for a built-in function that needs no rule, and judges the request itself. A blocked caller is still refused. */
+  /**
+   * True for a built-in function that needs no rule and judges the request itself. A blocked caller is still refused.
+   */
   readonly admitsAnySignedInCaller: boolean;
 }
 
@@ -31,7 +38,7 @@ export interface Admitted {
 
 type AccessServices = Pick<Services, 'freshness' | 'pins'>;
 
-/** The caller's principal as it is now. */
+/** Returns the caller's current grants and policy. With pinning on, it also refuses the wrong Google account. */
 function principalFor(identity: Identity, services: AccessServices): Maybe<Principal> {
   const { freshness, pins } = services;
   const found = freshness.recall(identity.person) ?? outsideDomain(() => freshness.lookUp(identity.person));
@@ -61,7 +68,10 @@ export function admit(request: AccessRequest, services: AccessServices): Maybe<A
   });
 }
 
-/** The body is read only for a caller who is allowed. They choose how long that takes, so they are then judged again. */
+/**
+ * Reads the body only for a caller who is allowed. The caller controls how long that takes, so they are judged again
+ * afterwards.
+ */
 export async function admitWithBody(
   request: AccessRequest,
   services: AccessServices,
@@ -79,7 +89,7 @@ async function isOwner({ identity, ownerOf }: AccessRequest, caller: Caller): Pr
     const owners = [await ownerOf?.(caller)].flat();
     return owners.some((owner) => typeof owner === 'string' && subjectOf(owner) === identity.person.address);
   } catch (error) {
-    // Passed on, it would show those who own nothing what exists.
+    // Passing the 404 on would tell callers who own nothing which resources exist.
     if (error instanceof HttpError && error.status === 404) return false;
     throw error;
   }

@@ -1,3 +1,4 @@
+// Defines the context that a handler receives, and builds its `caller`.
 import type { Request, Response } from '@google-cloud/functions-framework';
 import { decide } from '../../access/decide.ts';
 import { type Principal, scopesOf } from '../../access/principal.ts';
@@ -11,15 +12,18 @@ export interface Caller {
   readonly email: string;
   /** The Google Workspace domain, if the account has one. */
   readonly hd: string | undefined;
-  /** Google's lasting ID for the account. */
+  /** Google's permanent ID for the account. */
   readonly sub: string | undefined;
   /** The granted roles that count at this request's path: the global ones, and those whose scope covers it. */
   readonly roles: readonly string[];
-  /** With all that they inherit. */
+  /** The same roles, plus all the roles that they inherit. */
   readonly effectiveRoles: readonly string[];
-  /** Whether the policy allows the caller that request. No I/O, so an `own` rule does not count. */
+  /** Tells whether the policy allows the caller that request. It does no I/O, so an `own` rule does not count. */
   readonly can: (method: string, path: string) => boolean;
-  /** Where the caller has the role, inherited or not: sorted scopes, percent-encoded as paths are, or `['/']` for everywhere. */
+  /**
+   * Returns the scopes at which the caller has the role, directly or by inheritance. They are sorted, and
+   * percent-encoded like paths. `['/']` means everywhere.
+   */
   readonly scopes: (role: string) => string[];
 }
 
@@ -27,11 +31,14 @@ export interface Caller {
 export interface OpenContext<Text extends string = string, Body = unknown, Query = URLSearchParams> {
   readonly params: Params<Text>;
   readonly query: Query;
-  /** Without a schema: parsed JSON, a form's fields, text, or a Buffer, by the content type. Undefined where empty. */
+  /**
+   * The schema's output. Without a schema, the content type decides: parsed JSON, a form's fields, text, or a Buffer.
+   * An empty body is undefined.
+   */
   readonly body: Body;
-  /** The body's bytes, as a signature needs them. A content encoding has been undone. */
+  /** The body's bytes after decompression, for example to verify a signature. */
   readonly rawBody: Buffer;
-  /** The body as a form, multipart or not. */
+  /** Parses the body as a multipart or URL-encoded form. */
   readonly formData: () => Promise<FormData>;
   readonly req: Request;
   readonly res: Response;
@@ -54,7 +61,7 @@ export function callerOf(
     roles,
     effectiveRoles: principal.policy.hierarchy.expand(roles),
   };
-  // Not enumerable, so that a caller can be stored, cloned and compared as plain data.
+  // The methods are not enumerable, so that a caller can be stored, cloned and compared as plain data.
   return Object.defineProperties(facts, {
     can: { value: (method: string, path: string) => can(principal, method, path) },
     scopes: { value: (role: string) => scopesOf(principal, role) },

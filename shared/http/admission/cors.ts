@@ -1,7 +1,8 @@
+// Sets the CORS headers for the origins in CORS_ORIGINS, and answers their preflight requests.
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { METHODS } from '../../access/route.ts';
 
-/** Lets a listed origin read the answer. Returns true where the request was a preflight, now answered. */
+/** Lets a listed origin read the answer. Returns true if the request was a preflight, which has now been answered. */
 export function applyCors(req: IncomingMessage, res: ServerResponse, origins: ReadonlySet<string>): boolean {
   if (origins.size === 0) return false;
   res.setHeader('Vary', 'Origin');
@@ -11,7 +12,7 @@ export function applyCors(req: IncomingMessage, res: ServerResponse, origins: Re
   if (req.method !== 'OPTIONS' || !req.headers['access-control-request-method']) {
     res.setHeader(
       'Access-Control-Expose-Headers',
-      // The star is for all of a handler's own. A request with cookies gets only those that are named.
+      // The star exposes the handler's own headers. For a request with cookies, browsers expose only the named ones.
       'Link, X-Server, WWW-Authenticate, Retry-After, Preference-Applied, Content-Disposition, Location, *',
     );
     return false;

@@ -1,4 +1,5 @@
-// What happens around the steps of every request, with a token or without.
+// Does what every request needs, whether its function is protected or not: it sets the common headers, matches the
+// route, and turns errors into answers and log lines.
 import type { HttpFunction, Request, Response } from '@google-cloud/functions-framework';
 import { type Match, matchRoute, type Route } from '../../access/route.ts';
 import { messageOf } from '../../errors.ts';
@@ -14,8 +15,10 @@ import { unshield } from './shield.ts';
 /** The framework's own exit code for an error that nothing caught. */
 const CRASH_EXIT_CODE = 16;
 
+/** Limits how long a slow `onError` can delay the answer. */
 const ON_ERROR_TIMEOUT_MS = 2000;
 
+/** The response to the most recent request. It gets a 500 if the process crashes. */
 let latestResponse: Response | undefined;
 
 /** Runs `steps` for each request, and turns whatever goes wrong into a problem document and a log line. */
@@ -34,16 +37,17 @@ export function serveSteps(
         return;
       }
       record.isReported = true;
-      // The failure has fixed the answer. Only its sending waits, since the instance may sleep afterwards.
+      // The answer is now a 500, so the handler's later writes are ignored. Sending waits for `onError`, because the
+      // instance may sleep once it has answered.
       const { setHeader, writeHead, write, end } = res;
       Object.assign(res, { setHeader: () => res, writeHead: () => res, write: () => true, end: () => res });
       void report(record, () => onError(error, { req, caller: record.caller })).then(() =>
         sendProblem(Object.assign(res, { setHeader, writeHead, write, end }), problem),
       );
     };
-    // The framework gives each request a domain, which hears of errors in the handler's timers, streams and
-    // stray promises. Its own listener would log them as they are, passwords included. A timer or a socket
-    // that requests share stays in the first one's domain, so no such error's message goes to a caller.
+    // The framework gives each request a `node:domain`, which receives errors from the handler's timers, streams and
+    // unawaited promises. The framework's listener would log them unmasked, passwords included. A timer or a socket
+    // that requests share stays in the first request's domain, so such an error's message never goes to a caller.
     (process as { domain?: NodeJS.EventEmitter }).domain
       ?.removeAllListeners('error')
       .on('error', (error) => fail(error, toHttpError(undefined)));
@@ -61,7 +65,7 @@ export function serveSteps(
   };
 }
 
-/** Its own failure is only logged. */
+/** Calls `onError`, and waits until it ends or times out. If `onError` itself fails, that is only logged. */
 function report(record: RequestRecord, onError: () => unknown): Promise<void> {
   return new Promise((resolve) => {
     setTimeout(resolve, ON_ERROR_TIMEOUT_MS).unref();
@@ -71,7 +75,9 @@ function report(record: RequestRecord, onError: () => unknown): Promise<void> {
   });
 }
 
-/** An error outside any request ends the instance, as the framework would have it, but is not logged as it is. */
+/**
+ * Ends the instance on an error outside any request, as the framework would, but logs the error with secrets masked.
+ */
 export function guardProcess(log: Log): void {
   const crash = (error: unknown): void => {
     log('error', messageOf(error), {
@@ -84,6 +90,7 @@ export function guardProcess(log: Log): void {
   process.prependListener('uncaughtException', crash).prependListener('unhandledRejection', crash);
 }
 
+/** Returns the route's match. Throws a 404 for another path, and a 405 for another method. */
 export function requireRoute(route: Route, segments: readonly string[], req: Request, res: Response): Match {
   const match = matchRoute(route, segments);
   if (!match) throw notFound();

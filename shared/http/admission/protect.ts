@@ -1,10 +1,14 @@
+// Defines `protect`, with which a project declares a function that requires sign-in. wrapper.ts does the work.
 import type { RouteText } from '../../access/route.ts';
 import type { Access, Manages } from '../handler/manages.ts';
 import { checkOptions, type ProtectOptions } from '../handler/options.ts';
 import type { Context } from './context.ts';
 import { declareEndpoint, type Endpoint } from './wrapper.ts';
 
-/** A `Response`, bytes or a stream that it returns is sent as it is, and anything else as JSON. It may also answer through `res`. */
+/**
+ * A handler may return a `Response`, bytes or a stream, which is sent as it is. Any other value is sent as JSON. The
+ * handler may also answer through `res`.
+ */
 export type Handler<Text extends string = string, Body = unknown, Query = URLSearchParams> = (
   context: Context<Text, Body, Query>,
 ) => unknown;
@@ -13,7 +17,10 @@ type AccessIn<Text extends string, Declared> = Declared extends Manages
   ? { readonly access: Access<Text, Declared> }
   : unknown;
 
-/** Declares a function whose handler runs only for callers whom the policy allows on this route. With `manages`, it gets `access`. */
+/**
+ * Declares a function whose handler runs only for callers whom the policy allows on this route. With the option
+ * `manages`, the handler also gets `access`.
+ */
 export function protect<
   Text extends RouteText,
   Body = unknown,

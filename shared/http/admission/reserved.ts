@@ -1,3 +1,4 @@
+// Serves the two routes that every protected function has: `/_rolegate/health` and `/_rolegate/reload`.
 import type { Request, Response } from '@google-cloud/functions-framework';
 import { DIGEST_HEADER, digestOf } from '../../access/digest.ts';
 import { HttpError } from '../../errors.ts';
@@ -24,7 +25,10 @@ export async function serveReserved(
   await serve(req, res, services);
 }
 
-/** Whether the instance can decide. It goes by the lease and the keys' age as a caller's request does, and so costs no more. */
+/**
+ * Reports whether the instance can make access decisions. It uses the cached keys and the lease just as a caller's
+ * request does, and so costs no more.
+ */
 async function serveHealth(
   req: Request,
   res: Response,
@@ -37,7 +41,9 @@ async function serveHealth(
   sendJson(res, { status: 'ok' });
 }
 
-/** The body is a hint at most: all that the instance learns comes from Postgres. */
+/**
+ * Makes the instance catch up with a change. The body is only a hint: all that the instance learns comes from Postgres.
+ */
 async function serveReload(req: Request, res: Response, services: Services): Promise<void> {
   const { syncAccount } = services.settings;
   if (syncAccount === undefined) throw notFound();
@@ -54,7 +60,8 @@ async function serveReload(req: Request, res: Response, services: Services): Pro
   const outcome = await services.freshness.catchUp(
     Number.isSafeInteger(revision) ? { revision, revisionId } : undefined,
   );
-  // A round wakes an instance of every function, and one that then sleeps could not close its connection.
+  // A push of a change wakes an instance of every function. An instance without callers closes its connection now,
+  // because it cannot do so once it sleeps.
   if (!services.freshness.isInUse) await services.hangUp?.();
   services.log('debug', 'Reloaded', { ...requestFields(req, services), event: 'reload', ...outcome });
   sendJson(res, outcome);

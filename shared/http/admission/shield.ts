@@ -1,3 +1,5 @@
+// Hides each request's URL and body from the Functions Framework, so that no body is read before its caller is
+// admitted.
 import { subscribe } from 'node:diagnostics_channel';
 import type { IncomingMessage, Server } from 'node:http';
 
@@ -16,9 +18,9 @@ type Shielded = IncomingMessage & {
 };
 
 /**
- * The framework inflates and parses any body up to 1 GB, and answers some paths itself, before a
- * function runs. This channel fires earlier still: here each request is made to look like a bodiless
- * one for `/`, so that the framework passes it on untouched.
+ * Before a function runs, the framework decompresses and parses any body up to 1 GB, and answers some paths itself.
+ * This diagnostics channel fires even earlier. Each request is made to look like one for `/` without a body, so that
+ * the framework passes it on untouched.
  */
 export function shieldRequests(isOurs: (server: Server) => boolean = isFrameworkServer): void {
   subscribe('http.server.request.start', (message) => {
@@ -33,7 +35,10 @@ export function shieldRequests(isOurs: (server: Server) => boolean = isFramework
   });
 }
 
-/** Not one that a project's code has started. Until the first call shows which it is, any that is set up like it counts. */
+/**
+ * Tells the framework's server from one that a project's code has started. Until the first request shows which server
+ * is the framework's, any server that is configured like it counts.
+ */
 function isFrameworkServer(server: Server): boolean {
   return frameworkServer ? server === frameworkServer : isLikeFrameworks(server);
 }

@@ -1,3 +1,4 @@
+// Defines `unprotected`, with which a project declares a function that requires no sign-in.
 import type { HttpFunction } from '@google-cloud/functions-framework';
 import {
   decodeSegments,
@@ -25,7 +26,10 @@ export interface OpenEndpoint {
   readonly serve: (basics: Basics) => HttpFunction;
 }
 
-/** Declares a function that anyone on the internet may call, with no token: a health check, or a webhook that checks its own signature. */
+/**
+ * Declares a function that anyone on the internet may call without a token, such as a health check or a webhook that
+ * verifies its own signature.
+ */
 export function unprotected<Text extends RouteText, Body = unknown, Query = URLSearchParams>(
   routeText: Text,
   handler: (context: OpenContext<Text, NoInfer<Body>, NoInfer<Query>>) => unknown,

@@ -1,3 +1,11 @@
+// The path of every request to a protected function, and the place to start reading this folder:
+//
+//   1. Answer a CORS preflight (cors.ts) or one of Rolegate's own routes (reserved.ts).
+//   2. Match the route, and verify the token.
+//   3. Ask the policy. If there is a body, read it and ask again (admit.ts).
+//   4. Validate the input, run the handler and send its result (../handler/handle.ts).
+//
+// exchange.ts handles the errors of all these steps.
 import type { HttpFunction } from '@google-cloud/functions-framework';
 import {
   decodeSegments,
@@ -27,11 +35,11 @@ export interface Endpoint {
   readonly kind: 'endpoint';
   readonly route: Route;
   readonly options: ProtectOptions<string, unknown, unknown>;
-  /** The HTTP function, for one instance's services. */
+  /** Returns the HTTP function, given one instance's services. */
   readonly serve: (services: Services) => HttpFunction;
 }
 
-/** The private entry, for Rolegate's own functions. A project's come through `protect`. */
+/** Declares a protected function. Rolegate's own functions call this directly, and a project's go through `protect`. */
 export function declareEndpoint<Text extends RouteText, Body = unknown, Query = URLSearchParams>(
   routeText: Text,
   handler: (context: Context<Text, Body, Query>, internals: Internals) => unknown,
@@ -41,7 +49,7 @@ export function declareEndpoint<Text extends RouteText, Body = unknown, Query = 
   const route = parseRoute(routeText);
   const { owner } = options;
 
-  // A warm request runs through this at once, with no I/O.
+  // If the token and the grants are cached, a request runs through this synchronously, with no I/O.
   const serve = (services: Services): HttpFunction =>
     serveSteps(services, options, (req, res, record) => {
       const { settings, tokens } = services;

@@ -1,10 +1,14 @@
-// Parsed, a megabyte of JSON can take forty of heap. So large bodies share a part of it, and wait their turn.
+// Keeps parsed bodies from using up the heap. A megabyte of JSON can take 40 MB once parsed, so large bodies share a
+// budget of one third of the heap, and wait in a queue while it is used up.
 import type { IncomingMessage } from 'node:http';
 
-/** At worst, for the value that each of these starts. */
+/** The most heap that one parsed value takes. Each character in `STARTS_VALUE` may start a value. */
 const BYTES_PER_VALUE = 100;
 const STARTS_VALUE = new Set(Buffer.from('[{,:&'));
-/** As many of these as an instance takes at once still fit. */
+/**
+ * A body that needs less heap skips the queue. Such bodies fit even if all of an instance's concurrent requests have
+ * one.
+ */
 const SMALL_BODY_BYTES = 500_000;
 
 const reservations = new Map<
@@ -17,22 +21,24 @@ let onRelease = (): void => {};
 /** A part of a multipart form becomes a `File` of about this size, beside its content. */
 const BYTES_PER_PART = 3000;
 
-/** The most heap that JSON, a URL-encoded form or text can take once parsed. */
+/** Returns the most heap that JSON, a URL-encoded form or text can take once parsed. */
 export function parsedSizeOf(raw: Buffer): number {
   let bytes = raw.length * 2;
   for (let at = 0; at < raw.length; at++) if (STARTS_VALUE.has(raw[at] as number)) bytes += BYTES_PER_VALUE;
-  // Those in a string count too, so the sum may be more than any body can take.
+  // Characters inside strings were counted too, so the sum is capped at what any body of this length can take.
   return Math.min(bytes, raw.length * 45);
 }
 
-/** The most heap that the parts of a multipart form can take. The content of its files lies outside the heap. */
+/** Returns the most heap that the parts of a multipart form can take. The content of its files is outside the heap. */
 export function multipartSizeOf(raw: Buffer): number {
   let parts = 0;
   for (let at = raw.indexOf('\r\n--'); at >= 0; at = raw.indexOf('\r\n--', at + 1)) parts++;
   return parts * BYTES_PER_PART;
 }
 
-/** Runs `parse` once there is room for the `bytes` that it may take. That is the request's until `releaseBodyMemory`, or for `holdMs`. */
+/**
+ * Runs `parse` once `bytes` fit in the budget. They stay reserved until `releaseBodyMemory`, or at most for `holdMs`.
+ */
 export async function parseWithinBudget(
   req: IncomingMessage,
   bytes: number,
@@ -55,7 +61,10 @@ export async function parseWithinBudget(
   return parse();
 }
 
-/** An idle connection keeps its last request, so that lets go of the value. Whoever still asks has it parsed again. */
+/**
+ * Ends a request's reservation. An idle connection keeps its last request in memory, so the parsed body is dropped from
+ * the request too. If any code reads `req.body` later, the body is parsed again.
+ */
 export function releaseBodyMemory(req: IncomingMessage): void {
   const { timer, parse } = reservations.get(req) ?? {};
   if (!parse) return;

@@ -1,3 +1,4 @@
+// Reads, decompresses and parses a request's body, within limits on its size, its depth and the time that it takes.
 import type { IncomingMessage } from 'node:http';
 import { promisify } from 'node:util';
 import * as zlib from 'node:zlib';
@@ -7,6 +8,7 @@ import { multipartSizeOf, parsedSizeOf, parseWithinBudget } from './body-memory.
 import { fieldsFrom, isMultipart, isUrlEncoded } from './forms.ts';
 import { DEFAULT_BODY_LIMIT, DEFAULT_TIMEOUT_SECONDS, type FunctionOptions } from './options.ts';
 
+/** Deeper JSON could overflow the stack of whatever walks it, such as a schema or `JSON.stringify`. */
 const MAX_JSON_DEPTH = 500;
 const DECOMPRESSORS = new Map([
   ['gzip', zlib.gunzip],
@@ -85,7 +87,7 @@ function parse(bytes: Buffer, contentType: string): unknown {
   try {
     text = new TextDecoder(charset, { fatal: true }).decode(bytes);
   } catch {
-    // A spreadsheet's CSV names no code page. The handler may know it.
+    // A CSV file from a spreadsheet does not name its encoding. The handler gets the bytes, since it may know.
     if (!isJson(contentType) && !isForm) return bytes;
     throw badRequest('invalid_body', `The body cannot be read as ${charset} text.`);
   }
@@ -99,7 +101,7 @@ function parse(bytes: Buffer, contentType: string): unknown {
   }
 }
 
-/** Whatever walks such a value, a schema or `JSON.stringify`, would run out of stack. */
+/** Measures the nesting in the text, before the JSON is parsed. */
 function isTooDeep(json: string): boolean {
   let depth = 0;
   let inString = false;

@@ -1,3 +1,4 @@
+// Converts forms and query strings to the shapes that schemas and handlers take.
 import type { Request } from '@google-cloud/functions-framework';
 import { badRequest, HttpError } from '../../errors.ts';
 
@@ -9,7 +10,7 @@ export function isUrlEncoded(contentType = ''): boolean {
   return /^application\/x-www-form-urlencoded\s*(;|$)/i.test(contentType);
 }
 
-/** A form or a query as an object, in which a name that comes several times has a list. */
+/** Returns a form or a query as an object. A name that occurs several times gets a list of values. */
 export function fieldsFrom<Value>(
   entries: Iterable<readonly [string, Value]>,
 ): Record<string, Value | Value[]> {
@@ -20,7 +21,10 @@ export function fieldsFrom<Value>(
   );
 }
 
-/** `fields` is what the body's reader made of a form that is not multipart, in whatever character set. */
+/**
+ * Returns the body as `FormData`. For a URL-encoded form it uses `fields`, which `readBody` has already decoded from
+ * the form's character set.
+ */
 export async function formDataOf({ headers, rawBody }: Request, fields: unknown): Promise<FormData> {
   const type = headers['content-type'] ?? '';
   if (rawBody?.length && isMultipart(type)) {

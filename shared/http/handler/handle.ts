@@ -1,3 +1,4 @@
+// Runs the handler for a request that has been admitted.
 import type { Request, Response } from '@google-cloud/functions-framework';
 import type { Caller, OpenContext } from '../admission/context.ts';
 import { after, type Maybe } from '../maybe.ts';
@@ -10,7 +11,7 @@ const NO_BYTES = Buffer.alloc(0);
 
 type AnyContext = OpenContext<string, unknown, unknown>;
 
-/** A request that has been let in, and whose body has been read. */
+/** A request that has been admitted, and whose body has been read. */
 export interface Received {
   readonly params: Record<string, string>;
   readonly query: URLSearchParams;

@@ -1,11 +1,14 @@
 // Measures how much heap a piece of work keeps, so that schema-limits.ts can stop a check that keeps too much.
 
-/** Work that keeps more than this share of its allowance is stopped too, or each next step would force another collection. */
+/**
+ * After a garbage collection, work is stopped if it still keeps this fraction of its allowance. Otherwise each further
+ * step would force another collection.
+ */
 const STOP_FRACTION = 0.8;
 
 interface Heap {
   readonly limitBytes: number;
-  /** Counts garbage too, but leaves out V8's new space, which holds little else. */
+  /** Returns the heap in use, garbage included. It leaves out V8's new space, which holds little but garbage. */
   readonly usedBytes: () => number;
   readonly collectGarbage: () => void;
 }
@@ -36,7 +39,10 @@ export function loadHeap(): Promise<Heap> {
   return loading;
 }
 
-/** Tracks the heap's growth from the first reading on. Growth while the work waits for I/O is other requests', and is left out. */
+/**
+ * Tracks the heap's growth since the first reading. Growth while the work waits for I/O belongs to other requests, and
+ * is left out.
+ */
 export class HeapMeter {
   readonly #heap: Heap;
   /** The heap's size without this work. It is undefined while the work waits. */

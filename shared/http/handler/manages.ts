@@ -1,16 +1,20 @@
-// The types of a function that manages access. What it runs is in admin/manages/, and only in such a function's bundle.
+// Defines the types for a function that manages access. The code is in admin/manages/, which is bundled only with such
+// functions.
 
-/** Which roles a function may hand out, on which thing. */
+/** Declares which roles a function may grant, and at which scope. */
 export interface Manages {
-  /** The start of the function's route, up to a parameter. For a new thing, the whole route and one more parameter. */
+  /**
+   * The start of the function's route, up to a parameter. For a function that creates a resource, it is the whole route
+   * plus one more parameter.
+   */
   readonly scope: string;
-  /** Without any, the function can only list. */
+  /** The roles that the function may grant and revoke. Without any, it can only list grants. */
   readonly roles?: readonly string[];
-  /** Whether it may remove everyone's grants there, of any role. */
+  /** Whether the function may remove everyone's grants at the scope, of any role. */
   readonly clear?: boolean;
-  /** Whether it takes an `@domain` for an address. */
+  /** Whether the function accepts an `@domain` in place of an address. */
   readonly domains?: boolean;
-  /** Whether it takes a `group:ADDRESS` for one. */
+  /** Whether the function accepts a `group:ADDRESS` in place of an address. */
   readonly groups?: boolean;
 }
 
@@ -20,34 +24,37 @@ export interface GrantTerms {
   readonly reason?: string | null | undefined;
 }
 
-/** As the role routes answer: its roles have their scope. */
+/** The result of a change, in the form that the role routes answer. Role names include their scope. */
 export interface AccessChange {
   readonly email: string;
   readonly role: string | null;
   readonly changed: boolean;
-  /** For a role that is given only for so long: the expiry that it has got. */
+  /** The expiry that the grant got, if its role can be granted only for a limited time. */
   readonly expiresAt?: Date | null;
-  /** Where an expiry has changed: the old one. */
+  /** The previous expiry, if the expiry has changed. */
   readonly was?: { readonly expiresAt: Date | null };
-  /** For `set` and `revoke`: what they no longer have. */
+  /** For `set` and `revoke`, the roles that the person no longer has. */
   readonly revoked?: readonly string[];
-  /** For `revoke`: their grants, their domain's and their groups' at, below and above the scope. Never global ones. */
+  /**
+   * For `revoke`, the grants that the person, their domain and their groups still have at, below and above the scope.
+   * Global grants are never included.
+   */
   readonly remaining?: readonly { readonly email: string; readonly role: string }[];
 }
 
 export interface ListOptions {
-  /** Also the grants at wider scopes. Never global ones. */
+  /** Also lists the grants at wider scopes, but never global grants. */
   readonly above?: boolean | undefined;
   readonly below?: boolean | undefined;
-  /** Default: 100. At most 1,000. */
+  /** The page size. The default is 100, and the maximum is 1,000. */
   readonly limit?: number | undefined;
-  /** The `next` of the page before. */
+  /** The `next` value of the previous page. */
   readonly after?: string | null | undefined;
 }
 
 export interface ListedGrant {
   readonly email: string;
-  /** Without its scope. */
+  /** The role's name, without its scope. */
   readonly role: string;
   readonly scope: string;
   readonly expiresAt: Date | null;
@@ -55,19 +62,22 @@ export interface ListedGrant {
   readonly grantedBy: string | null;
 }
 
-/** Every call there is. A change resolves once it is in force everywhere, and a refusal is an `HttpError`. */
+/**
+ * All the methods that `access` can have. A change resolves once it is in force everywhere. A refusal is an
+ * `HttpError`.
+ */
 export interface FullAccess<Role extends string = string> {
   /** Gives the caller the role at a new scope that ends in `value`, where nobody has a grant yet. */
   create(value: string, role: Role): Promise<AccessChange>;
-  /** Adds or extends, and never shortens. */
+  /** Adds a grant or extends it. It never shortens a grant. */
   grant(email: string, role: Role, terms?: GrantTerms): Promise<AccessChange>;
-  /** For up to 200, all or none. */
+  /** Grants the role to up to 200 addresses, to all of them or to none. */
   grant(emails: readonly string[], role: Role, terms?: GrantTerms): Promise<AccessChange[]>;
-  /** Leaves them just this one of the declared roles at the scope, on these terms. */
+  /** Grants this role on these terms, and revokes the person's other declared roles at the scope. */
   set(email: string, role: Role, terms?: GrantTerms): Promise<AccessChange>;
-  /** Takes the role, or else all declared ones, at the scope and below. */
+  /** Revokes the role at the scope and below. Without a role, it revokes all the declared roles. */
   revoke(email: string, role?: Role, terms?: Pick<GrantTerms, 'reason'>): Promise<AccessChange>;
-  /** The grants in force at the scope, by address. */
+  /** Lists the grants in force at the scope, sorted by address. */
   list(options?: ListOptions): Promise<{ grants: ListedGrant[]; next: string | null }>;
   /** Removes everyone's grants at the scope and below. */
   clear(): Promise<{ removed: number }>;

@@ -1,18 +1,19 @@
+// Sends a handler's return value: a `Response`, a file, a stream, bytes or JSON.
 import type { ServerResponse } from 'node:http';
 import { finished, Readable } from 'node:stream';
 import { sendJson } from '../respond.ts';
 
-/** They describe one connection, not the answer. */
+/** These headers describe one connection, not the answer, and so are not passed on. */
 const HOP_BY_HOP = /^(connection|keep-alive|transfer-encoding|upgrade|trailer)$/;
-/** `fetch` has undone the encoding, and leaves the headers. */
+/** `fetch` decompresses a body but keeps these headers, which are then wrong. */
 const STALE_AFTER_FETCH = /^content-(encoding|length)$/;
 
-/** Sends what a handler returned as what it is, unless the handler has begun an answer of its own. */
+/** Sends the result according to its type, unless the handler has already begun an answer through `res`. */
 export function sendResult(res: ServerResponse, result: unknown): Promise<void> | undefined {
   // A stream that is piped to `res` has sent nothing yet, but listens for "unpipe".
   if (res.headersSent || res.listenerCount('unpipe') > 0) return undefined;
   const value = Object(result);
-  // By its tag: to name the class would load all of `fetch`, and miss another library's.
+  // The tag is compared, because naming the class would load all of `fetch`, and would miss another library's class.
   const tag = value[Symbol.toStringTag];
   if (tag === 'Response') return sendResponse(res, value);
   if (tag === 'Blob' || tag === 'File' || tag === 'FormData')

@@ -5,15 +5,15 @@ import { setTimeout } from 'node:timers/promises';
 import { isRecord } from '../../record.ts';
 import { HeapMeter, loadHeap } from './heap-meter.ts';
 
-/** An input may have one value for each so many bytes of heap, which leaves space for one issue about every value. */
+/** An input may have one value per this many bytes of heap, which leaves space for an issue about every value. */
 const HEAP_BYTES_PER_VALUE = 1000;
-/** An issue holds its whole path, so a value counts once more for each so many levels above it. */
+/** An issue holds its whole path, so a value counts once more for every this many levels of nesting. */
 const LEVELS_PER_EXTRA_COUNT = 16;
-/** Any check may keep this share of the heap. A library needs up to twice as much again to word its issues. */
+/** Any check may keep this fraction of the heap. A library needs up to twice as much again for its issues' messages. */
 const HEAP_FRACTION_PER_CHECK = 1 / 16;
-/** For each value that it has read, a check may also keep this much, which is enough for a copy but not for an issue. */
+/** A check may also keep this much for each value that it has read. That is enough for a copy, but not for an issue. */
 const OUTPUT_BYTES_PER_VALUE = 100;
-/** The heap is measured each time the schema has read about so many values. A smaller input is not measured. */
+/** The heap is measured each time the schema has read about this many values. A smaller input is not measured. */
 const VALUES_PER_CHECKPOINT = 128;
 /** An asynchronous check that never ends holds up other checks for no longer than this. */
 const MAX_HOLD_MS = 5000;
@@ -28,7 +28,10 @@ export class TooComplex extends Error {}
 /** The bytes that each unfinished asynchronous check has allocated. */
 const unfinished = new Map<Promise<unknown>, number>();
 
-/** Runs `check`, which reads `input`. Throws `TooComplex` where the input has too many values, or the check takes too much memory. */
+/**
+ * Runs `check`, which reads `input`. Throws `TooComplex` if the input has too many values, or if the check takes too
+ * much memory.
+ */
 export async function withinLimits<T>(input: unknown, check: () => T | Promise<T>): Promise<T> {
   const count = countValues(input, 0);
   if (count < VALUES_PER_CHECKPOINT || !isContainer(input)) return check();
@@ -93,7 +96,10 @@ function countValues(value: unknown, depth: number): number {
   return count;
 }
 
-/** Chooses the items and fields whose reading measures the heap. Returns how many values a schema can read past none of them. */
+/**
+ * Chooses the items and fields at which reading triggers a heap measurement. Returns how many values a schema can read
+ * without passing such a checkpoint.
+ */
 function placeCheckpoints(
   container: Container,
   place: (container: Container, key: string | number) => void,

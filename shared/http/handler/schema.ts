@@ -1,3 +1,4 @@
+// Validates a body or a query with a Standard Schema, and turns the schema's issues into a 400.
 import { badRequest, HttpError } from '../../errors.ts';
 import { after } from '../maybe.ts';
 import { TooComplex, withinLimits } from './schema-limits.ts';
@@ -26,7 +27,7 @@ export function isSchema(value: unknown): boolean {
   return typeof Object(value)['~standard']?.validate === 'function';
 }
 
-/** Returns the schema's output. Throws a 400 that names each wrong field, or a 413 for a body that is too much to check. */
+/** Returns the schema's output. Throws a 400 that names each wrong field, or a 413 for a body too complex to check. */
 export function validateInput(schema: Schema, value: unknown, what: 'body' | 'query'): Promise<unknown> {
   // The issues are dropped as soon as they exist, so that those of many requests are never in memory together.
   const check = (): unknown =>

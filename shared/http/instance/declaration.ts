@@ -1,3 +1,4 @@
+// Defines the kinds of function that a file in `functions/` can export.
 import type { CloudEventFunction, HttpFunction } from '@google-cloud/functions-framework';
 import type { Method } from '../../access/route.ts';
 import type { Env } from '../../env.ts';
@@ -8,7 +9,7 @@ import type { Endpoint } from '../admission/wrapper.ts';
 export interface EndpointSummary {
   readonly name: string;
   readonly method: Method;
-  /** Without the prefix, such as `/ping/:id`. */
+  /** The route's path without the API prefix, such as `/ping/:id`. */
   readonly path: string;
   readonly unprotected?: true;
   readonly builtIn?: true;
@@ -20,7 +21,7 @@ export interface PublicPage {
   readonly start: (env: Env, endpoints: readonly EndpointSummary[]) => HttpFunction;
 }
 
-/** A function that the topic triggers. */
+/** A function that the Pub/Sub topic of changes triggers. */
 export interface Subscriber {
   readonly kind: 'subscriber';
   readonly start: (env: Env) => CloudEventFunction;

@@ -1,3 +1,4 @@
+// Builds the objects that all requests on one instance share: the token verifiers, the caches and the database pool.
 import type { Principal } from '../../access/principal.ts';
 import type { Question } from '../../access/question.ts';
 import type { PolicyFile } from '../../access/rules.ts';
@@ -19,12 +20,12 @@ export interface Services extends Basics {
   readonly syncTokens: TokenVerifier;
   readonly policyFile: PolicyFile;
   readonly freshness: Freshness;
-  /** Only with pinning on. */
+  /** This is undefined unless pinning is on. */
   readonly pins: Pins | undefined;
   readonly hangUp: Sources['hangUp'];
-  /** For lists and role changes. It opens no connection until one of them runs. */
+  /** The pool for lists and role changes. It opens no connection until one of them runs. */
   readonly database: Database;
-  /** Only in a function that manages access: runs its handler with `access`. */
+  /** Runs a handler with `access`. Only a function that manages access has this. */
   readonly manage?: (
     handler: (context: object) => unknown,
     context: Context,
@@ -32,21 +33,24 @@ export interface Services extends Basics {
   ) => Promise<unknown>;
 }
 
-/** What Rolegate's own code in a handler's place works with. It holds the database's URL and caches that all requests share. */
+/**
+ * What Rolegate's own handlers get besides the context. It is kept from a project's code, because it holds the
+ * database's URL and the caches that all requests share.
+ */
 export interface Internals {
   readonly services: Services;
   readonly identity: Identity;
   readonly principal: Principal;
-  /** The request as it was judged. A project's code has had no hold on it. */
+  /** The request as it was judged. A project's code has had no chance to alter it. */
   readonly question: Question;
 }
 
-/** Where an instance gets its facts from. */
+/** The outside sources of an instance's keys, grants and pins. */
 export interface Sources {
   readonly certificates: () => Promise<Certificates>;
   readonly snapshots: SnapshotReader;
   readonly pins?: Pins | undefined;
-  /** Closes the snapshots' connection until the next one. */
+  /** Closes the connection that reads snapshots. The next read opens a new one. */
   readonly hangUp?: (() => Promise<void>) | undefined;
 }
 

@@ -1,3 +1,4 @@
+// Reads and validates a function's settings from its environment, once, at the start.
 import { randomUUID } from 'node:crypto';
 import * as read from '../../env.ts';
 import { quote } from '../../errors.ts';
@@ -6,13 +7,14 @@ import { createLog, type Log, type LogLevel } from '../../log.ts';
 
 const GOOGLE_CERTS = 'https://www.googleapis.com/oauth2/v1/certs';
 
-/** What an unprotected function has too. */
+/** The settings that every function has, protected or not. */
 export interface BasicSettings {
   readonly corsOrigins: ReadonlySet<string>;
   readonly logLevel: LogLevel;
   readonly project: string | undefined;
 }
 
+/** The services that every function has, protected or not. */
 export interface Basics {
   readonly name: string;
   readonly instanceName: string;
@@ -25,14 +27,14 @@ export interface Settings extends BasicSettings {
   readonly certsUrl: URL;
   readonly vouchedOnly: boolean;
   readonly pinsAccounts: boolean;
-  /** The subject that may call the reload route. Undefined: the route is closed. */
+  /** The subject that may call the reload route. If it is undefined, the route is closed. */
   readonly syncAccount: string | undefined;
   readonly syncAudience: string;
   readonly databaseUrl: string | undefined;
   readonly poolSize: number;
 }
 
-/** A protected function's settings. Throws, with the remedy, where one is missing or unsafe. */
+/** Returns a protected function's settings. If a setting is missing or unsafe, it throws an error with the remedy. */
 export function readSettings(env: read.Env): Settings {
   const clientIds = readClientIds(env);
   const syncAudience = read.syncAudience(env);
@@ -90,7 +92,8 @@ export function readPinsAccounts(env: read.Env): boolean {
 }
 
 function toOrigin(value: string): string {
-  // An app's or an extension's, such as capacitor://localhost. A URL parser gives these no origin.
+  // A mobile app or a browser extension has its own scheme, as in capacitor://localhost. A URL parser gives such a URL
+  // no origin.
   const own = /^(?!https?:|file:)([a-z][a-z\d+.-]*:\/\/[\w.-]+(:\d+)?)\/?$/i.exec(value)?.[1];
   if (own) return own.toLowerCase();
   const url = read.parseHttpUrl(value);

@@ -1,3 +1,4 @@
+// Starts an instance of a protected function, and fetches Google's keys and the rules ahead of the first request.
 import type { HttpFunction } from '@google-cloud/functions-framework';
 import type { PolicyFile } from '../../access/rules.ts';
 import type { Env } from '../../env.ts';
@@ -12,10 +13,13 @@ import { limitHeapGrowth } from './heap.ts';
 import { createServices, type Services } from './services.ts';
 import { readSettings } from './settings.ts';
 
-/** How long an instance that nobody calls keeps its connection. A deploy starts one of every function. */
+/**
+ * An instance that nobody calls closes its connection after this time. A deploy starts an instance of every function,
+ * and each would otherwise take up a connection slot in Postgres.
+ */
 const UNUSED_CONNECTION_MS = 5000;
 
-/** What a protected function's bundle runs as it loads. */
+/** Returns the HTTP function. The function's bundle calls this as it loads. */
 export function startInstance(
   endpoint: Endpoint,
   name: string,
@@ -23,7 +27,7 @@ export function startInstance(
   env: Env,
 ): HttpFunction {
   const settings = readSettings(env);
-  // A connection of its own, so that a role change that waits for the lock holds up no access decision.
+  // Access decisions get their own connection, so that they never queue behind a role change that waits for the lock.
   const database = new Database(settings.databaseUrl, 1);
   const services = createServices(name, policyFile, settings, {
     certificates: () => fetchCertificates(settings.certsUrl),
@@ -35,7 +39,7 @@ export function startInstance(
   limitHeapGrowth();
   guardProcess(services.log);
   services.keys.prefetch();
-  // A failure shows again at the first request.
+  // A failure can be ignored here, because the first request tries again and reports it.
   readAhead(database, services).catch(() => {});
   return endpoint.serve(services);
 }
