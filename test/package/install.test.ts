@@ -27,8 +27,8 @@ test(
       expect(await invoices('beta')).toBe(403);
 
       // An edit to Rolegate's own code reaches the functions that are running.
-      const decide = join(folder, 'shared/access/decide.ts');
-      writeFileSync(decide, readFileSync(decide, 'utf8').replace("403, 'forbidden'", "418, 'forbidden'"));
+      const verdict = join(folder, 'shared/access/verdict.ts');
+      writeFileSync(verdict, readFileSync(verdict, 'utf8').replace("403, 'forbidden'", "418, 'forbidden'"));
       await expect.poll(() => status('new', 'GET', '/ping')).toBe(418);
     });
   },
