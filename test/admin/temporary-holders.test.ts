@@ -146,13 +146,30 @@ test('an appointee cannot reward whoever appointed them, even after that admin h
     await codeOf(friend, grant('@temp.example', READER)),
     (await access(friend, DOC, 'grant', holder, 'reader')).code,
     await codeOf(friend, grant(other, READER)),
-  ]).toEqual(Array(4).fill('forbidden'));
+    // Either holder's token may name this domain, whatever their address ends in.
+    await codeOf(friend, grant('@other.example', READER)),
+  ]).toEqual(Array(5).fill('forbidden'));
   expect([
     await codeOf(friend, grant(holder, READER, { expiresAt: END })),
     await codeOf(friend, grant('colleague@temp.example', READER)),
-    await codeOf(friend, grant('@other.example', READER)),
     await codeOf('ana@example.com', grant(holder, READER)),
-  ]).toEqual(Array(4).fill(undefined));
+  ]).toEqual(Array(3).fill(undefined));
+});
+
+test("a scope's only temporary admin may give another company a permanent role", async () => {
+  await world.reset(`ana ${OWNER}`);
+  await change('admin@example.com', grant(HOLDERS[0], OWNER, { expiresAt: END }));
+  expect(await codeOf(HOLDERS[0], grant('@other.example', READER))).toBeUndefined();
+});
+
+test.each([GROUP, '@corp.example'])('while %s is a temporary admin, any grantee may be one', async (holder) => {
+  const [friend] = FRIENDS;
+  await change('admin@example.com', ...[holder, friend].map((who) => grant(who, OWNER, { expiresAt: END })));
+  expect([
+    await codeOf(friend, grant('kim@brand.example', READER)),
+    await codeOf(friend, grant('kim@brand.example', READER, { expiresAt: END })),
+    await codeOf('ana@example.com', grant('kim@brand.example', READER)),
+  ]).toEqual(['forbidden', undefined, undefined]);
 });
 
 test('someone whose time as an admin is over, or who is one in another tenant, is an ordinary grantee', async () => {

@@ -6,7 +6,7 @@ import type { Policy } from '../../access/policy.ts';
 import { EVERYWHERE, isWithin, splitRole } from '../../access/scope.ts';
 import { kindOf } from '../../identity/subject.ts';
 import type { Query } from '../../storage/driver.ts';
-import { isGlobalAdmin } from './actor.ts';
+import { callerOf, isGlobalAdmin } from './actor.ts';
 import {
   linkedGroupNames,
   type PersonSubjects,
@@ -75,13 +75,18 @@ export class WorkingCopy {
         .flatMap(granteeChanges)
         .flatMap(({ action, subject }) => (actions.includes(action) ? subject : []));
 
-    const temporary = calls.flatMap(({ actor, changes }) =>
-      changes.flatMap(granteeChanges).filter((change) => restsOnTemporaryRight(actor.authority, change)),
+    const temporary = calls.flatMap(({ actor: { authority }, changes }) =>
+      changes
+        .flatMap(granteeChanges)
+        .filter((change) => restsOnTemporaryRight(authority, change))
+        .map((change) => ({ change, caller: callerOf(authority)?.person.address ?? '' })),
     );
-    const grants = temporary.filter((change): change is GrantChange => change.action === 'grant');
-    const readmissions = temporary.filter(({ action }) => action !== 'grant');
+    const grants = temporary.flatMap(({ change, caller }) =>
+      change.action === 'grant' ? { grant: change, caller } : [],
+    );
+    const readmissions = temporary.map(({ change }) => change).filter(({ action }) => action !== 'grant');
     const addresses = temporary
-      .map(({ subject }) => subject)
+      .map(({ change }) => change.subject)
       .filter((subject) => kindOf(subject) === 'person');
     const people = await subjectsOfPeople(query, addresses);
 
