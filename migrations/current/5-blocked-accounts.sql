@@ -26,6 +26,26 @@ CREATE OR REPLACE TRIGGER rolegate_remember_on_delete AFTER DELETE ON @schema@.r
 CREATE OR REPLACE TRIGGER rolegate_remember_on_truncate BEFORE TRUNCATE ON @schema@.rolegate_members
   EXECUTE FUNCTION @schema@.rolegate_remember_accounts();
 
+-- People are often suspended or taken out of their groups first, and blocked afterwards. So a new block also remembers
+-- the last account that left a group at the blocked address, unless that account is now known at some other address.
+CREATE OR REPLACE FUNCTION @schema@.rolegate_remember_last_account() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off AS $$
+BEGIN
+  IF NOT @schema@.rolegate_has_groups() THEN RETURN NULL; END IF;
+  INSERT INTO @schema@.rolegate_blocked_accounts (subject, account)
+  SELECT subject, account FROM (
+    SELECT subject, account FROM @schema@.rolegate_changes
+    WHERE subject = ANY (ARRAY[NEW.subject]) AND action IN ('join', 'leave') ORDER BY subject DESC, id DESC LIMIT 1) latest
+  WHERE account IS NOT NULL AND @schema@.rolegate_known_as(ARRAY[account], true) = '{}'
+  ON CONFLICT DO NOTHING;
+  RETURN NULL;
+END $$;
+
+-- Every new block is logged, however it was made. The test of `at` passes over old entries that a restore loads.
+CREATE OR REPLACE TRIGGER rolegate_remember_on_block AFTER INSERT ON @schema@.rolegate_changes FOR EACH ROW
+  WHEN (NEW.role = '@blocked' AND NEW.action = 'grant' AND NEW.at >= date_trunc('milliseconds', now()))
+  EXECUTE FUNCTION @schema@.rolegate_remember_last_account();
+
 -- Forgets the accounts that a block remembers. The comments on the three triggers below say when that happens.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_forget_accounts() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off AS $$

@@ -13,6 +13,7 @@ REVOKE ALL ON FUNCTION
   @schema@.rolegate_balance_brackets(), @schema@.rolegate_lock(), @schema@.rolegate_write(json),
   @schema@.rolegate_write_scoped(json), @schema@.rolegate_sweep_scoped(), @schema@.rolegate_changed_rows(text, oid),
   @schema@.rolegate_lock_state(), @schema@.rolegate_remember_accounts(), @schema@.rolegate_forget_accounts(),
+  @schema@.rolegate_remember_last_account(),
   @schema@.rolegate_log_members(), @schema@.rolegate_log_group(), @schema@.rolegate_log_pins(), @schema@.rolegate_pin(text, text)
 FROM PUBLIC;
 

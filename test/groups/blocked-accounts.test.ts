@@ -113,6 +113,19 @@ describe('while a group is linked', () => {
     expect(await database.sql('TABLE rolegate_blocked_accounts')).toEqual([]);
   });
 
+  test.each([
+    ['suspended', [{ ...kimAt(OLD)[0], status: 'SUSPENDED' }]],
+    ['taken out of the group', []],
+  ])('someone who was %s before the block stays blocked at a new address', async (_, members) => {
+    const { change, list, outcome } = world;
+    await list({ [ENG]: members, [OPS]: [] });
+    await change('block');
+    await list({ [ENG]: kimAt(NEW) });
+    const seen = [await outcome(), await outcome('pat@example.com', '8')];
+    await change('unblock');
+    expect([...seen, await outcome()]).toEqual(['blocked', 'ok', 'ok']);
+  });
+
   test('an account that left the address before the block is spared', async () => {
     await world.list({ [ENG]: kimAt(NEW) });
     await world.change('block');
