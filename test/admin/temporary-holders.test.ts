@@ -162,15 +162,21 @@ test("a scope's only temporary admin may give another company a permanent role",
   expect(await codeOf(HOLDERS[0], grant('@other.example', READER))).toBeUndefined();
 });
 
-test.each([GROUP, '@corp.example'])('while %s is a temporary admin, any grantee may be one', async (holder) => {
-  const [friend] = FRIENDS;
-  await change('admin@example.com', ...[holder, friend].map((who) => grant(who, OWNER, { expiresAt: END })));
-  expect([
-    await codeOf(friend, grant('kim@brand.example', READER)),
-    await codeOf(friend, grant('kim@brand.example', READER, { expiresAt: END })),
-    await codeOf('ana@example.com', grant('kim@brand.example', READER)),
-  ]).toEqual(['forbidden', undefined, undefined]);
-});
+test.each([GROUP, '@corp.example'])(
+  'while %s is a temporary admin, any grantee may be one',
+  async (holder) => {
+    const [friend] = FRIENDS;
+    await change(
+      'admin@example.com',
+      ...[holder, friend].map((who) => grant(who, OWNER, { expiresAt: END })),
+    );
+    expect([
+      await codeOf(friend, grant('kim@brand.example', READER)),
+      await codeOf(friend, grant('kim@brand.example', READER, { expiresAt: END })),
+      await codeOf('ana@example.com', grant('kim@brand.example', READER)),
+    ]).toEqual(['forbidden', undefined, undefined]);
+  },
+);
 
 test('someone whose time as an admin is over, or who is one in another tenant, is an ordinary grantee', async () => {
   const [[holder, former], [elsewhere]] = [HOLDERS, FRIENDS];

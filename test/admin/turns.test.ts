@@ -39,7 +39,19 @@ test("on one instance, actors take turns and a global admin's batch goes first",
   expect(await order()).toBe('ana admin ana bo ana bo ana');
 });
 
-test('likewise where each comes through an instance of its own', async () => {
+test('an actor whose call was refused under the lock lets others go first for a while', async () => {
+  const senders = await instance('ana', 'bo');
+  await database.sql(`
+    CREATE FUNCTION public.dawdle() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN PERFORM pg_sleep(0.5); RAISE unique_violation; END $$`);
+  await release();
+  await database.sql(`CREATE TRIGGER dawdle BEFORE INSERT ON casbin FOR EACH ROW
+    WHEN (NEW.rule ->> 0 = 'slow@example.com') EXECUTE FUNCTION public.dawdle()`);
+  const refused = senders.ana(grant('slow', 'viewer@/ping/a'));
+  await Promise.all('ana bo bo'.split(' ').map((who) => senders[who](invite(who), invite(who))));
+  expect([(await refused).code, await order()]).toEqual(['row_conflict', 'bo bo ana']);
+});
+
+test('actors also take turns where each comes through an instance of its own', async () => {
   const people = 'ana ana ana bo admin'.split(' ');
   const instances = await Promise.all(people.map((who) => instance(who)));
   const sent = [];

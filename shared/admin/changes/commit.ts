@@ -11,7 +11,7 @@
 // Import writes its rows by SQL of its own, but takes the same lock and asks the same rules.
 
 import type { PolicyFile } from '../../access/rules.ts';
-import { atIndex } from '../../errors.ts';
+import { atIndex, Unavailable } from '../../errors.ts';
 import { NOBODY } from '../../identity/subject.ts';
 import type { Database } from '../../storage/database.ts';
 import { isConnectionLoss, type Query } from '../../storage/driver.ts';
@@ -66,12 +66,18 @@ export async function commitChanges(
 
 /** Makes one call, or several small ones that the queue has joined, in one transaction. No call is answered before the commit. */
 async function commit(store: RoleStore, calls: readonly Call[]): Promise<void> {
+  const { actor } = calls[0] as Call;
+  let lockedAt: number | undefined;
   try {
-    const answer = await store.database.transaction(CHANGE_TIMEOUTS, (query) =>
-      makeCalls(query, store, calls),
-    );
+    const answer = await store.database.transaction(CHANGE_TIMEOUTS, async (query) => {
+      const waitMs = await takeLock(query, actor);
+      lockedAt = performance.now();
+      return makeCalls(query, store, calls, waitMs);
+    });
     answer();
   } catch (error) {
+    if (calls.length === 1 && lockedAt !== undefined && !(error instanceof Unavailable))
+      queues.get(store)?.pauseAfterRefusal(actor, performance.now() - lockedAt);
     // The error may be one call's fault, and must not fail the others. So each is tried again alone.
     if (calls.length > 1 && !isConnectionLoss(error) && !isTimeout(error))
       for (const call of calls) await commit(store, [call]);
@@ -79,9 +85,13 @@ async function commit(store: RoleStore, calls: readonly Call[]): Promise<void> {
   }
 }
 
-/** Runs steps 3 to 7, and returns the function that answers the calls. */
-async function makeCalls(query: Query, store: RoleStore, queued: readonly Call[]): Promise<() => void> {
-  const waitMs = await takeLock(query, (queued[0] as Call).actor);
+/** Runs steps 4 to 7, and returns the function that answers the calls. */
+async function makeCalls(
+  query: Query,
+  store: RoleStore,
+  queued: readonly Call[],
+  waitMs: number,
+): Promise<() => void> {
   // The cached grants may be up to one lease old, and these very callers may have been revoked since.
   const people = queued.flatMap(({ actor }) => callerOf(actor.authority)?.person ?? []);
   const principalOf = await readPrincipals(

@@ -13,6 +13,12 @@ const MAX_JOINED_CALLS = 32;
 /** A transaction reads each of its actors' grants under the lock. An actor with more than this, about 500 grants, goes alone. */
 const MAX_JOINED_ACTOR_BYTES = 120_000;
 
+/**
+ * A refused call changes nothing, so it can be sent again and again. After a refusal, the actor's next call waits this
+ * many times as long as the refused one held the lock. One actor's refusals so take at most a fifth of the lock's time.
+ */
+const PAUSE_AFTER_REFUSAL = 4;
+
 /** One request's changes, waiting for their turn. */
 export interface Call {
   readonly actor: Actor;
@@ -31,6 +37,8 @@ export class ChangeQueue {
   readonly #admins: Line = new Map();
   readonly #others: Line = new Map();
   readonly #serve: (calls: readonly Call[]) => Promise<void>;
+  /** The names of the actors who have to wait after a refusal. */
+  readonly #paused = new Set<string>();
   #freeConnections: number;
 
   /** `serve` makes some calls in one transaction. It must resolve or reject each of them, and never throw. */
@@ -49,19 +57,33 @@ export class ChangeQueue {
     void this.#work();
   }
 
+  /** Reports that a call was refused after it had held the lock for so long. */
+  pauseAfterRefusal({ name, authority }: Actor, lockedMs: number): void {
+    if (isGlobalAdmin(authority)) return;
+    this.#paused.add(name);
+    setTimeout(() => {
+      this.#paused.delete(name);
+      void this.#work();
+    }, lockedMs * PAUSE_AFTER_REFUSAL);
+  }
+
   async #work(): Promise<void> {
-    while (this.#freeConnections > 0 && this.#admins.size + this.#others.size > 0) {
+    while (this.#freeConnections > 0) {
+      const calls =
+        this.#admins.size > 0 ? takeNextTurn(this.#admins) : takeNextTurn(this.#others, this.#paused);
+      if (calls.length === 0) return;
       this.#freeConnections--;
-      await this.#serve(takeNextTurn(this.#admins.size > 0 ? this.#admins : this.#others));
+      await this.#serve(calls);
       this.#freeConnections++;
     }
   }
 }
 
-function takeNextTurn(line: Line): Call[] {
+function takeNextTurn(line: Line, paused?: ReadonlySet<string>): Call[] {
   const joined: Call[] = [];
   // An actor who has more calls goes to the end of the line, where this loop may meet them again.
   for (const [name, calls] of line) {
+    if (paused?.has(name)) continue;
     const [call] = calls.keys();
     if (!call || (joined.length > 0 && !mayShareTransaction(joined, call))) break;
     joined.push(call);

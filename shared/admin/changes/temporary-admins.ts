@@ -53,7 +53,9 @@ export async function grantsToTemporaryAdmins(
     `subject LIKE '${EVERY_DOMAIN}'`,
     `subject LIKE '${EVERY_GROUP}'`,
   ].map(
-    (holder) => `(SELECT FROM rolegate_changes logged WHERE role COLLATE "C" = given AND ${holder} AND expires_at > now()
+    (
+      holder,
+    ) => `(SELECT FROM rolegate_changes logged WHERE role COLLATE "C" = given AND ${holder} AND expires_at > now()
       AND EXISTS (SELECT FROM rolegate_terms t WHERE t.subject = logged.subject AND t.role = given AND t.expires_at IS NOT NULL OFFSET 0)
       LIMIT 1)`,
   );
