@@ -64,9 +64,12 @@ BEGIN
       TO rolegate_app;
   END IF;
 
-  -- Whoever may change scoped grants must be able to tell who is a temporary admin. That includes a project's own user.
+  -- Whoever makes role changes must be able to tell who is a temporary admin. That includes a project's own users.
   FOR name IN SELECT grantee::regrole::text FROM pg_proc, aclexplode(proacl)
-    WHERE oid = '@schema@.rolegate_write_scoped(json)'::regprocedure AND grantee NOT IN (0, proowner)
+    WHERE oid = '@schema@.rolegate_lock()'::regprocedure AND grantee NOT IN (0, proowner)
+      AND (has_function_privilege(grantee, '@schema@.rolegate_write_scoped(json)', 'EXECUTE')
+        OR has_table_privilege(grantee, '@schema@.casbin', 'INSERT'))
+      AND NOT has_table_privilege(grantee, '@schema@.rolegate_changes', 'SELECT')
   LOOP
     EXECUTE 'GRANT SELECT (role, expires_at) ON @schema@.rolegate_changes TO ' || name;
   END LOOP;

@@ -296,6 +296,20 @@ test('all groups share the room of one grantee, of which strangers get only a pa
   ]).toEqual(['too_many_grants', 'too_many_grants', undefined]);
 });
 
+test("one outsider cannot use up the groups' quota for other outsiders", async () => {
+  await world.database.sql(
+    `WITH given AS (INSERT INTO rolegate_terms (subject, role, granted_by)
+       SELECT '${GROUP}', 'member@/orgs/spam' || n, 'mal@other.example' FROM generate_series(1, ${QUOTAS.perOutsider}) n
+       RETURNING subject, role)
+     INSERT INTO casbin (ptype, rule) SELECT 'g', jsonb_build_array(subject, role) FROM given`,
+  );
+  const outsiders = ['mal@other.example', 'out@other.example'];
+  await world.change('admin', ...outsiders.map((who) => grant(who, 'owner@/orgs/ab')));
+  const codes = [];
+  for (const who of outsiders) codes.push(await codeOf(who, grant(GROUP, 'member@/orgs/ab')));
+  expect(codes).toEqual(['too_many_grants', undefined]);
+});
+
 test("a first request is one query, which brings a group's grants only once", async () => {
   const leased = await createWorld({ leaseMs: 0 });
   await linkGroups(leased, { [ENG]: ['a@example.com', 'b@example.com'] });

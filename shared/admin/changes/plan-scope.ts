@@ -1,7 +1,7 @@
 // Plans the two ends of a scope's life: `create` gives a new scope its first grant, and `clear` removes all of its
 // grants. Each writes a marker in the audit log, so that a scope's next owner cannot read the history of the last.
 import { ANYONE } from '../../access/role-changes.ts';
-import { joinRole, splitRole } from '../../access/scope.ts';
+import { depthOf, joinRole, splitRole } from '../../access/scope.ts';
 import { HttpError } from '../../errors.ts';
 import { freshStartOf } from '../lists/audit.ts';
 import { callerOf } from './actor.ts';
@@ -42,7 +42,10 @@ export function planClear(planning: Planning, change: ClearChange): Outcome {
 
 /** Earlier parts of a large clear cannot be rolled back, so `keep` has to refuse it before the first part. */
 function refuseUnlessExemptFromKeep({ policy, authority }: Planning, change: ClearChange): void {
-  const limit = [...policy.limits.values()].find(({ keep }) => keep);
+  // A role that is given only at wider scopes has no holder inside this one.
+  const limit = [...policy.limits.values()].find(
+    ({ keep, scope }) => keep && (scope === undefined || depthOf(scope) >= depthOf(change.scope)),
+  );
   if (!limit) return;
   const role = joinRole({ role: limit.role, scope: change.scope });
   if (isBoundByKeep(authority, change, { email: ANYONE, role })) throw keptRole(role).refusal;

@@ -48,9 +48,10 @@ export class QuotaUsage {
       grants.filter(({ subject }) => kindOf(subject) === 'group'),
     );
     // The narrower quotas cannot be reached before the total is this high, so nearly every grantee is spared these counts.
+    const lowestQuotaOf = (subject: string): number =>
+      kindOf(subject) === 'group' ? QUOTAS.perOutsider : Math.min(QUOTAS.perTenant, QUOTAS.perAccount);
     const nearQuota = grants.filter(
-      ({ subject }) =>
-        usage.#count(subject, EVERYWHERE) + grants.length > Math.min(QUOTAS.perTenant, QUOTAS.perAccount),
+      ({ subject }) => usage.#count(subject, EVERYWHERE) + grants.length > lowestQuotaOf(subject),
     );
     await usage.#countTenants(
       query,

@@ -12,6 +12,8 @@ export const QUOTAS = {
   perTenant: 10_000,
   /** One account may give a subject this many. Tenants cost nothing, so the limit above would not stop a stranger. */
   perAccount: 10_000,
+  /** One account from outside the groups' domain may give them this many, a tenth of what all such accounts share. */
+  perOutsider: 1000,
   /** Once a subject has this many in all, each tenant may give them only `perTenantAboveThreshold`. */
   sharedThreshold: 20_000,
   perTenantAboveThreshold: 10,
@@ -66,7 +68,7 @@ function isWithinQuota(granter: Granter, { total, inTenant, fromAccount }: Usage
       return total < QUOTAS.forGlobalAdmins;
     case 'outsider':
       // All outsiders together get as much of the groups' quota as one tenant does.
-      return total < QUOTAS.perTenant;
+      return total < QUOTAS.perTenant && fromAccount < QUOTAS.perOutsider;
     case 'tenant': {
       const tenantQuota = total < QUOTAS.sharedThreshold ? QUOTAS.perTenant : QUOTAS.perTenantAboveThreshold;
       return total < QUOTAS.forTenants && inTenant < tenantQuota && fromAccount < QUOTAS.perAccount;
