@@ -35,6 +35,15 @@ test.each([SPELLINGS, SPELLINGS.toReversed(), ['ida@MÜLLER.example', SPELLINGS[
   },
 );
 
+test('a database user who writes one row at a time also writes both spellings', async () => {
+  await world.database.sql('REVOKE EXECUTE ON FUNCTION rolegate_write FROM rolegate_admin');
+  await world.change('admin', { action: 'block', email: SPELLINGS[0] });
+  const blocked = await statuses();
+  await world.change('admin', { action: 'unblock', email: SPELLINGS[0] });
+  await world.database.sql('GRANT EXECUTE ON FUNCTION rolegate_write TO rolegate_admin');
+  expect([...blocked, ...(await statuses())]).toEqual([403, 403, 200, 200]);
+});
+
 test('the last admin cannot be blocked under the other spelling, and a grant opens only its own', async () => {
   await world.change(
     'admin',

@@ -62,11 +62,13 @@ export async function write(
   }
   for (const { actor, planned } of calls) {
     await setActor(query, actor.name);
-    for (const { steps } of planned) {
-      const [first] = steps;
-      if (first)
-        await (first.action === 'revoke' ? deleteGrants(query, first, steps) : storeGrant(query, first));
-    }
+    for (const { steps } of planned)
+      // A block of an address at an international domain has steps for several subjects.
+      for (const subject of new Set(steps.map((step) => step.subject))) {
+        const own = steps.filter((step) => step.subject === subject);
+        const first = own[0] as Step;
+        await (first.action === 'revoke' ? deleteGrants(query, first, own) : storeGrant(query, first));
+      }
   }
 }
 
