@@ -3,6 +3,7 @@
 import { LRUCache } from 'lru-cache';
 import { isLarge } from '../access/grant-set.ts';
 import { elapsed, type Moment } from '../clock.ts';
+import { kindOf } from '../identity/subject.ts';
 import type { Entry } from './entries.ts';
 
 /** These two limit the entries in each cache, so that memory does not grow with the number of users. */
@@ -23,10 +24,10 @@ export const RENEW_AGE_MS = 25_000;
 const MAX_RENEWALS_PER_CHECK = 1000;
 
 export class Cache {
-  /** The groups that may be cached. A check names them, so that Postgres need not send their grants again. */
+  /** The groups that were cached, some of which have since been evicted. A check names them, so that Postgres need not send their grants again. */
   readonly #groups = new Set<string>();
   readonly #small = newLruCache(MAX_SUBJECTS);
-  /** Subjects with very many grants are kept apart, so that they can evict only each other. */
+  /** Subjects with very many grants (over 200 scoped ones) are kept apart, so that they can evict only each other. */
   readonly #large = newLruCache(MAX_LARGE_SUBJECTS);
   /** The subjects that had very many grants when they were last read. A name stays here after its entry is gone. */
   readonly #largeSubjects = new LRUCache<string, true>({ max: MAX_LARGE_SUBJECTS });
@@ -82,7 +83,7 @@ export class Cache {
       fitting.set(subject, entry);
       if (fitting === this.#large) this.#largeSubjects.set(subject, true);
       else this.#largeSubjects.delete(subject);
-      if (entry.until !== undefined) this.#groups.add(subject);
+      if (kindOf(subject) === 'group') this.#groups.add(subject);
     }
   }
 }

@@ -3,7 +3,7 @@ import type pg from 'pg';
 import { Client, type Query, rethrow, run } from './driver.ts';
 
 /**
- * This is longer than the pool's limit. No request waits for this connection, and a proxy or a busy machine may be slow
+ * This is longer than the limit in driver.ts. No request waits for this connection, and a proxy or a busy machine may be slow
  * to accept the first one.
  */
 const CONNECT_TIMEOUT_MS = 15_000;

@@ -69,6 +69,7 @@ export class Database {
        SET LOCAL statement_timeout = ${limits.statementMs};
        SET LOCAL idle_in_transaction_session_timeout = ${limits.idleMs}`,
     );
+    // The client waits a second longer than the server, whose own timeout leaves the connection usable.
     const query: Query = (text, values) =>
       run(client, qualify(schema, text), values, limits.statementMs + 1000);
     let reusable = true;
@@ -86,9 +87,10 @@ export class Database {
   }
 
   /**
-   * Opens a connection before it is needed. A sleeping instance cannot close it, so Postgres is told to end it after
-   * `idleMs` without use. The returned function lifts that timeout. Behind a pooler, which shows by a different process
-   * ID, the timeout is not set.
+   * Opens a connection before it is needed. The platform stops an instance's CPU between requests, so the instance may
+   * never get to close it. Postgres is therefore told to end it after `idleMs` without use, and the returned function
+   * lifts that timeout. A pooler shares its sessions, so there the timeout is not set. A pooler shows itself by giving
+   * the client a process ID that is not the server's.
    */
   async connectAhead(idleMs: number): Promise<() => Promise<unknown>> {
     const client = await this.#connect();

@@ -65,10 +65,7 @@ export class Client extends pg.Client {
   }
 }
 
-/**
- * Returns libpq's connect timeout, which pg ignores, or 0 if none is set. For 0 the default applies: no wait is
- * endless.
- */
+/** Returns libpq's connect timeout, which pg ignores. Returns 0 if none is set, and the default then applies. */
 function configuredTimeoutMs(url = ''): number {
   const seconds = /[?&]connect_timeout=([^&]*)/.exec(url)?.[1] ?? process.env.PGCONNECT_TIMEOUT ?? '';
   return /^\d{1,6}$/.test(seconds) ? Number(seconds) * 1000 : 0;
@@ -122,6 +119,7 @@ export function isConnectionLoss(error: unknown): boolean {
   return (
     error instanceof Unavailable &&
     error.cause !== undefined &&
+    // These are a connection error, a shutdown and an idle timeout. An error without a code comes from the socket.
     /^(08|57P|25P03)/.test(sqlStateOf(error) ?? '08')
   );
 }

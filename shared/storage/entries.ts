@@ -82,7 +82,7 @@ export function effectiveGrants(
     if (!entry) return undefined;
     grantSets.push(entry.grantSet);
     pin ??= entry.pin;
-    // Most groups list a person by both address and account, so the second list can usually be skipped.
+    // Most groups list a person by both address and account, so the account's groups can usually be skipped.
     if (!entry.groups || entry.groupsKey === previous?.groupsKey) continue;
     const alreadyAdded = previous && new Set(previous.groups);
     for (const name of entry.groups) {

@@ -102,7 +102,7 @@ export class Freshness {
   async lookUp(person: Person): Promise<Principal> {
     this.#isInUse = true;
     // A check that has already been sent may predate a change, so its result is used only through `recall`, within its
-    // lease. If that check has no subjects, no caller asked for it, and its failure does not fail this request.
+    // lease. A check without subjects comes from `catchUp`, and its failure does not fail this request.
     const batch = this.#batch;
     if (batch?.isSent) await (batch.subjects.size > 0 ? batch.result : batch.result.catch(() => {}));
     const principal = this.recall(person) ?? (await this.#joinNextBatch(person));
@@ -110,7 +110,10 @@ export class Freshness {
     return principal;
   }
 
-  /** Runs a check now, unless the instance has already seen the revision that `hint` names. */
+  /**
+   * Runs a check that no caller waits for: as the instance starts, or when it is notified of a change. The notice's
+   * `hint` names a revision, and no check is needed if the instance has already seen that.
+   */
   async catchUp(hint?: {
     revision: number;
     revisionId?: string;

@@ -15,9 +15,11 @@ const SETTINGS = [
   'search_path = pg_catalog, pg_temp',
   'DateStyle = ISO',
   'TimeZone = UTC',
+  // A lower value would round the IDs and times that are sent as floats.
   'extra_float_digits = 1',
   'standard_conforming_strings = on',
   'array_nulls = on',
+  // A row-level policy could hide a block. With this, Postgres raises an error and does not filter.
   'row_security = off',
   'lock_timeout = 0',
 ];

@@ -40,7 +40,7 @@ interface GroupsAndPins {
   readonly groups: Readonly<Record<string, { readonly until: number; readonly grants: readonly GrantRow[] }>>;
   /** For each address, the account that it is pinned to. */
   readonly pins: Readonly<Record<string, string>>;
-  /** For each account, when the longest block on any of its known addresses ends. Null means never. */
+  /** For each account, when the longest block on any of its known addresses ends. Null means a permanent block. */
   readonly blocks: Readonly<Record<string, number | null>>;
 }
 

@@ -66,7 +66,10 @@ export function managingFunctionOf(authority: Authority): ManagingFunction | und
   return authority.kind === 'function' ? authority.via : undefined;
 }
 
-/** A global admin's changes go first, and the limits that keep one tenant from harming another do not bind them. */
+/**
+ * A global admin is the operator, or a caller who may grant or revoke any role anywhere. Their changes go first, and the
+ * limits that keep one tenant from harming another do not bind them.
+ */
 export function isGlobalAdmin(authority: Authority): boolean {
   if (authority.kind === 'operator') return true;
   const { principal } = authority;

@@ -8,7 +8,23 @@
 //   6. Write it, unless a role would lose its last holder (guarded-write.ts).
 //   7. Look up what access a revoked person still has (remaining.ts), and commit.
 //
-// Import writes its rows by SQL of its own, but takes the same lock and asks the same rules.
+// The command `rolegate import` writes its rows by SQL of its own, but takes the same lock and asks the same rules.
+//
+// ../../storage/freshness.ts explains subject, pin, principal and lease. This folder also uses these words:
+//
+//   grant      A role that a subject has been given. `editor@/clients/acme` is the role `editor` with a scope.
+//   scope      The path at and below which a grant counts. A grant without a scope is global.
+//   tenant     The widest scope that a grant lies in, such as one customer's workspace.
+//   function   A deployed HTTP function, unless it says SQL. A project's function that has the option `manages` gets an
+//              object named `access`, through which its handler changes grants (../manages/).
+//   rule       A line of the policy. A rule for `any` is for every signed-in caller, and an `own` rule is for the owner
+//              of the thing in the path. A granting role is a role whose rules let its holder give roles to others.
+//   group      A Google Group that an admin has linked. A scheduled job, the group sync, copies its members to Postgres.
+//   the log    The table `rolegate_changes`. Instances learn of changes from it, and it is also the audit trail.
+//
+// Grants are rows in Casbin's table `casbin`. The view `rolegate_grant_rows` shows them all, and `rolegate_grants` only
+// those that have not expired. People and other programs may also write that table by plain SQL, so a stored row can be
+// malformed. In queries, `OFFSET 0` keeps Postgres from merging a subquery into a join that would miss its index.
 
 import type { PolicyFile } from '../../access/rules.ts';
 import { atIndex, Unavailable } from '../../errors.ts';

@@ -41,7 +41,10 @@ export function requireScopeLimit(limit: RoleLimit | undefined, scope: string | 
   throw badRequest('invalid_scope', `The role ${limit.role} is given only at a scope like ${limit.scope}.`);
 }
 
-/** Applies the column `for`. Without it, anyone who signs up could make their tenant show up for a whole company. */
+/**
+ * Applies the column `for` of roles.csv. A project sets that column so that a stranger cannot grant a role to a whole
+ * company's domain, which would put the stranger's tenant into every employee's list of tenants.
+ */
 export function requireGranteeLimit(
   limit: RoleLimit | undefined,
   subject: string,

@@ -25,7 +25,10 @@ export async function linkedGroupNames(
   return new Map(rows.map(({ asked, subject }) => [asked, subject]));
 }
 
-/** Refuses a grantee that would reach no member of the group that it means. `linkedName` comes from `linkedGroupNames`. */
+/**
+ * Refuses a group that is not linked, and a linked group that is written in any way other than its linked name. Such a
+ * grant would reach no member. `linkedName` comes from `linkedGroupNames`.
+ */
 export function requireGroupName(grantee: string, linkedName: string | undefined): void {
   const isGroup = kindOf(grantee) === 'group';
   if (isGroup && linkedName === undefined)
@@ -63,7 +66,7 @@ export async function subjectsOfPeople(
       asked,
       {
         subjects: [...new Set([...known, ...known.map(domainSubjectOf), ...groups])],
-        // The list starts with the address itself. A known account adds its addresses after that.
+        // The list starts with the address itself. A known account adds all its addresses, this one included.
         hasKnownAccount: known.length > 1,
       },
     ]),

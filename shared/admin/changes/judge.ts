@@ -33,7 +33,7 @@ export interface Found {
   readonly isToTemporaryAdmin?: boolean;
 }
 
-/** Throws a 403 unless the authority allows the change. */
+/** Throws a 403 unless the authority allows the change. Under the lock, pass `found`, even if it is empty. */
 export function judge(authority: Authority, change: Change, found?: Found): void {
   switch (authority.kind) {
     case 'operator':
@@ -44,7 +44,7 @@ export function judge(authority: Authority, change: Change, found?: Found): void
       break;
     case 'function':
       refuseBlocked(authority.principal);
-      // `access` has already kept the change within the function's declaration.
+      // ../manages/access.ts builds only changes that are within the function's declared scope and roles.
       requireCall(authority);
       break;
     default:
@@ -95,7 +95,8 @@ function judgeRevokeAll(principal: Principal, change: RevokeAllChange, found: Fo
   const scope = change.scope === EVERYWHERE ? undefined : change.scope;
   const mayRevoke = (role: string): boolean =>
     mayChange(principal, { action: 'revoke', address: change.address, role });
-  // This is asked even if the person holds nothing. Otherwise the answer would tell one tenant of grants in another.
+  // This is asked even if the person holds nothing there. Otherwise a 200 in place of a 403 would tell the caller that
+  // someone has no grant in another tenant.
   const mayRevokeThere = principal.policy.roles.some((role) => mayRevoke(joinRole({ role, scope })));
   if (mayRevokeThere && mayRevokeEach(principal, change.address, found?.roles ?? [], change.scope)) return;
   throw forbidden(`You may not revoke every role that someone has ${scope ? `at ${scope}` : 'anywhere'}.`);

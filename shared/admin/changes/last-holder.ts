@@ -36,7 +36,10 @@ const HELD = 2;
 interface Counting {
   /** SQL for a table of `subject`, `role` and `expires_at`. Import passes the grants as they would be after its file. */
   readonly grants?: string;
-  /** The callers who make the change. A token ties an address to an account, and so to blocks on its other addresses. */
+  /**
+   * The callers who make the change. An admin might block an earlier address of their own Google account, which blocks
+   * them too. Only their token shows that, so the count after the write is told their accounts.
+   */
   readonly callers?: readonly Person[];
 }
 
@@ -62,7 +65,7 @@ export async function hasPermanentAdmin(query: Query, policy: Policy): Promise<b
 /** The list is empty where the policy lets anyone grant any role, since no holder is needed then. */
 export function globalAdmins(policy: Policy): KeptRole[] {
   if (permitAnyChange(policy, [], 'grant')) return [];
-  const refusal = lastHolder('nobody with a lasting right to grant roles. Give that');
+  const refusal = lastHolder('nobody with a lasting right to grant roles. Give that to someone else first.');
   return [{ roles: adminRoles(policy), scope: undefined, refusal }];
 }
 
@@ -118,25 +121,26 @@ export function isBoundByKeep(
   const revoke = { action: 'revoke', address: step.email ?? '', role: step.role } as const;
   if (change.action === 'clear' && hasPermanentRight(authority, revoke)) return false;
   const fromAbove = { ...authority, principal: withoutGrantsWithin(authority.principal, scope) };
-  // A rule for `any` comes with no role, and puts nobody above the tenant.
+  // Only a role from above exempts the caller. Without a permit they have none, and a rule for `any` names no role.
   return permitFor(fromAbove, revoke)?.role === undefined;
 }
 
 export function keptRole(granted: string): KeptRole {
   const { role, scope } = splitRole(granted);
-  const refusal = lastHolder(`${scope ?? 'the project'} with no lasting ${role}. Give that role`);
+  const refusal = lastHolder(
+    `${scope ?? 'the project'} with no lasting ${role}. Give that role to someone else first.`,
+  );
   return { roles: [granted], scope, refusal };
 }
 
 function lastHolder(loss: string): HttpError {
-  return new HttpError(
-    409,
-    'last_admin',
-    `Nothing was changed: it would leave ${loss} to someone else first.`,
-  );
+  return new HttpError(409, 'last_admin', `Nothing was changed: it would leave ${loss}`);
 }
 
-/** A grant that is held only on paper matters in a scope alone. There it keeps the scope's name from being taken again. */
+/**
+ * Returns how well each role is held. Only a scoped role can be `HELD_ON_PAPER`: such a grant is worth keeping because
+ * nobody can `create` a scope, and so become its owner, while any grant is left in it.
+ */
 async function holderLevels(
   query: Query,
   kept: readonly KeptRole[],

@@ -8,11 +8,16 @@ import type { Query } from '../../storage/driver.ts';
 import { takeLocks } from '../../storage/locks.ts';
 import { type Actor, isGlobalAdmin, type Writer } from './actor.ts';
 
-/** The first is long because a change may have to wait behind an import. The second frees the lock if an instance freezes while holding it. */
-export const CHANGE_TIMEOUTS: TransactionLimits = { statementMs: 20_000, idleMs: 5000 };
+export const CHANGE_TIMEOUTS: TransactionLimits = {
+  /** This is long because a change may have to wait behind an import. It also limits the wait in queue.ts. */
+  statementMs: 20_000,
+  /** This frees the lock if an instance freezes while it holds it. */
+  idleMs: 5000,
+};
 /**
  * Each actor's name is hashed to one of the rows of `rolegate_turns`, and their changes first queue on that row. So one
- * actor has only one change waiting for the lock itself, however many instances they call. This is the number of rows.
+ * actor has only one change waiting for the lock itself, however many instances they call. Two actors who share a row
+ * merely share their turns. This is the number of rows, which `migrate` makes.
  */
 export const QUEUE_SLOTS = 1024;
 
@@ -22,7 +27,10 @@ export interface Committed<T> {
   readonly waitMs: number;
 }
 
-/** Takes the lock, and returns how long to wait after the commit. It also sweeps, which deletes the rows of some expired grants. */
+/**
+ * Takes the lock, and returns how long to wait after the commit. It also sweeps, which deletes the rows of some expired grants.
+ * A project's function may sweep only scoped ones.
+ */
 export function takeLock(query: Query, actor: Actor): Promise<number> {
   return takeTurn(
     query,
@@ -32,7 +40,7 @@ export function takeLock(query: Query, actor: Actor): Promise<number> {
   );
 }
 
-/** Takes the lock for the group sync, which may not sweep. It waits in line as a tenant does. */
+/** Takes the lock for a writer that has no privilege to sweep, such as the group sync. It waits in line as a tenant does. */
 export function takeLockOnly(query: Query, actor: Writer): Promise<number> {
   return takeTurn(query, actor, false, 'NULL');
 }

@@ -22,7 +22,7 @@ export function planGrant(
   const isBlock = asked.action === 'block';
   const { role: bareRole, scope } = isBlock ? { role, scope: undefined } : parseGrantedRole(role);
   if (!isBlock && !policy.roles.includes(bareRole)) {
-    // The error lists the policy's roles, so the caller is judged first.
+    // The error lists the policy's roles, which only those who may grant should learn. So the caller is judged first.
     judge(authority, asked, {});
     throw unknownRole(bareRole, policy.roles);
   }

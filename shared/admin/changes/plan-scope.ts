@@ -15,8 +15,9 @@ import type { GrantInScope } from './working-copy.ts';
 import type { Step } from './write.ts';
 
 /**
- * Removes everyone's grants at and below a scope. Expired rows go too, or the scope's next owner would see them being
- * swept. If the scope holds more rows than were read, this removes one part, and `commitChanges` comes back for the next.
+ * Removes everyone's grants at and below a scope. Expired rows go too. If a later sweep deleted them, the scope's next
+ * owner would find the old members in the audit trail. If the scope holds more rows than were read, this removes one
+ * part, and `commitChanges` comes back for the next.
  */
 export function planClear(planning: Planning, change: ClearChange): Outcome {
   const { copy, authority } = planning;
@@ -30,7 +31,8 @@ export function planClear(planning: Planning, change: ClearChange): Outcome {
   const isCallers = ({ subject, role }: GrantInScope): boolean =>
     splitRole(role).scope === scope &&
     callerOf(authority)?.grantSets.some((set) => set.subject === subject) === true;
-  // One grant in force also stays until then. Otherwise someone could create the scope between two parts, and be cleared.
+  // Some grant in force must also stay until the last part. Otherwise a stranger could create the scope between two
+  // parts, and the next part would delete their new grant.
   const going = isPartial ? grants.filter((grant) => !isCallers(grant) && grant !== inForce.at(-1)) : grants;
   const removed = going.filter(({ hasEnded }) => !hasEnded).length;
   const steps = going.flatMap(({ subject, role }) => removeGrants(copy, { subject, reason }, [role]));
@@ -67,6 +69,7 @@ export function planCreate(planning: Planning, change: CreateChange): Outcome {
   return { result, steps: [...expired, marker('create', scope, null), ...steps] };
 }
 
+/** A marker is a log entry with a made-up role, by which the audit trail finds it under its scope. */
 function marker(action: 'create' | 'clear', scope: string, reason: string | null): Step {
   return { action, subject: '', email: null, role: freshStartOf(scope), expiresAt: null, reason };
 }

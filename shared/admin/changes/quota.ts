@@ -10,18 +10,21 @@ import type { GrantChange } from './request.ts';
 export const QUOTAS = {
   /** One tenant may give a subject this many. */
   perTenant: 10_000,
-  /** One account may give a subject this many. Tenants cost nothing, so the limit above would not stop a stranger. */
+  /** One account may give a subject this many. Anyone can create more tenants, so `perTenant` alone stops nobody. */
   perAccount: 10_000,
   /** One account from outside the groups' domain may give them this many, a tenth of what all such accounts share. */
   perOutsider: 1000,
-  /** Once a subject has this many in all, each tenant may give them only `perTenantAboveThreshold`. */
+  /**
+   * Once a subject has this many in all, each tenant may give them only `perTenantAboveThreshold`. After a flood, that
+   * still leaves room for invitations from a thousand ordinary tenants.
+   */
   sharedThreshold: 20_000,
   perTenantAboveThreshold: 10,
   /** Once a subject has this many in all, tenants may add no more. */
   forTenants: 30_000,
   /** Global admins, the command and import may go on up to this total. */
   forGlobalAdmins: 40_000,
-  /** The person themselves may go on creating scopes up to this total, which nobody else can reach. */
+  /** The last 1,000 are reserved for scopes that the person creates, so that they can always sign up. */
   forSelf: 41_000,
 };
 
@@ -39,7 +42,7 @@ const REMEDIES: Record<Granter, string> = {
 export interface Usage {
   readonly total: number;
   readonly inTenant: number;
-  /** Those that the same account has given. */
+  /** Those that the same caller has given. Here an account is known by its address. */
   readonly fromAccount: number;
 }
 
@@ -67,7 +70,7 @@ function isWithinQuota(granter: Granter, { total, inTenant, fromAccount }: Usage
     case 'global admin':
       return total < QUOTAS.forGlobalAdmins;
     case 'outsider':
-      // All outsiders together get as much of the groups' quota as one tenant does.
+      // Outsiders may add grants only while groups have few, which reserves the rest for the groups' own company.
       return total < QUOTAS.perTenant && fromAccount < QUOTAS.perOutsider;
     case 'tenant': {
       const tenantQuota = total < QUOTAS.sharedThreshold ? QUOTAS.perTenant : QUOTAS.perTenantAboveThreshold;

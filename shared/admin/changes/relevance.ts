@@ -1,5 +1,6 @@
-// Says which of the callers' own grants can count when their changes are judged. Under the lock, a caller with very
-// many grants has only those and the global ones, so a rule that looks at a caller's other scopes must add them here.
+// Says which of the callers' own grants can count when their changes are judged. For a caller with over 200 scoped
+// grants, only these grants and the global ones are read again under the lock. Code that starts to judge a change by the
+// caller's grants in some other scope must add that scope here.
 import { normalizeRole, splitRole } from '../../access/scope.ts';
 import type { Relevance } from '../../storage/partial-snapshot.ts';
 import { type Actor, callerOf, managingFunctionOf } from './actor.ts';

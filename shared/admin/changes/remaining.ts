@@ -14,7 +14,7 @@ import { groupsOf } from './group-lookups.ts';
 import type { Change, LeaveChange, RevokeAllChange, RevokeChange } from './request.ts';
 import type { Remaining, RemainingAccess, RoleChange } from './result.ts';
 
-/** This bounds the answer's size. It applies to the address, to its domain, and to its groups together, each on their own. */
+/** This bounds the answer's size. The answer has up to this many grants of the address, as many of its domain, and as many of its groups. */
 export const MAX_REMAINING = 100;
 /**
  * The search runs under the lock, with one index look-up for each revoked subject in each scope that the caller may list.
@@ -153,7 +153,8 @@ async function scopesWithGrants(
   subjects: readonly string[],
   scopes: string[],
 ): Promise<string[]> {
-  if (scopes.length <= MAX_REMAINING) return scopes;
+  // For a short list, this extra query would cost more than it saves.
+  if (scopes.length <= 100) return scopes;
   const rows = await query<{ role: string }>(
     `SELECT role FROM unnest($1::text[]) asked,
        LATERAL (SELECT role FROM rolegate_grant_rows WHERE subject = asked OFFSET 0) held LIMIT $2`,

@@ -35,6 +35,7 @@ function permitCall({ principal, via }: FunctionAuthority): Permit | undefined {
 
 /** Returns the caller as they will be in the last millisecond before `end`, when some of their grants may have expired. */
 export function justBefore(end: number, principal: Principal): Principal {
+  // The time stays finite, so that a permanent grant, which ends at Infinity, is still in force.
   return { ...principal, now: Math.max(Math.min(end - 1, Number.MAX_VALUE), principal.now) };
 }
 

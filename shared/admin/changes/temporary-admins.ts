@@ -45,8 +45,8 @@ export async function grantsToTemporaryAdmins(
       caller,
     };
   });
-  // Each search uses the index rolegate_changes_with_expiry. An expiring grant's terms stay on file after a revoke.
-  // They are gone only if a permanent grant has replaced them, or the operator has deleted them.
+  // Each search uses the index rolegate_changes_with_expiry. The look at the terms leaves out someone who has since been
+  // given the role permanently. It keeps someone who was revoked, because an expiring grant's terms outlive a revoke.
   const searches = [
     'subject = ANY (subjects)',
     'is_domain AND subject <> caller',

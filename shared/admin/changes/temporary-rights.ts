@@ -68,7 +68,10 @@ export function refuseReadmittingAdmin(
     throw forbidden('Your right to grant expires, so you cannot unblock or unpin someone who may grant.');
 }
 
-/** The caller may yet join any group, and their next token may name the domain of their address. */
+/**
+ * The caller may yet join any group. Their token's Workspace domain can differ from the end of their address, or be
+ * missing today and present tomorrow, so both domains count.
+ */
 function mayIncludeCaller(grantee: string, { person }: Principal): boolean {
   return (
     kindOf(grantee) === 'group' ||
@@ -77,8 +80,9 @@ function mayIncludeCaller(grantee: string, { person }: Principal): boolean {
 }
 
 /**
- * Within a scope, an admin may give out the roles that they hold there. So a permanent admin who has some other role
- * only for a time could give that role to a friend for good, make the friend an admin, and get the role back.
+ * Says whether the caller will still be able to make the grantee an admin of this scope, after their right to this
+ * grant has expired. A tenant's admin may give out any role that they hold, so the grantee could then return the role.
+ * For example, an owner who is an `auditor` for one day could otherwise stay one, with the help of a friend.
  */
 function mayBeHandedBack(later: Principal, { address, role: granted }: GrantChange): boolean {
   const { scope } = splitRole(granted);

@@ -19,6 +19,7 @@ export function refuseTypo(asked: string, held: readonly string[]): void {
     // The error names the role, so only the scope that the caller has been judged for is searched.
     if (splitRole(granted).scope !== scope) return false;
     const bare = fold(splitRole(granted).role);
+    // A short name gets fewer edits, or any two short names would pass for each other.
     return distance(fold(typed), bare) <= Math.min(2, Math.floor((bare.length - 1) / 2));
   });
   if (meant === undefined) return;

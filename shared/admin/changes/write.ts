@@ -8,6 +8,8 @@ import type { Terms } from '../input/terms.ts';
 import { type Actor, managingFunctionOf } from './actor.ts';
 import { setActor } from './lock.ts';
 
+const UNIQUE_VIOLATION = '23505';
+
 /**
  * One change to one row. `create` and `clear` are only markers in the audit log, and change no row. For a revoke,
  * `expiresAt` is that of the grant which goes, and `reason` is the reason for the revoke.
@@ -34,7 +36,8 @@ export interface WrittenCall {
  * There are two ways to write. A single grant or revoke goes through casbin-pg-adapter. The SQL function `rolegate_write`
  * takes many steps in one statement, and also takes markers and unpins. A project's function always uses its restricted
  * form, `rolegate_write_scoped`, since that function's database user may not write to any table. `mayWriteSets` is false
- * for a database user who may not call `rolegate_write`. Their steps go through the adapter one at a time.
+ * for a database user who may not call `rolegate_write`. Their grants and revokes go through the adapter one at a time,
+ * and they can neither clear nor unpin.
  */
 export async function write(
   query: Query,
@@ -62,8 +65,8 @@ export async function write(
   }
   for (const { actor, planned } of calls) {
     await setActor(query, actor.name);
+    // A block of an address at an international domain has steps for several subjects.
     for (const { steps } of planned)
-      // A block of an address at an international domain has steps for several subjects.
       for (const subject of new Set(steps.map((step) => step.subject))) {
         const own = steps.filter((step) => step.subject === subject);
         const first = own[0] as Step;
@@ -127,6 +130,6 @@ function literal(value: string): string {
 
 /** The adapter's unique constraint ignores the row's type, so a rule with the same values as a grant blocks that grant. */
 function explainConflict(error: unknown): never {
-  if (sqlStateOf(error) !== '23505') throw error;
+  if (sqlStateOf(error) !== UNIQUE_VIOLATION) throw error;
   throw new HttpError(409, 'row_conflict', 'The casbin table holds a conflicting row that is no grant.');
 }
