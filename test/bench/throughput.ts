@@ -35,6 +35,7 @@ export async function warm(rig) {
     });
     printRatio('released / unprotected', rates.released, rates.unprotected);
     printRatio('Rolegate / unprotected', rates.Rolegate, rates.unprotected);
+    printRatio('Rolegate / released', rates.Rolegate, rates.released);
     printRatio('Rolegate / stock', rates.Rolegate, rates.stock);
   });
 }
