@@ -33,6 +33,17 @@ const entryPoints = {
 };
 const results = await Promise.all([
   build({ ...common, entryPoints, format: 'esm', splitting: true, outdir: 'dist' }),
+  // These are built apart from the rest, so that no chunk that they share holds code for Node.
+  build({
+    ...common,
+    entryPoints: { client: 'shared/front-end/client.ts' },
+    platform: 'browser',
+    target: 'es2022',
+    format: 'esm',
+    splitting: true,
+    chunkNames: 'front-end-[hash]',
+    outdir: 'dist',
+  }),
   build({
     ...common,
     entryPoints: { tether: 'scripts/dev/tether.ts', 'head-start': 'scripts/bundler/head-start.ts' },

@@ -9,6 +9,7 @@ import { refuseErrors } from '../policy/findings.ts';
 import { PACKAGE_ROOT } from '../project.ts';
 import { apiGatewayConfig } from './api-gateway.ts';
 import type { BuildCache } from './cache.ts';
+import { clientRoutes } from './client-routes.ts';
 import { type Bundle, compile, compileFindings } from './compile.ts';
 import { type DescribedFunction, hasRoute, managesOf } from './describe.ts';
 import { HEAD_START, outOfReach } from './environment.ts';
@@ -46,7 +47,7 @@ export function headStart(of: DescribedFunction, root: string, cache: BuildCache
   return { of, bundle: bundleOf(of, { root, cache }).catch(() => undefined) };
 }
 
-/** Writes `dist/functions/` and the API descriptions, for functions at `origin`. */
+/** Writes `dist/functions/`, the client's routes and the API descriptions, for functions at `origin`. */
 export async function buildProject(
   project: CheckedProject,
   origin = PLACEHOLDER_ORIGIN,
@@ -54,6 +55,7 @@ export async function buildProject(
 ): Promise<void> {
   const { root, functions, cache } = project;
   await writeFunctions(project, functionFolder(root, ''), ahead);
+  await writeIfChanged(join(root, 'dist', 'api.ts'), clientRoutes(root, functions));
   const title = cache.packages.settings.name ?? 'Rolegate';
   const policy = await Policy.create(project.policy as PolicyFile);
   await writeIfChanged(

@@ -2,6 +2,7 @@
 import type { RouteText } from '../../access/route.ts';
 import type { Access, Manages } from '../handler/manages.ts';
 import { checkOptions, type ProtectOptions } from '../handler/options.ts';
+import type { InputOf } from '../handler/schema.ts';
 import type { Context } from './context.ts';
 import { declareEndpoint, type Endpoint } from './wrapper.ts';
 
@@ -26,18 +27,25 @@ export function protect<
   Body = unknown,
   Query = URLSearchParams,
   const Declared extends Manages | undefined = undefined,
+  Result = unknown,
+  BodySchema = unknown,
+  QuerySchema = unknown,
 >(
   route: Text,
   handler: (
     context: Context<Text, NoInfer<Body>, NoInfer<Query>> & AccessIn<Text, NoInfer<Declared>>,
-  ) => unknown,
-  options: ProtectOptions<NoInfer<Text>, Body, Query> & { readonly manages?: Declared } = {},
-): Endpoint {
+  ) => Result,
+  options: ProtectOptions<NoInfer<Text>, Body, Query> & {
+    readonly manages?: Declared;
+    readonly body?: BodySchema;
+    readonly query?: QuerySchema;
+  } = {},
+): Endpoint<{ body: InputOf<BodySchema>; query: InputOf<QuerySchema>; result: Awaited<Result> }> {
   checkOptions('protect', handler, options);
   const run = handler as (context: object) => unknown;
   return declareEndpoint(
     route,
     (context, internals) => internals.services.manage?.(run, context as Context, internals) ?? run(context),
     options,
-  );
+  ) as Endpoint<never>;
 }

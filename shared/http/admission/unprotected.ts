@@ -12,6 +12,7 @@ import {
 import { hasBody, readBody } from '../handler/body.ts';
 import { handle } from '../handler/handle.ts';
 import { checkOptions, type FunctionOptions } from '../handler/options.ts';
+import type { InputOf } from '../handler/schema.ts';
 import type { Basics } from '../instance/settings.ts';
 import { logAllowed } from '../request-log.ts';
 import { notFound } from '../respond.ts';
@@ -19,22 +20,31 @@ import type { OpenContext } from './context.ts';
 import { applyCors } from './cors.ts';
 import { requireRoute, serveSteps } from './exchange.ts';
 
-export interface OpenEndpoint {
+export interface OpenEndpoint<Types = unknown> {
   readonly kind: 'unprotected';
   readonly route: Route;
   readonly options: FunctionOptions<unknown, unknown>;
   readonly serve: (basics: Basics) => HttpFunction;
+  /** This is never set. It carries types to `rolegate/client`, as that of `Endpoint` does. */
+  readonly types?: Types;
 }
 
 /**
  * Declares a function that anyone on the internet may call without a token, such as a health check or a webhook that
  * verifies its own signature.
  */
-export function unprotected<Text extends RouteText, Body = unknown, Query = URLSearchParams>(
+export function unprotected<
+  Text extends RouteText,
+  Body = unknown,
+  Query = URLSearchParams,
+  Result = unknown,
+  BodySchema = unknown,
+  QuerySchema = unknown,
+>(
   routeText: Text,
-  handler: (context: OpenContext<Text, NoInfer<Body>, NoInfer<Query>>) => unknown,
-  options: FunctionOptions<Body, Query> = {},
-): OpenEndpoint {
+  handler: (context: OpenContext<Text, NoInfer<Body>, NoInfer<Query>>) => Result,
+  options: FunctionOptions<Body, Query> & { readonly body?: BodySchema; readonly query?: QuerySchema } = {},
+): OpenEndpoint<{ body: InputOf<BodySchema>; query: InputOf<QuerySchema>; result: Awaited<Result> }> {
   const route = parseRoute(routeText);
   checkOptions('unprotected', handler, options);
   const serve = (basics: Basics): HttpFunction =>

@@ -31,21 +31,28 @@ import { applyCors } from './cors.ts';
 import { requireRoute, serveSteps } from './exchange.ts';
 import { serveReserved } from './reserved.ts';
 
-export interface Endpoint {
+export interface Endpoint<Types = unknown> {
   readonly kind: 'endpoint';
   readonly route: Route;
   readonly options: ProtectOptions<string, unknown, unknown>;
   /** Returns the HTTP function, given one instance's services. */
   readonly serve: (services: Services) => HttpFunction;
+  /** This is never set. It carries the types of the function's body, query and result to `rolegate/client`. */
+  readonly types?: Types;
 }
 
 /** Declares a protected function. Rolegate's own functions call this directly, and a project's go through `protect`. */
-export function declareEndpoint<Text extends RouteText, Body = unknown, Query = URLSearchParams>(
+export function declareEndpoint<
+  Text extends RouteText,
+  Body = unknown,
+  Query = URLSearchParams,
+  Result = unknown,
+>(
   routeText: Text,
-  handler: (context: Context<Text, Body, Query>, internals: Internals) => unknown,
+  handler: (context: Context<Text, Body, Query>, internals: Internals) => Result,
   options: ProtectOptions<Text, Body, Query> = {},
   { admitsAnySignedInCaller = false } = {},
-): Endpoint {
+): Endpoint<{ body: unknown; query: unknown; result: Awaited<Result> }> {
   const route = parseRoute(routeText);
   const { owner } = options;
 

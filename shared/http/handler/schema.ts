@@ -23,6 +23,13 @@ export interface Schema<Output = unknown> {
   };
 }
 
+/** The type that a schema accepts, before its defaults and transforms. It is `unknown` if the schema does not say. */
+export type InputOf<Given> = Given extends { readonly '~standard': { readonly types?: infer Types } }
+  ? NonNullable<Types> extends { readonly input: infer Input }
+    ? Input
+    : unknown
+  : unknown;
+
 export function isSchema(value: unknown): boolean {
   return typeof Object(value)['~standard']?.validate === 'function';
 }
