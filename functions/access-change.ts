@@ -1,13 +1,14 @@
 import { decide } from '../shared/access/decide.ts';
 import { refusal } from '../shared/access/verdict.ts';
 import { MAX_CHANGES } from '../shared/admin/changes/limits.ts';
-import { readChange } from '../shared/admin/changes/request.ts';
+import { type Change, type ChangeInput, readChange } from '../shared/admin/changes/request.ts';
 import { serveChanges } from '../shared/admin/changes/serve.ts';
+import type { Accepting } from '../shared/admin/input/accepting.ts';
 import { jsonBody } from '../shared/admin/input/fields.ts';
 import { atIndex, badRequest } from '../shared/errors.ts';
 import { declareEndpoint } from '../shared/http/admission/wrapper.ts';
 
-export default declareEndpoint(
+const endpoint = declareEndpoint(
   'POST /access/changes',
   async (context, internals) => {
     const { identity, principal, question } = internals;
@@ -22,11 +23,15 @@ export default declareEndpoint(
     }
     const changes = items.map((item, index) => atIndex(index, () => readChange(item, identity.email)));
     const results = changes.length > 0 ? await serveChanges(context, internals, changes) : [];
-    return { results: results.map((result, index) => ({ action: changes[index]?.action, ...result })) };
+    return {
+      results: results.map((result, index) => ({ action: (changes[index] as Change).action, ...result })),
+    };
   },
   {},
   { admitsAnySignedInCaller: true },
 );
+
+export default endpoint as Accepting<typeof endpoint, { body: { changes: readonly ChangeInput[] } }>;
 
 function asksToLeave(body: unknown): boolean {
   const { changes } = Object(body);

@@ -1,13 +1,17 @@
 import { decide } from '../shared/access/decide.ts';
 import { parseQuestion } from '../shared/access/question.ts';
+import type { Exchange } from '../shared/admin/input/accepting.ts';
 import { fieldsOf, jsonBody, requiredText } from '../shared/admin/input/fields.ts';
-import { survey } from '../shared/admin/survey.ts';
+import { type Survey, survey } from '../shared/admin/survey.ts';
 import { badRequest } from '../shared/errors.ts';
-import { declareEndpoint } from '../shared/http/admission/wrapper.ts';
+import { declareEndpoint, type Endpoint } from '../shared/http/admission/wrapper.ts';
 
 const MAX_CHECKS = 100;
 
-export default declareEndpoint('POST /access/check', (context, { principal, services }) => {
+type Check = { method: string; path: string };
+type Verdict = Check & { allowed: boolean; ifOwner?: true };
+
+const endpoint = declareEndpoint('POST /access/check', (context, { principal, services }) => {
   if ('routes' in Object(context.body))
     return {
       ...survey(principal, jsonBody(context, ['routes', 'roles', 'scope'])),
@@ -17,7 +21,7 @@ export default declareEndpoint('POST /access/check', (context, { principal, serv
   if (!Array.isArray(checks) || checks.length > MAX_CHECKS) {
     throw badRequest('invalid_body', `"checks" must be a list of at most ${MAX_CHECKS} {method, path}.`);
   }
-  const results = checks.map((check) => {
+  const results = checks.map((check): Verdict => {
     const fields = fieldsOf(check, ['method', 'path']);
     const asked = { method: requiredText(fields, 'method'), path: requiredText(fields, 'path') };
     const { permit, ifOwner } = decide(principal, parseQuestion(asked.method, asked.path));
@@ -25,3 +29,19 @@ export default declareEndpoint('POST /access/check', (context, { principal, serv
   });
   return { results };
 });
+
+/** The body decides which of the two answers comes back. */
+export default endpoint as Endpoint<
+  | Exchange<{ body: { checks: readonly Check[]; routes?: never } }, { results: Verdict[] }>
+  | Exchange<
+      {
+        body: {
+          routes: readonly string[];
+          roles?: readonly string[] | undefined;
+          scope?: string | undefined;
+          checks?: never;
+        };
+      },
+      Survey
+    >
+>;

@@ -1,9 +1,10 @@
 import { explain } from '../shared/access/explain.ts';
 import { parseQuestion } from '../shared/access/question.ts';
+import type { Accepting } from '../shared/admin/input/accepting.ts';
 import { jsonBody, optionalText, requiredText } from '../shared/admin/input/fields.ts';
 import { declareEndpoint } from '../shared/http/admission/wrapper.ts';
 
-export default declareEndpoint('POST /access/explain', (context, { services: { freshness, settings } }) => {
+const endpoint = declareEndpoint('POST /access/explain', (context, { services: { freshness, settings } }) => {
   const fields = jsonBody(context, ['email', 'method', 'path', 'hd']);
   return explain(
     { email: requiredText(fields, 'email'), hd: optionalText(fields, 'hd') },
@@ -12,3 +13,8 @@ export default declareEndpoint('POST /access/explain', (context, { services: { f
     settings.vouchedOnly,
   );
 });
+
+export default endpoint as Accepting<
+  typeof endpoint,
+  { body: { email: string; method: string; path: string; hd?: string | undefined } }
+>;

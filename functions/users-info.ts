@@ -14,7 +14,7 @@ export default declareEndpoint(
       expiresAt: expiresAt === null ? null : new Date(expiresAt),
     }));
     const expiries = longest.flatMap(({ role, scope, expiresAt }) =>
-      scope === undefined && expiresAt ? [[role, expiresAt]] : [],
+      scope === undefined && expiresAt ? [[role, expiresAt] as const] : [],
     );
     const groups = new Map<string, string[]>();
     for (const grant of grants.filter(({ subject }) => kindOf(subject) === 'group'))
@@ -23,7 +23,9 @@ export default declareEndpoint(
       email,
       roles,
       effectiveRoles,
-      scopedRoles: longest.filter(({ scope }) => scope !== undefined),
+      scopedRoles: longest.filter(
+        (grant): grant is typeof grant & { scope: string } => grant.scope !== undefined,
+      ),
       ...(expiries.length > 0 && { expiries: Object.fromEntries(expiries) }),
       ...(groups.size > 0 && { groups: Object.fromEntries(groups) }),
     };

@@ -2,14 +2,15 @@ import { mayRead } from '../shared/access/decide.ts';
 import type { Principal } from '../shared/access/principal.ts';
 import { EVERYWHERE, parseScopeFilter } from '../shared/access/scope.ts';
 import { forbidden } from '../shared/access/verdict.ts';
+import type { Exchange, ListQuery } from '../shared/admin/input/accepting.ts';
 import { parseQueryTime } from '../shared/admin/input/terms.ts';
-import { listGrants } from '../shared/admin/lists/grants.ts';
-import { listGroups, listMembers } from '../shared/admin/lists/groups.ts';
+import { type Grant, listGrants } from '../shared/admin/lists/grants.ts';
+import { type LinkedGroup, listGroups, listMembers } from '../shared/admin/lists/groups.ts';
 import { searchQuery } from '../shared/admin/lists/searching.ts';
 import { parseAbove, parseBelow } from '../shared/admin/lists/selections.ts';
 import { serveList } from '../shared/admin/lists/serve.ts';
-import { listTenants } from '../shared/admin/lists/tenants.ts';
-import { declareEndpoint } from '../shared/http/admission/wrapper.ts';
+import { listTenants, type Tenant } from '../shared/admin/lists/tenants.ts';
+import { declareEndpoint, type Endpoint } from '../shared/http/admission/wrapper.ts';
 
 const FILTERS = [
   'email',
@@ -23,7 +24,7 @@ const FILTERS = [
   'expiresBefore',
 ] as const;
 
-export default declareEndpoint('GET /users', (context, { services: { database }, principal }) => {
+const endpoint = declareEndpoint('GET /users', (context, { services: { database }, principal }) => {
   const asked = context.query;
   const query = asked.get('contains') ? searchQuery(database) : database.query;
   const [membersOf, groups, tenants] = [
@@ -54,6 +55,25 @@ export default declareEndpoint('GET /users', (context, { services: { database },
     ),
   );
 });
+
+/** One of these names in the query asks for another list than that of grants. */
+type OtherLists = { membersOf: string; groups: true; tenants: true };
+type Asking<List extends keyof OtherLists> = Pick<OtherLists, List> & {
+  [Other in Exclude<keyof OtherLists, List>]?: never;
+};
+type GrantFilters = Asking<never> & {
+  /** The only text that it takes is `only`. The client's inference would widen that literal. */
+  below?: boolean | string | undefined;
+  above?: boolean | undefined;
+  expiresBefore?: string | Date | undefined;
+};
+
+export default endpoint as Endpoint<
+  | Exchange<{ query: ListQuery<(typeof FILTERS)[number], GrantFilters> }, Grant[]>
+  | Exchange<{ query: ListQuery<never, Asking<'membersOf'>> }, { email: string }[]>
+  | Exchange<{ query: ListQuery<'email', Asking<'groups'>> }, LinkedGroup[]>
+  | Exchange<{ query: ListQuery<'contains', Asking<'tenants'>> }, Tenant[]>
+>;
 
 function listableAbove(principal: Principal, asked = EVERYWHERE): string[] {
   const scope = parseScopeFilter(asked);

@@ -78,15 +78,22 @@ export type CallResult<
 
 type IsUnion<Type, Whole = Type> = Type extends unknown ? ([Whole] extends [Type] ? false : true) : never;
 
-/**
- * The arguments after the route. `Given` is used only where it chooses the answer, because the compiler reports no
- * misspelt field in an argument whose type it infers.
- */
+type KeysOf<Union> = Union extends unknown ? keyof Union : never;
+
+/** The compiler reports no misspelt field in an argument whose type it infers, so this refuses the unknown names. */
+type Checked<Given, Types extends CallTypes> = Given &
+  NoInfer<{
+    readonly [Part in keyof Given]: Part extends 'body' | 'query'
+      ? { readonly [Name in Exclude<keyof Given[Part], KeysOf<Types[Part]>>]: never } | undefined
+      : unknown;
+  }>;
+
+/** The arguments after the route. Their type is inferred as `Given` only where it chooses the answer. */
 export type CallArguments<Table extends RouteTable, Route extends keyof Table, Given> =
   true extends IsUnion<TypesOf<Table, Route>>
     ? Empty extends CallOptions<Table, Route>
-      ? [options?: Given]
-      : [options: Given]
+      ? [options?: Checked<Given, TypesOf<Table, Route>>]
+      : [options: Checked<Given, TypesOf<Table, Route>>]
     : Empty extends CallOptions<Table, Route>
       ? [options?: CallOptions<Table, Route>]
       : [options: CallOptions<Table, Route>];

@@ -32,7 +32,7 @@ export interface Client<Table extends RouteTable = RouteTable> {
     Given extends CallOptions<Table, Route> | undefined = undefined,
   >(
     route: Route,
-    ...options: CallArguments<Table, Route, Given>
+    ...options: CallArguments<Table, NoInfer<Route>, Given>
   ) => Promise<CallResult<Table, Route, Given>>;
   /** Returns the `Response` whatever its status, for a download, a stream or a header. */
   readonly fetch: <
@@ -40,14 +40,14 @@ export interface Client<Table extends RouteTable = RouteTable> {
     Given extends CallOptions<Table, Route> | undefined = undefined,
   >(
     route: Route,
-    ...options: CallArguments<Table, Route, Given>
+    ...options: CallArguments<Table, NoInfer<Route>, Given>
   ) => Promise<ApiResponse<CallResult<Table, Route, Given>>>;
   /** Tells whether the policy allows the caller that request. Calls that are made together become one request. */
   readonly can: <Route extends keyof Table & string>(
     route: Route,
     ...rest: undefined extends ParamsOf<Route>
-      ? [params?: ParamsOf<Route>, options?: CanOptions]
-      : [params: ParamsOf<Route>, options?: CanOptions]
+      ? [params?: NoInfer<ParamsOf<Route>>, options?: CanOptions]
+      : [params: NoInfer<ParamsOf<Route>>, options?: CanOptions]
   ) => Promise<boolean>;
 }
 

@@ -78,7 +78,7 @@ export type GranteeChange = GrantChange | RevokeChange | RevokeAllChange | Leave
 export type Change = GranteeChange | ClearChange | CreateChange;
 
 /** The actions of a batch, each with the fields that it takes beside `action` and `reason`. */
-const FIELDS = new Map([
+const ACTION_FIELDS = [
   ['grant', ['email', 'role', 'expiresAt', 'keepExpiry', 'onlyIfHeld']],
   ['revoke', ['email', 'role']],
   ['revoke-all', ['email', 'scope']],
@@ -87,8 +87,30 @@ const FIELDS = new Map([
   ['unpin', ['email']],
   ['clear', ['scope']],
   ['leave', ['scope']],
-]);
+] as const;
+const FIELDS = new Map<string, readonly string[]>(ACTION_FIELDS);
 export const ACTIONS = [...FIELDS.keys()];
+
+/** The body of a grant, as a caller sends it. JSON turns a `Date` into the text that `termsIn` reads. */
+export interface TermsInput {
+  readonly expiresAt?: string | Date | null | undefined;
+  readonly keepExpiry?: boolean | undefined;
+  readonly onlyIfHeld?: boolean | undefined;
+  readonly reason?: string | null | undefined;
+}
+
+type FieldsInput<Action> = TermsInput & {
+  readonly email: string;
+  readonly role: string;
+} & (Action extends 'revoke-all' ? { readonly scope?: string } : { readonly scope: string });
+
+/** One item of a batch, as a caller sends it. */
+export type ChangeInput = {
+  [Row in (typeof ACTION_FIELDS)[number] as Row[0]]: { readonly action: Row[0] } & Pick<
+    FieldsInput<Row[0]>,
+    (Row[1][number] | 'reason') & keyof FieldsInput<Row[0]>
+  >;
+}[(typeof ACTION_FIELDS)[number][0]];
 
 export function toGrant(address: string, role: string, terms: AskedTerms): GrantChange {
   const grantee = parseNewGrantee(address);
