@@ -32,6 +32,9 @@ export const packageImports: Plugin = {
   setup(bundler) {
     // The source, so that a project's functions and the package's share one copy of everything.
     bundler.onResolve({ filter: /^rolegate$/ }, () => ({ path: join(PACKAGE_ROOT, 'shared', 'index.ts') }));
+    bundler.onResolve({ filter: /^rolegate\/client$/ }, () => ({
+      path: join(PACKAGE_ROOT, 'shared', 'front-end', 'client.ts'),
+    }));
     // The adapter requires the CommonJS build, and a bundle should not hold both.
     bundler.onResolve({ filter: /^casbin$/ }, ({ kind, resolveDir, importer }) =>
       kind === 'require-call'

@@ -86,7 +86,8 @@ export class ProjectImports {
     namespace,
   }: OnResolveArgs): Promise<OnResolveResult | undefined> {
     if (namespace === SHIM) return { path, external: true };
-    if (isBuiltin(path) || path === 'rolegate' || !this.isProjectCode(importer)) return undefined;
+    if (isBuiltin(path) || /^rolegate(\/client)?$/.test(path) || !this.isProjectCode(importer))
+      return undefined;
     const name = packageNameOf(path);
     const found = this.#packages.find(name, resolveDir);
     if (!found) return undefined;
