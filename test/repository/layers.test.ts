@@ -18,6 +18,7 @@ test('the linter refuses an upward import, of a type too, and a cycle', async ()
     ['shared/http/up.ts', '../admin/lists/audit.ts', 'noRestrictedImports'],
     ['shared/admin/up.ts', '../push/feed.ts', 'noRestrictedImports'],
     ['shared/push/up.ts', '../../scripts/project.ts', 'noRestrictedImports'],
+    ['shared/push/further-up.ts', '../front-end/client.ts', 'noRestrictedImports'],
     ['shared/http/one.ts', './other.ts', 'noImportCycles'],
     ['shared/http/other.ts', './one.ts', 'noImportCycles'],
   ];

@@ -6,7 +6,8 @@ import { scratchFolder, sharedFolder } from './cleanup.ts';
 import { run } from './cli.ts';
 
 const MODULES = join(PACKAGE_ROOT, 'node_modules');
-const tsc = (cwd, ...args) => run(process.execPath, [join(MODULES, 'typescript/bin/tsc'), ...args], { cwd });
+export const tsc = (cwd, ...args) =>
+  run(process.execPath, [join(MODULES, 'typescript/bin/tsc'), ...args], { cwd });
 
 /** Stands for `npm install`, with that folder as the `rolegate` package. */
 export function install(project, rolegate) {
@@ -17,7 +18,7 @@ export function install(project, rolegate) {
 }
 
 /** A package of only the declarations, which `npm run build` does not write. */
-function declarationsOf(root) {
+export function declarationsOf(root = PACKAGE_ROOT) {
   return sharedFolder(`types-${basename(root)}`, async (folder) => {
     cpSync(join(root, 'package.json'), join(folder, 'package.json'));
     symlinkSync(MODULES, join(folder, 'node_modules'));

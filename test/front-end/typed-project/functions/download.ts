@@ -1,0 +1,5 @@
+import { protect } from 'rolegate';
+
+export default protect('GET /download', ({ query }) =>
+  query.has('a') ? Buffer.from('a') : new Response('b'),
+);

@@ -1,0 +1,3 @@
+import { protect } from 'rolegate';
+
+export default protect('POST /untyped/:id', () => 1);
