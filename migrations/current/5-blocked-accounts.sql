@@ -27,16 +27,17 @@ CREATE OR REPLACE TRIGGER rolegate_remember_on_truncate BEFORE TRUNCATE ON @sche
   EXECUTE FUNCTION @schema@.rolegate_remember_accounts();
 
 -- People are often suspended or taken out of their groups first, and blocked afterwards. So a new block also remembers
--- the last account that left a group at the blocked address, unless that account is now known at some other address.
+-- the last account that left a group at the blocked address, unless that account has since joined at another address.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_remember_last_account() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off AS $$
 BEGIN
   IF NOT @schema@.rolegate_has_groups() THEN RETURN NULL; END IF;
   INSERT INTO @schema@.rolegate_blocked_accounts (subject, account)
   SELECT subject, account FROM (
-    SELECT subject, account FROM @schema@.rolegate_changes
+    SELECT id, action, subject, account FROM @schema@.rolegate_changes
     WHERE subject = ANY (ARRAY[NEW.subject]) AND action IN ('join', 'leave') ORDER BY subject DESC, id DESC LIMIT 1) latest
-  WHERE account IS NOT NULL AND @schema@.rolegate_known_as(ARRAY[account], true) = '{}'
+  WHERE action = 'leave' AND account IS NOT NULL AND NOT EXISTS (
+    SELECT FROM @schema@.rolegate_changes later WHERE later.action = 'join' AND later.account = latest.account AND later.id > latest.id)
   ON CONFLICT DO NOTHING;
   RETURN NULL;
 END $$;

@@ -114,11 +114,13 @@ describe('while a group is linked', () => {
   });
 
   test.each([
-    ['suspended', [{ ...kimAt(OLD)[0], status: 'SUSPENDED' }]],
-    ['taken out of the group', []],
-  ])('someone who was %s before the block stays blocked at a new address', async (_, members) => {
+    ['suspended', [{ ...kimAt(OLD)[0], status: 'SUSPENDED' }], []],
+    ['taken out of the group', [], []],
+    ['left only in a group that lists an alias', [], kimAt('kim.alias@example.com')],
+  ])('someone who was %s before the block stays blocked at a new address', async (_, members, others) => {
     const { change, list, outcome } = world;
-    await list({ [ENG]: members, [OPS]: [] });
+    await list({ [ENG]: kimAt(OLD), [OPS]: others });
+    await list({ [ENG]: members, [OPS]: others });
     await change('block');
     await list({ [ENG]: kimAt(NEW) });
     const seen = [await outcome(), await outcome('pat@example.com', '8')];
@@ -126,11 +128,15 @@ describe('while a group is linked', () => {
     expect([...seen, await outcome()]).toEqual(['blocked', 'ok', 'ok']);
   });
 
-  test('an account that left the address before the block is spared', async () => {
-    await world.list({ [ENG]: kimAt(NEW) });
-    await world.change('block');
-    expect(await world.outcome()).toBe('ok');
-  });
+  test.each([[kimAt(NEW)], [[]]])(
+    'an account that was renamed before the block is spared',
+    async (members) => {
+      await world.list({ [ENG]: kimAt(NEW) });
+      await world.list({ [ENG]: members });
+      await world.change('block');
+      expect(await world.outcome()).toBe('ok');
+    },
+  );
 
   test.each([
     ['7', 'ok'],
