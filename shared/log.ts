@@ -12,7 +12,10 @@ export type Log = (level: LogLevel, message: string, fields?: Record<string, unk
  */
 export function redact(text: string): string {
   return text
-    .replace(/eyJ[\w-]{8,}(\.[\w-]*){0,2}|ya29\.[\w.-]+|(?<=\bBearer )[\w.~+/=-]{8,}/g, '[token]')
+    .replace(
+      /eyJ[\w-]{8,}(\.[\w-]*){0,2}|ya29\.[\w.-]+|rg[skl]_[\w-]{20,}|(?<=\bBearer )[\w.~+/=-]{8,}/g,
+      '[token]',
+    )
     .replace(/(:\/\/[^\s:/@"]*:)(?!\d+\/)[^\s"]*@/g, '$1[password]@')
     .replace(/((?:password|pwd) ?= ?)('[^']*'|[^\s&;"]+)/gi, '$1[password]');
 }

@@ -10,7 +10,7 @@ LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp S
 BEGIN
   IF (SELECT count(*) FROM pg_trigger
       WHERE tgrelid = ANY (ARRAY['@schema@.casbin', '@schema@.rolegate_terms', '@schema@.rolegate_changes',
-          '@schema@.rolegate_groups', '@schema@.rolegate_members', '@schema@.rolegate_pins']::regclass[]::oid[])
+          '@schema@.rolegate_groups', '@schema@.rolegate_members', '@schema@.rolegate_pins', '@schema@.rolegate_secrets']::regclass[]::oid[])
         AND starts_with(tgname, 'rolegate_') AND (tgenabled <> 'D' OR tgrelid <> '@schema@.rolegate_terms'::regclass))
     < @schema@.rolegate_trigger_count()
   THEN

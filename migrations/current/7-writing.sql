@@ -35,7 +35,7 @@ BEGIN
   PERFORM @schema@.rolegate_require_whole();
   IF current_setting('session_replication_role') = 'replica' OR EXISTS (
     SELECT FROM pg_trigger WHERE tgrelid = ANY (ARRAY['@schema@.casbin', '@schema@.rolegate_terms', '@schema@.rolegate_groups',
-        '@schema@.rolegate_members', '@schema@.rolegate_pins']::regclass[]::oid[])
+        '@schema@.rolegate_members', '@schema@.rolegate_pins', '@schema@.rolegate_secrets']::regclass[]::oid[])
       AND starts_with(tgname, 'rolegate_') AND tgenabled IN ('D', 'R'))
   THEN
     RAISE 'Rolegate''s triggers are off, so instances would not learn of a change: enable them, and leave session_replication_role alone';

@@ -14,7 +14,10 @@ REVOKE ALL ON FUNCTION
   @schema@.rolegate_write_scoped(json), @schema@.rolegate_sweep_scoped(), @schema@.rolegate_changed_rows(text, oid),
   @schema@.rolegate_lock_state(), @schema@.rolegate_remember_accounts(), @schema@.rolegate_forget_accounts(),
   @schema@.rolegate_remember_last_account(),
-  @schema@.rolegate_log_members(), @schema@.rolegate_log_group(), @schema@.rolegate_log_pins(), @schema@.rolegate_pin(text, text)
+  @schema@.rolegate_log_members(), @schema@.rolegate_log_group(), @schema@.rolegate_log_pins(), @schema@.rolegate_pin(text, text),
+  @schema@.rolegate_log_secrets(), @schema@.rolegate_delete_sessions(text[]), @schema@.rolegate_end_sessions_after_change(),
+  @schema@.rolegate_start_session(text, text, text, text, jsonb, bigint, boolean, integer, integer, integer),
+  @schema@.rolegate_sign_out(text, boolean), @schema@.rolegate_end_sessions(text)
 FROM PUBLIC;
 
 -- Everyone may call these functions, because they read and change grants only with their caller's privileges.
@@ -29,7 +32,8 @@ GRANT EXECUTE ON FUNCTION
   @schema@.rolegate_read_callers(bigint, uuid, boolean, text[], boolean[], integer, text[], boolean),
   @schema@.rolegate_with_accounts(text[], bigint, boolean, boolean), @schema@.rolegate_ties(text[], text[], text[], boolean),
   @schema@.rolegate_has_pins(), @schema@.rolegate_known_as(text[], boolean), @schema@.rolegate_addresses_of(text),
-  @schema@.rolegate_try_pin(text, text),
+  @schema@.rolegate_try_pin(text, text), @schema@.rolegate_find_secrets(text[]),
+  @schema@.rolegate_read_secrets(bigint, uuid, boolean, text[], boolean[], integer, text[], boolean, text[]),
   @schema@.rolegate_has_groups(), @schema@.rolegate_groups_of(text), @schema@.rolegate_counts_until(timestamptz)
 TO PUBLIC;
 -- This table holds nothing private.
@@ -43,7 +47,7 @@ DECLARE
   name text;
 BEGIN
   -- These users decide on requests, so they read grants, groups and pins, and may pin an address.
-  FOR name IN SELECT rolname FROM pg_roles WHERE rolname IN ('rolegate_reader', 'rolegate_admin', 'rolegate_app') LOOP
+  FOR name IN SELECT rolname FROM pg_roles WHERE rolname IN ('rolegate_reader', 'rolegate_admin', 'rolegate_app', 'rolegate_session') LOOP
     EXECUTE 'GRANT SELECT ON @schema@.casbin, @schema@.rolegate_terms, @schema@.rolegate_grant_rows, @schema@.rolegate_grants,
       @schema@.rolegate_state, @schema@.rolegate_lease, @schema@.rolegate_groups, @schema@.rolegate_members,
       @schema@.rolegate_pins TO ' || name;
@@ -63,6 +67,20 @@ BEGIN
     GRANT EXECUTE ON FUNCTION @schema@.rolegate_lock(), @schema@.rolegate_write_scoped(json), @schema@.rolegate_sweep_scoped()
       TO rolegate_app;
   END IF;
+
+  -- Whoever can start a session can be anyone, so only sign-in and sign-out connect as this user.
+  IF to_regrole('rolegate_session') IS NOT NULL THEN
+    GRANT EXECUTE ON FUNCTION @schema@.rolegate_lock(), @schema@.rolegate_sign_out(text, boolean),
+      @schema@.rolegate_start_session(text, text, text, text, jsonb, bigint, boolean, integer, integer, integer)
+      TO rolegate_session;
+  END IF;
+
+  -- Whoever may write a block ends sessions by that, and so may also end them without a block.
+  FOR name IN SELECT grantee::regrole::text FROM pg_proc, aclexplode(proacl)
+    WHERE oid = '@schema@.rolegate_write(json)'::regprocedure AND grantee NOT IN (0, proowner)
+  LOOP
+    EXECUTE 'GRANT EXECUTE ON FUNCTION @schema@.rolegate_end_sessions(text) TO ' || name;
+  END LOOP;
 
   -- Whoever makes role changes must be able to tell who is a temporary admin. That includes a project's own users.
   FOR name IN SELECT grantee::regrole::text FROM pg_proc, aclexplode(proacl)

@@ -77,9 +77,10 @@ export async function writeFunctions(
   const { functions, cache } = project;
   const bundles = await pLimit(4).map(functions, async (one) => {
     const isBegun = ahead !== undefined && entryOf(ahead.of) === entryOf(one);
-    return (
-      cache.get(one.path)?.bundle ?? (isBegun ? await ahead.bundle : undefined) ?? bundleOf(one, project)
-    );
+    // Turning sessions on or off changes the entry of a function whose own files are as before.
+    const known = cache.get(one.path);
+    if (known?.entry === entryOf(one)) return known.bundle;
+    return (isBegun ? await ahead.bundle : undefined) ?? bundleOf(one, project);
   });
   const factsByKind: Partial<Record<string, string>> = {
     endpoint: JSON.stringify(project.policy),
@@ -89,9 +90,9 @@ export async function writeFunctions(
   for (const [index, one] of functions.entries()) {
     const [bundle, facts] = [bundles[index] as Bundle, factsByKind[one.kind]];
     const known = cache.get(one.path);
-    if (known && known.facts === facts && names.includes(one.name)) continue;
+    if (known?.bundle === bundle && known.facts === facts && names.includes(one.name)) continue;
     await writeFunction(join(folder, one.name), one, bundle, facts, cache.packages);
-    cache.keep({ path: one.path, declared: one, bundle, facts });
+    cache.keep({ path: one.path, declared: one, entry: entryOf(one), bundle, facts });
   }
   cache.keepOnly(functions.map(({ path }) => path));
   for (const name of names.filter((known) => !functions.some((one) => one.name === known))) {
@@ -122,7 +123,8 @@ function entryOf(one: DescribedFunction): string {
   const start = {
     endpoint: `import { startInstance } from ${from('http/instance/start.ts')};
       ${managesOf(one) ? `import { managing } from ${from('admin/manages/endpoint.ts')};` : ''}
-      const handler = startInstance(${managesOf(one) ? 'managing(declaration)' : 'declaration'}, ${js(name)}, ${FACTS}, process.env);
+      ${one.acceptsSecrets ? `import { acceptSecrets } from ${from('secrets/accept.ts')};` : ''}
+      const handler = startInstance(${managesOf(one) ? 'managing(declaration)' : 'declaration'}, ${js(name)}, ${FACTS}, process.env${one.acceptsSecrets ? ', acceptSecrets' : ''});
       export { handler as ${js(name)} };`,
     unprotected: `import { startOpenInstance } from ${from('http/instance/start-unprotected.ts')};
       const handler = startOpenInstance(declaration, ${js(name)}, process.env);

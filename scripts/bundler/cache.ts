@@ -8,6 +8,8 @@ import { Packages } from './packages.ts';
 export interface Built {
   readonly path: string;
   readonly declared: Declared;
+  /** The generated code that the bundle starts from. */
+  readonly entry: string;
   readonly bundle: Bundle;
   /** The policy or the routes that its folder was last written with. */
   readonly facts: string | undefined;

@@ -8,11 +8,23 @@ import { redact } from '../../shared/log.ts';
 import { error, type Finding, type Place, placeIn, refuseErrors } from '../policy/findings.ts';
 import { BuildCache } from './cache.ts';
 import { compileFindings } from './compile.ts';
-import { discoverFunctions, type FunctionSource, givesWay, leftOut } from './discover.ts';
+import {
+  discoverFunctions,
+  type FunctionSource,
+  givesWay,
+  isSessionFunction,
+  leftOut,
+  SESSION_FUNCTIONS,
+} from './discover.ts';
 import { type Declared, loadDeclarations } from './load.ts';
 import type { Package } from './packages.ts';
 
-export type DescribedFunction = FunctionSource & Place & Declared;
+export type DescribedFunction = FunctionSource &
+  Place &
+  Declared & {
+    /** True for each protected function of a set that has sessions. */
+    readonly acceptsSecrets?: boolean;
+  };
 /** One that is called at a route, protected or not. */
 export type RoutedFunction = Extract<DescribedFunction, { route: Route }>;
 
@@ -34,7 +46,7 @@ export async function describeFunctions(
   cache = new BuildCache(root),
 ): Promise<{ functions: DescribedFunction[]; findings: Finding[]; installed: readonly Package[] }> {
   const findings: Finding[] = [];
-  const sources = discoverFunctions(root, findings);
+  const sources = discoverFunctions(root, cache.packages.settings.sessionMs !== undefined, findings);
   const unknown = sources.filter(({ path }) => !cache.get(path));
   const loaded = await loadDeclarations(root, cache, unknown, findings).catch(
     (failure) => void findings.push(...compileFindings(failure)),
@@ -67,7 +79,15 @@ export async function describeFunctions(
     findings.push(leftOut(taker, late.name, 'route'));
     functions.splice(functions.indexOf(late), 1);
   }
-  return { functions, findings, installed: loaded?.installed ?? [] };
+  // Sessions need both of their functions. Without sign-out, nobody could end their session.
+  const hasSessions = functions.filter(isSessionFunction).length === SESSION_FUNCTIONS.length;
+  return {
+    functions: functions
+      .filter((one) => hasSessions || !isSessionFunction(one))
+      .map((one) => ({ ...one, acceptsSecrets: hasSessions && isProtected(one) })),
+    findings,
+    installed: loaded?.installed ?? [],
+  };
 }
 
 export function routesOverlap(one: Route, other: Route): boolean {

@@ -11,7 +11,10 @@ const NOT_A_FUNCTION = /^[._]|\.(test|spec|d)\.\w+$/;
 
 /** By name, since in a clone of Rolegate the samples and the user's own functions lie among them. */
 const BUILT_IN =
-  /^(access-(change|check|explain)|audit-list|console|group-sync|policy-(get|relay|sync)|role-(grant|revoke)|users-(info|list))$/;
+  /^(access-(change|check|explain)|audit-list|console|group-sync|policy-(get|relay|sync)|role-(grant|revoke)|sign-(in|out)|users-(info|list))$/;
+
+/** A set has these only where the project has turned sessions on. */
+export const SESSION_FUNCTIONS = ['sign-in', 'sign-out'];
 
 export interface FunctionSource {
   readonly name: string;
@@ -29,22 +32,31 @@ export function isSample(name: string): boolean {
 
 /** Newer than the first release, so a project may have taken its name or its route. The project's then wins. */
 export function givesWay({ name, builtIn }: Pick<FunctionSource, 'name' | 'builtIn'>): boolean {
-  return builtIn && ['access-change', 'group-sync'].includes(name);
+  return builtIn && ['access-change', 'group-sync', ...SESSION_FUNCTIONS].includes(name);
+}
+
+export function isSessionFunction({ name, builtIn }: Pick<FunctionSource, 'name' | 'builtIn'>): boolean {
+  return builtIn && SESSION_FUNCTIONS.includes(name);
 }
 
 export function leftOut(place: Place, name: string, what: 'name' | 'route'): Finding {
   return remark(
     place,
-    `This function has the ${what} of Rolegate's own ${name}, which is therefore left out of the set.`,
+    `This function has the ${what} of Rolegate's own ${name}, which is therefore left out of the set.${SESSION_FUNCTIONS.includes(name) ? ' So sessions stay off.' : ''}`,
   );
 }
 
 /** The package's functions, and then the project's. */
-export function discoverFunctions(root: string, findings: Finding[]): FunctionSource[] {
+export function discoverFunctions(
+  root: string,
+  withSessions: boolean,
+  findings: Finding[],
+): FunctionSource[] {
   const builtIn = sourcesIn(PACKAGE_ROOT).filter(({ name }) => BUILT_IN.test(name));
   const own = sourcesIn(root).filter(({ path }) => !builtIn.some((source) => source.path === path));
   const found: FunctionSource[] = [];
-  for (const source of [...builtIn, ...own]) {
+  const wanted = builtIn.filter(({ name }) => withSessions || !SESSION_FUNCTIONS.includes(name));
+  for (const source of [...wanted, ...own]) {
     const place = { file: relative(root, source.path), line: 1 };
     const twin = found.find(({ name }) => name === source.name);
     if (twin && givesWay(twin)) {

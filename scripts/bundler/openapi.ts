@@ -6,6 +6,7 @@ import { parseQuestion } from '../../shared/access/question.ts';
 import { API_PREFIX } from '../../shared/access/route.ts';
 import { ANY } from '../../shared/access/rules.ts';
 import type { DescribedFunction, RoutedFunction } from './describe.ts';
+import { isSessionFunction } from './discover.ts';
 import { OPERATIONS, type Operation, PATH_PARAMETERS, PROBLEM } from './operations.ts';
 import { groupByPath } from './paths.ts';
 import { type Components, hoist, queryParameters } from './schemas.ts';
@@ -90,7 +91,9 @@ function operationOf(
 }
 
 /** Who may call, by the policy's file. A rule for one value of a parameter is not among them. */
-function accessTo({ kind, route }: RoutedFunction, policy: Policy): object {
+function accessTo(one: RoutedFunction, policy: Policy): object {
+  const { kind, route } = one;
+  if (isSessionFunction(one)) return { description: 'Needs no rule.', 'x-roles': [ANY] };
   if (kind === 'unprotected') return { description: 'Needs no token.', security: [] };
   const question = parseQuestion(route.method, route.path);
   const holders = (verdict: 'permit' | 'ifOwner'): string[] => {

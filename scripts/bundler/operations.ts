@@ -128,11 +128,20 @@ export const OPERATIONS: Record<string, Operation> = {
       results: listOf(
         record(
           { action, email: text, role: orNull(text), changed: flag },
-          { revoked: listOf(text), removed: whole, ...outcome },
+          { revoked: listOf(text), removed: whole, ended: whole, ...outcome },
         ),
       ),
     }),
     waits: true,
+  },
+  'sign-in': {
+    summary: 'Trade the ID token in the Authorization header for a session',
+    response: record({ token: text, email: text, expiresAt: time }),
+  },
+  'sign-out': {
+    summary: 'End the session in the Authorization header',
+    query: record({}, { everywhere: flag }),
+    response: record({ email: text, ended: whole }),
   },
   'access-check': {
     summary: 'Which of some requests the caller may make',

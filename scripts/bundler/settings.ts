@@ -1,11 +1,13 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { quote } from '../../shared/errors.ts';
+import { parseDuration } from '../commands/duration.ts';
 import { readSavedOptions } from '../deploy/options.ts';
 import { type PackageJson, readPackageJson } from '../project.ts';
 
 const PACKAGE_NAME = /^(@[\w.~-]+\/)?[\w~-][\w.~-]*$/;
-const KEYS = ['external', 'bundle', 'deploy'];
+const KEYS = ['external', 'bundle', 'deploy', 'sessions'];
+const SESSION_MS = { shortest: 1000, longest: 30 * 86_400_000 };
 
 /** What a project's package.json says about its build. */
 export interface BuildSettings {
@@ -15,6 +17,8 @@ export interface BuildSettings {
   /** Packages to install beside a bundle whatever their code looks like, and those to bundle all the same. */
   readonly external: readonly string[];
   readonly bundle: readonly string[];
+  /** How long a session lasts. Undefined means that sessions are off. */
+  readonly sessionMs: number | undefined;
 }
 
 /** Throws, naming the key, for a setting that would otherwise be passed over. */
@@ -35,7 +39,7 @@ export function readBuildSettings(root: string): BuildSettings {
     const isList =
       Array.isArray(value) && value.every((item) => typeof item === 'string' && PACKAGE_NAME.test(item));
     if (key === 'deploy') readSavedOptions(root);
-    else if (!isList) {
+    else if (key !== 'sessions' && !isList) {
       throw new Error(`package.json: "rolegate.${key}" must be a list of package names, like ["sharp"].`);
     }
   }
@@ -47,5 +51,14 @@ export function readBuildSettings(root: string): BuildSettings {
     dependencies: { ...devDependencies, ...optionalDependencies, ...dependencies },
     external,
     bundle,
+    sessionMs: 'sessions' in rolegate ? parseSessionLength(rolegate.sessions) : undefined,
   };
+}
+
+function parseSessionLength(value: unknown): number {
+  const ms = (typeof value === 'string' && parseDuration(value)) || 0;
+  if (ms >= SESSION_MS.shortest && ms <= SESSION_MS.longest) return ms;
+  throw new Error(
+    `package.json: "rolegate.sessions" is ${JSON.stringify(value)}. Give a length from "1s" to "30d", like "8h" or "7d". To turn sessions off, remove the key.`,
+  );
 }

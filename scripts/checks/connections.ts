@@ -30,7 +30,11 @@ export function sizeSet(
 ): Sizing {
   const endpoints = set.filter(isProtected);
   const pooled = endpoints.filter(
-    (one) => databaseRoleOf(one) === 'admin' || one.name === 'users-list' || managesOf(one),
+    (one) =>
+      databaseRoleOf(one) === 'admin' ||
+      databaseRoleOf(one) === 'session' ||
+      one.name === 'users-list' ||
+      managesOf(one),
   ).length;
   const relays = set.filter(({ kind }) => kind === 'worker').length;
   const syncs = set.filter(({ kind }) => kind === 'job').length;

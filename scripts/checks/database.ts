@@ -7,12 +7,12 @@ import { NOBODY } from '../../shared/identity/subject.ts';
 import type { Database } from '../../shared/storage/database.ts';
 import { sqlStateOf } from '../../shared/storage/driver.ts';
 import { readPrincipal } from '../../shared/storage/principals.ts';
-import { INSUFFICIENT_PRIVILEGE, userOf } from '../database/users.ts';
+import { type DatabaseRole, INSUFFICIENT_PRIVILEGE, userOf } from '../database/users.ts';
 import { type Check, caution, fine, problem, skipped } from './check.ts';
 import { checkGroups } from './groups.ts';
 import { checkLimits } from './limits.ts';
 import { SERVER_COLUMNS, type Server } from './owner.ts';
-import { checkAppUser, checkRights } from './rights.ts';
+import { checkOptionalUsers, checkRights } from './rights.ts';
 import { checkDefinitions, checkState, checkVersion } from './schema.ts';
 
 /** The longest lease: a push that comes later than that has no use. */
@@ -27,7 +27,10 @@ export async function checkDatabase(
   database: Database,
   file: PolicyFile,
   relay: Relay,
-  { needsApp = false, directoryAccount }: { needsApp?: boolean; directoryAccount?: string | undefined } = {},
+  {
+    roles = [],
+    directoryAccount,
+  }: { roles?: readonly DatabaseRole[]; directoryAccount?: string | undefined } = {},
 ): Promise<{ checks: Check[]; server?: Server | undefined }> {
   const { query } = database;
   let server: Server | undefined;
@@ -41,7 +44,7 @@ export async function checkDatabase(
     triggers: () => checkDefinitions(query),
     state: () => checkState(query),
     rights: () => checkRights(query),
-    users: async () => (needsApp ? checkAppUser(query) : []),
+    users: () => checkOptionalUsers(query, roles),
     async rules() {
       const { ignored, warnings } = (await readPrincipal(query, file, NOBODY)).policy;
       const remedy = 'Mend or delete the row.';

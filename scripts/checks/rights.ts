@@ -1,7 +1,7 @@
 // Who else can get at Rolegate's tables, and whether Rolegate's own users still can.
 import type { Query } from '../../shared/storage/driver.ts';
 import { listRights, listWriters, OWN_NAMES, type Right } from '../database/rights.ts';
-import { DATABASE_ROLES, userOf } from '../database/users.ts';
+import { DATABASE_ROLES, type DatabaseRole, userOf } from '../database/users.ts';
 import { type Check, caution, fine, problem } from './check.ts';
 import { schemaOf } from './schema.ts';
 
@@ -9,9 +9,10 @@ const USERS = DATABASE_ROLES.map(userOf);
 /** What migrations/current/ lets them write. */
 const MEANT: Record<string, RegExp> = {
   [userOf('reader')]: /\.rolegate_pin\(/,
-  [userOf('admin')]: /\.(casbin$|casbin_id_seq$|rolegate_terms$|rolegate_(lock|write|pin)\()/,
+  [userOf('admin')]: /\.(casbin$|casbin_id_seq$|rolegate_terms$|rolegate_(lock|write|pin|end_sessions)\()/,
   [userOf('app')]: /\.rolegate_(lock|write_scoped|sweep_scoped|pin)\(/,
   [userOf('directory')]: /\.rolegate_(groups$|members$|lock\()/,
+  [userOf('session')]: /\.rolegate_(lock|start_session|sign_out|pin)\(/,
   [userOf('relay')]: /\.rolegate_cursor$/,
 };
 
@@ -21,23 +22,30 @@ export async function checkRights(query: Query): Promise<Check[]> {
   return found.length > 0 ? found : [fine('rights', "Only the owner and Rolegate's own users may write.")];
 }
 
-/** For a project with a function that changes access. A set without Rolegate's limited users has one of its own. */
-export async function checkAppUser(query: Query): Promise<Check[]> {
-  const app = userOf('app');
+/** The users that only some sets have, and which functions connect as each. */
+const OPTIONAL_USERS: Partial<Record<DatabaseRole, string>> = {
+  app: 'the functions that change access',
+  session: 'sign-in and sign-out',
+};
+
+/** Checks that the optional users among `roles` exist. A set without Rolegate's limited users has one of its own. */
+export async function checkOptionalUsers(query: Query, roles: readonly DatabaseRole[]): Promise<Check[]> {
   const found = await query<{ name: string }>(
     'SELECT rolname AS name FROM pg_roles WHERE rolname = ANY ($1)',
-    [[userOf('reader'), app]],
+    [USERS],
   );
   if (found.length === 0) return [];
-  return [
-    found.some(({ name }) => name === app)
-      ? fine('users', `${app} exists.`)
-      : problem(
-          'users',
-          `There is no user ${app}, as which the functions that change access connect.`,
-          'Run: rolegate deploy --migrate',
-        ),
-  ];
+  return roles
+    .filter((role) => role in OPTIONAL_USERS)
+    .map((role) =>
+      found.some(({ name }) => name === userOf(role))
+        ? fine('users', `${userOf(role)} exists.`)
+        : problem(
+            'users',
+            `There is no user ${userOf(role)}, as which ${OPTIONAL_USERS[role]} connect.`,
+            'Run: rolegate deploy --migrate',
+          ),
+    );
 }
 
 /** A policy could hide a block, so Rolegate reads no table through one. */

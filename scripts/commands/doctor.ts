@@ -162,7 +162,7 @@ async function examineDatabase(
   const database = new Database(url, 1);
   try {
     return await checkDatabase(database, policy as PolicyFile, relay, {
-      needsApp: databaseRolesFor(functions).includes('app'),
+      roles: databaseRolesFor(functions),
       directoryAccount,
     });
   } finally {

@@ -9,6 +9,7 @@ import {
   toGrant,
   toRevoke,
   toRevokeAll,
+  toSignOut,
   toUnblock,
   toUnpin,
 } from '../../shared/admin/changes/request.ts';
@@ -84,6 +85,17 @@ export async function unpin(address: string, options: ChangeOptions): Promise<vo
     result.changed
       ? `${result.email} is unpinned. The next account that uses it gets its grants.`
       : `${result.email} was not pinned.`,
+  );
+}
+
+export async function signOut(address: string, options: ChangeOptions): Promise<void> {
+  const [result] = await inForce(toSignOut(address, parseReason(options.reason)));
+  await report(
+    options,
+    result,
+    result.changed
+      ? `Sessions of ${result.email} that have ended: ${result.ended}. They can sign in again, unless you block them.`
+      : `${result.email} had no session.`,
   );
 }
 

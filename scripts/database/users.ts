@@ -3,8 +3,9 @@ import type pg from 'pg';
 import { writes } from '../../shared/admin/manages/declaration.ts';
 import { quoteSchema } from '../../shared/storage/schema.ts';
 import { type DescribedFunction, managesOf } from '../bundler/describe.ts';
+import { isSessionFunction } from '../bundler/discover.ts';
 
-export const DATABASE_ROLES = ['reader', 'admin', 'relay', 'app', 'directory'] as const;
+export const DATABASE_ROLES = ['reader', 'admin', 'relay', 'app', 'directory', 'session'] as const;
 export type DatabaseRole = (typeof DATABASE_ROLES)[number];
 /** Of the users that are to exist. `project` is the one whose Secret Manager keeps them. */
 export type Passwords = Readonly<Partial<Record<DatabaseRole | 'project', string>>>;
@@ -21,15 +22,16 @@ export function databaseRoleOf(one: DescribedFunction): DatabaseRole | undefined
   const { kind, name, builtIn } = one;
   const manages = managesOf(one);
   if (manages && writes(manages)) return 'app';
+  if (isSessionFunction(one)) return 'session';
   if (kind === 'endpoint') return builtIn && ADMIN_FUNCTIONS.includes(name) ? 'admin' : 'reader';
   return kind === 'worker' ? 'relay' : kind === 'job' ? 'directory' : undefined;
 }
 
-/** The users that a set has. `app` and `directory` only where one of its functions needs them. */
+/** Returns the users that a set has. Beyond the usual three, it has only those that one of its functions needs. */
 export function databaseRolesFor(functions: readonly DescribedFunction[]): DatabaseRole[] {
   return DATABASE_ROLES.filter(
     (role) =>
-      (role !== 'app' && role !== 'directory') || functions.some((one) => databaseRoleOf(one) === role),
+      ['reader', 'admin', 'relay'].includes(role) || functions.some((one) => databaseRoleOf(one) === role),
   );
 }
 

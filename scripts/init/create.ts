@@ -62,6 +62,7 @@ export async function createProject(root: string, example?: string): Promise<voi
     dependencies: { rolegate: packageSource(), ...versionsOf(packages) },
     devDependencies: versionsOf(['@types/node', ...packages.map((name) => `@types/${name}`), 'vitest']),
     rolegate: {
+      sessions: '7d',
       deploy: {
         project: '',
         region: '',

@@ -16,6 +16,7 @@ import {
   routesOf,
   routesOverlap,
 } from '../bundler/describe.ts';
+import { isSessionFunction } from '../bundler/discover.ts';
 import { checkInstalled } from '../bundler/manifest.ts';
 import { runCases } from './cases.ts';
 import { error, type Finding, hasErrors, type Place, remark, warning } from './findings.ts';
@@ -43,9 +44,10 @@ export async function checkProject(root: string, cache = new BuildCache(root)): 
   const endpoints = described.functions.filter(hasRoute);
   // With a rule or a function unread, its partner would be reported for nothing.
   const allRead = !hasErrors([...findings, ...described.findings]);
-  // The batch route has no rule of its own.
+  // The batch route, sign-in and sign-out have no rule of their own.
   const ruled = endpoints.filter(
-    ({ kind, builtIn, route }) => kind === 'endpoint' && !(builtIn && route.path === BATCH_PATH),
+    (one) =>
+      one.kind === 'endpoint' && !(one.builtIn && one.route.path === BATCH_PATH) && !isSessionFunction(one),
   );
   const open = endpoints.filter(({ kind }) => kind === 'unprotected');
   const overlapping = overlaps(endpoints);
@@ -59,7 +61,10 @@ export async function checkProject(root: string, cache = new BuildCache(root)): 
     ...(allRead ? [...unpaired(ruled, open, rules), ...ownerless(ruled, rules)] : []),
     ...(overlapping.length > 0 ? [] : lookAlikes(ruled.filter(({ builtIn }) => !builtIn))),
   );
-  const policy = file && { ...file, routes: routesOf(described.functions) };
+  const sessions = described.functions.some(isSessionFunction) && {
+    sessionMs: cache.packages.settings.sessionMs,
+  };
+  const policy = file && { ...file, routes: routesOf(described.functions), ...sessions };
   const inForce = policy && (await Policy.create(policy));
   const managers = inForce && allRead ? checkManagers(described.functions, rules, inForce) : [];
   if (inForce && allRead) findings.push(...misplaced(limits, inForce.routes), ...managers);

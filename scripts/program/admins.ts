@@ -7,7 +7,7 @@ program.commandsGroup('For admins:');
 function changeCommand(
   usage: string,
   description: string,
-  name: 'grant' | 'revoke' | 'block' | 'unblock' | 'unpin' | 'offboard' | 'clear',
+  name: 'grant' | 'revoke' | 'block' | 'unblock' | 'unpin' | 'signOut' | 'offboard' | 'clear',
 ): Command {
   const load = async (): Promise<(...args: never[]) => Promise<void>> =>
     (await import('../commands/roles.ts'))[name];
@@ -43,6 +43,7 @@ withExpiry(
 );
 changeCommand('unblock <email>', 'lift a block', 'unblock');
 changeCommand('unpin <email>', 'let another Google account use an address', 'unpin');
+changeCommand('sign-out <email>', "end all of someone's sessions", 'signOut');
 changeCommand('offboard <email>', 'revoke all of their grants and block them', 'offboard');
 changeCommand('clear <scope>', "remove everyone's grants at and below a scope", 'clear').option(
   '--dry-run',

@@ -14,6 +14,7 @@ export const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
   block: ['ana@example.com', 'ana@example.com --for 7d --reason leave'],
   unblock: ['ana@example.com'],
   unpin: ['ana@example.com'],
+  'sign-out': ['ana@example.com --reason "lost laptop"'],
   offboard: ['ana@example.com --reason resigned'],
   clear: ['/clients/acme --dry-run'],
   groups: ['add eng@example.com', 'sync'],

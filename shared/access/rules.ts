@@ -35,4 +35,6 @@ export interface PolicyFile {
   readonly limits?: readonly RoleLimit[];
   /** The routes of the project's own functions. Without them, no scope and no `own` rule counts. */
   readonly routes?: readonly RouteSummary[];
+  /** How long a session lasts. The field is absent unless the project has turned sessions on. */
+  readonly sessionMs?: number;
 }

@@ -30,14 +30,26 @@ const MAX_CACHED_CHARACTERS = 8_000_000;
  */
 const CACHE_KEY_LENGTH = 32;
 
-/** The caller, as a verified token identifies them. Only `TokenVerifier` creates an identity. */
+/** The caller, as a verified bearer token identifies them. Only a `Verifier` creates an identity. */
 export interface Identity {
   readonly email: string;
   /** The Workspace domain. */
   readonly hd: string | undefined;
   /** Google's permanent ID for the account. */
   readonly sub: string | undefined;
+  /** The client ID that the caller signed in with. */
+  readonly audience: string | undefined;
   readonly person: Person;
+  /** Set if the bearer token is a secret that Rolegate has issued, such as a session, and not an ID token. */
+  readonly secretHash?: string;
+}
+
+/** Tells who sent an Authorization header. `TokenVerifier` does that for Google's tokens, and ../secrets/ for sessions. */
+export interface Verifier {
+  /** Returns the identity if it is known to be valid now, without any I/O. */
+  cached(authorization?: string): Identity | undefined;
+  /** Throws a 401 if the header proves nobody, and `Unavailable` if that cannot be told. */
+  verify(authorization?: string): Promise<Identity>;
 }
 
 interface Verified {
@@ -54,7 +66,7 @@ export interface TokenRules {
   readonly vouchedOnly: boolean;
 }
 
-export class TokenVerifier {
+export class TokenVerifier implements Verifier {
   readonly #google = new OAuth2Client();
   readonly #rules: TokenRules;
   readonly #keys: SigningKeys;
@@ -125,17 +137,16 @@ export class TokenVerifier {
     );
   }
 
-  #identityOf({ email, email_verified, hd, sub }: Record<string, unknown>): Identity {
+  #identityOf({ email, email_verified, hd, sub, aud }: Record<string, unknown>): Identity {
     if (typeof email !== 'string' || email.length > 320 || !EMAIL.test(email) || email.includes(':')) {
       throw invalid('The token has no email address.');
     }
     if (email_verified !== true) throw invalid("The token's email address is not verified.");
     const domain = typeof hd === 'string' && isDomain(hd) ? lowerAscii(hd) : undefined;
-    if (this.#rules.vouchedOnly && !isVouchedFor(email, domain)) {
-      throw new HttpError(401, 'account_not_vouched', 'Use a Gmail, Google Workspace or service account.');
-    }
+    if (this.#rules.vouchedOnly && !isVouchedFor(email, domain)) throw notVouchedFor();
     const id = typeof sub === 'string' ? sub : undefined;
-    return { email: lowerAscii(email), hd: domain, sub: id, person: personOf(email, domain, id) };
+    const person = personOf(email, domain, id);
+    return { email: lowerAscii(email), hd: domain, sub: id, audience: String(aud), person };
   }
 }
 
@@ -177,6 +188,10 @@ function refusalFor(error: unknown): HttpError {
 
 function invalid(message: string): HttpError {
   return new HttpError(401, 'invalid_token', message);
+}
+
+export function notVouchedFor(): HttpError {
+  return new HttpError(401, 'account_not_vouched', 'Use a Gmail, Google Workspace or service account.');
 }
 
 function expired(): HttpError {

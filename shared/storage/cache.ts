@@ -14,7 +14,7 @@ const MAX_BYTES = 16_000_000;
 /** An estimate of the memory that an entry needs for each group that it lists. */
 const BYTES_PER_GROUP_NAME = 80;
 /** No entry is used for longer than this, so that even a change that the log missed takes effect. */
-const MAX_AGE_MS = 60_000;
+export const MAX_AGE_MS = 60_000;
 /**
  * An entry of this age that is in use is read again with the next check, so that no request waits for it to reload.
  * This age plus the longest lease (30 s) is below `MAX_AGE_MS`.
@@ -61,7 +61,7 @@ export class Cache {
    */
   reusableEntries(subjects: readonly string[], now: Moment): Map<string, Entry> {
     const reusable = new Map<string, Entry>();
-    for (const subject of subjects.length > 0 ? [...subjects, ...this.#groups] : []) {
+    for (const subject of [...subjects, ...this.#groups]) {
       const entry = this.#small.peek(subject) ?? this.#large.peek(subject);
       if (entry && elapsed(entry.readAt, now) < RENEW_AGE_MS) reusable.set(subject, entry);
       else this.#groups.delete(subject);

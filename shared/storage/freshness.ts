@@ -98,14 +98,17 @@ export class Freshness {
     return grants && principalOf(check, grants, latest);
   }
 
-  /** Returns the person's principal, at most one lease old. Throws `Unavailable` if Postgres cannot answer. */
-  async lookUp(person: Person): Promise<Principal> {
+  /**
+   * Returns the person's principal, at most one lease old. Throws `Unavailable` if Postgres cannot answer. With
+   * `needsNewCheck`, it waits for a check that is sent after this call, even if the lease still runs.
+   */
+  async lookUp(person: Person, { needsNewCheck = false } = {}): Promise<Principal> {
     this.#isInUse = true;
     // A check that has already been sent may predate a change, so its result is used only through `recall`, within its
-    // lease. A check without subjects comes from `catchUp`, and its failure does not fail this request.
+    // lease. A check without subjects, as from `catchUp`, is no caller's, and its failure does not fail this request.
     const batch = this.#batch;
     if (batch?.isSent) await (batch.subjects.size > 0 ? batch.result : batch.result.catch(() => {}));
-    const principal = this.recall(person) ?? (await this.#joinNextBatch(person));
+    const principal = (!needsNewCheck && this.recall(person)) || (await this.#joinNextBatch(person));
     this.#onUse();
     return principal;
   }
@@ -168,15 +171,22 @@ export class Freshness {
     return batch;
   }
 
-  async #refresh(subjects: readonly string[]): Batch['result'] {
+  async #refresh(asked: readonly string[]): Batch['result'] {
     const sentAt = this.#clock();
     const known = this.#check;
-    const reusable = this.#cache.reusableEntries(subjects, sentAt);
-    const { changed, rules, grants, ties, ...head } = await this.#read({
+    const reusable = this.#cache.reusableEntries(asked, sentAt);
+    const {
+      changed,
+      rules,
+      grants,
+      ties,
+      subjects = asked,
+      ...head
+    } = await this.#read({
       known,
       withRules: !known || elapsed(known.readAt, sentAt) >= RENEW_AGE_MS,
-      subjects,
-      cached: subjects.map((subject) => reusable.has(subject)),
+      subjects: asked,
+      cached: asked.map((subject) => reusable.has(subject)),
       groups: [...reusable.keys()].filter((subject) => kindOf(subject) === 'group'),
     });
     const { policy, text, readAt } = rules || !known ? await this.#buildRules(rules ?? [], sentAt) : known;

@@ -4,7 +4,7 @@ import { quote, Unavailable } from '../errors.ts';
 import { type Query, unmigrated } from './driver.ts';
 
 /** The database users that Rolegate creates with limited rights. */
-const LIMITED_USER = /^rolegate_(reader|admin|relay|app|directory)$/;
+const LIMITED_USER = /^rolegate_(reader|admin|relay|app|directory|session)$/;
 const DEFAULT_PATH = '"$user", public';
 
 /**

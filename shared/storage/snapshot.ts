@@ -27,6 +27,15 @@ interface SnapshotRequest {
   readonly cached?: readonly boolean[];
   /** The groups whose grants the instance has cached as of the known position. */
   readonly groups?: readonly string[];
+  /** The hashes of secrets to look up as well. Only ../secrets/ asks for any. */
+  readonly secretHashes?: readonly string[];
+}
+
+/** A row of `rolegate_secrets`, which ../secrets/ reads. */
+export interface StoredSecret {
+  readonly kind: string;
+  readonly details: unknown;
+  readonly expiresAt: number | null;
 }
 
 /**
@@ -68,6 +77,10 @@ export interface Snapshot extends Position {
   readonly grants: readonly (readonly GrantRow[] | null)[];
   /** Null if no group is linked and pinning is off. A caller's account then affects nothing. */
   readonly ties: GroupsAndPins | null;
+  /** The secrets that were asked for and exist, by their hash. */
+  readonly secrets?: Readonly<Record<string, StoredSecret>>;
+  /** Set with `secrets`. These are the subjects that `grants` is for: those asked for, and then the secrets' holders. */
+  readonly subjects?: readonly string[];
 }
 
 export type SnapshotReader = (request: SnapshotRequest) => Promise<Snapshot>;
@@ -82,23 +95,30 @@ export function snapshotReader(
   query: Query,
   { withPins = false, readsAllSubjects }: ReaderOptions = {},
 ): SnapshotReader {
-  return async ({ known, withRules = false, subjects, cached, groups = [] }) => {
+  return async ({ known, withRules = false, subjects, cached, groups = [], secretHashes }) => {
     // Every argument has an explicit type, so Postgres cannot prefer someone else's function of the same name.
-    const [{ snapshot }] = (await query(
-      `SELECT rolegate_read_callers($1::bigint, $2::pg_catalog.uuid, $3::boolean, $4::pg_catalog.text[], $5::boolean[],
-         $6::integer, $7::pg_catalog.text[], $8::boolean) AS snapshot`,
-      [
-        known?.lastChange,
-        known?.revisionId,
-        withRules,
-        subjects,
-        cached,
-        readsAllSubjects ? null : GRANTS_PER_QUERY,
-        groups,
-        withPins,
-      ],
-    )) as [{ snapshot: Snapshot }];
-    return snapshot;
+    const parameters = `$1::bigint, $2::pg_catalog.uuid, $3::boolean, $4::pg_catalog.text[], $5::boolean[], $6::integer,
+      $7::pg_catalog.text[], $8::boolean`;
+    const limit = readsAllSubjects ? null : GRANTS_PER_QUERY;
+    const values = [
+      known?.lastChange,
+      known?.revisionId,
+      withRules,
+      subjects,
+      cached,
+      limit,
+      groups,
+      withPins,
+    ];
+    const [{ snapshot, ...found }] = (await (secretHashes
+      ? query(`SELECT * FROM rolegate_read_secrets(${parameters}, $9::pg_catalog.text[])`, [
+          ...values,
+          secretHashes,
+        ])
+      : query(`SELECT rolegate_read_callers(${parameters}) AS snapshot`, values))) as [
+      { snapshot: Snapshot },
+    ];
+    return { ...snapshot, ...found };
   };
 }
 

@@ -16,6 +16,7 @@ test('the linter refuses an upward import, of a type too, and a cycle', async ()
     ['shared/access/up.ts', '../storage/snapshot.ts', 'noRestrictedImports'],
     ['shared/storage/up.ts', '../http/respond.ts', 'noRestrictedImports'],
     ['shared/http/up.ts', '../admin/lists/audit.ts', 'noRestrictedImports'],
+    ['shared/http/secret.ts', '../secrets/secret.ts', 'noRestrictedImports'],
     ['shared/admin/up.ts', '../push/feed.ts', 'noRestrictedImports'],
     ['shared/push/up.ts', '../../scripts/project.ts', 'noRestrictedImports'],
     ['shared/push/further-up.ts', '../front-end/client.ts', 'noRestrictedImports'],

@@ -47,16 +47,18 @@ export async function newProject({
   example,
   samples = SAMPLES,
   pinning = Boolean(example),
+  sessions = example && '7d',
 } = {}) {
   const root = join(parent, 'my project');
   await createProject(root, example);
+  const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
+  manifest.rolegate.sessions = sessions;
   // As in a project from before pinning, so that a first request adds no entry to the log.
   if (!pinning) {
-    const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
     delete manifest.rolegate.deploy.env;
-    writeFileSync(join(root, 'package.json'), JSON.stringify(manifest, null, 2));
     rmSync(join(root, '.env'));
   }
+  writeFileSync(join(root, 'package.json'), JSON.stringify(manifest, null, 2));
   for (const name of SAMPLES.filter((one) => !samples.includes(one))) removeSample(root, name);
   const project = {
     root,

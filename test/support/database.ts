@@ -70,6 +70,7 @@ async function prepareCluster(url, version) {
     relay: PASSWORD,
     app: PASSWORD,
     directory: PASSWORD,
+    session: PASSWORD,
   };
   await migrate(withUrl(url, { username: 'owner', pathname: '/migrated' }), passwords);
 }

@@ -12,14 +12,12 @@ export const SYNC_ACCOUNT = 'sync@test.iam.gserviceaccount.com';
 const ADMIN_FUNCTIONS = ['role-grant', 'role-revoke', 'access-change', 'audit-list'];
 
 /** A function's least database user. The tests' own that change access are named for that. */
-export const userFor = (name) =>
-  name === 'group-sync'
-    ? 'directory'
-    : ADMIN_FUNCTIONS.includes(name)
-      ? 'admin'
-      : name.startsWith('manage-')
-        ? 'app'
-        : 'reader';
+export function userFor(name) {
+  if (name === 'group-sync') return 'directory';
+  if (/^sign-(in|out)$/.test(name)) return 'session';
+  if (ADMIN_FUNCTIONS.includes(name)) return 'admin';
+  return name.startsWith('manage-') ? 'app' : 'reader';
+}
 
 /** Collects a process's output, and kills it when the file's tests are over. */
 export function supervise(child) {

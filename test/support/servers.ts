@@ -47,6 +47,7 @@ export async function startLink(target) {
   const link = {
     target: Number(target),
     mode: 'open',
+    connections: 0,
     /** Called with what each client sends. */
     onData: () => {},
     cut() {
@@ -67,6 +68,7 @@ export async function startLink(target) {
     const onward = createConnection({ host: '127.0.0.1', port: link.target, noDelay: true });
     const pair = { client, silent: link.mode === 'silent' };
     pairs.add(pair);
+    link.connections++;
     client.on('data', (data) => {
       link.onData(data);
       if (!pair.silent) onward.write(data);

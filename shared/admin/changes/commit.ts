@@ -5,7 +5,7 @@
 //   3. Take the one lock that puts all changes in order (lock.ts).
 //   4. Read the callers' grants again, and the grants that the changes concern (working-copy.ts).
 //   5. Judge each change again, and work out what to write (plan.ts).
-//   6. Write it, unless a role would lose its last holder (guarded-write.ts).
+//   6. Write it, unless a role would lose its last holder (guarded-write.ts), and end sessions (sign-outs.ts).
 //   7. Look up what access a revoked person still has (remaining.ts), and commit.
 //
 // The command `rolegate import` writes its rows by SQL of its own, but takes the same lock and asks the same rules.
@@ -43,6 +43,7 @@ import { relevanceOf } from './relevance.ts';
 import { listableScopes, withRemaining } from './remaining.ts';
 import type { Change } from './request.ts';
 import type { RoleChange } from './result.ts';
+import { withSignOuts } from './sign-outs.ts';
 import { WorkingCopy } from './working-copy.ts';
 
 export interface RoleStore {
@@ -140,7 +141,7 @@ async function makeCalls(
   }
 
   await writeKeepingHolders(query, accepted, copy.mayWriteSets);
-  const results = await withRemaining(query, accepted, copy.hasGroups);
+  const results = await withRemaining(query, await withSignOuts(query, accepted), copy.hasGroups);
   return () => {
     for (const [index, { resolve }] of accepted.entries()) resolve({ result: results[index] ?? [], waitMs });
     for (const [{ reject }, error] of refused) reject(error);

@@ -74,6 +74,10 @@ function judgeOnRoleRoutes(principal: Principal, change: Change, found: Found | 
     case 'block':
       judgeBlock(principal, change, found);
       break;
+    case 'sign-out':
+      if (!mayChangeAnyRole(principal, 'revoke', change.address))
+        throw forbidden('To sign someone out, you need the global right to revoke any role.');
+      break;
     case 'unblock':
     case 'unpin':
       judgeReadmission(principal, change, found);

@@ -1,6 +1,7 @@
 // Planning turns a requested change into the rows to write and the answer to give, or else throws the refusal. It
 // happens in memory, under the lock, one change after another. Each change is judged, and then applied to the working
 // copy, so that the next change in the batch sees its effect.
+import { judge } from './judge.ts';
 import { type KeptRole, keptRolesAtRisk } from './last-holder.ts';
 import { planGrant } from './plan-grant.ts';
 import { planRevoke, planRevokeAll, planUnpin } from './plan-revoke.ts';
@@ -34,6 +35,10 @@ function outcomeOf(planning: Planning, change: Change): Outcome {
       return planRevokeAll(planning, change);
     case 'unpin':
       return planUnpin(planning, change);
+    case 'sign-out':
+      // It changes no grant. sign-outs.ts makes it after the steps of the other changes, and completes the result.
+      judge(planning.authority, change, {});
+      return { result: { email: change.email, role: null, changed: false }, steps: [] };
     case 'clear':
       return planClear(planning, change);
     case 'create':

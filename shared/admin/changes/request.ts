@@ -60,6 +60,11 @@ export interface UnpinChange extends AboutGrantee {
   readonly action: 'unpin';
 }
 
+/** Ends all of a person's sessions. They can sign in again at once. */
+export interface SignOutChange extends AboutGrantee {
+  readonly action: 'sign-out';
+}
+
 /** Takes away everyone's grants at and below a scope. */
 export interface ClearChange {
   readonly action: 'clear';
@@ -74,7 +79,8 @@ export interface CreateChange {
   readonly first: GrantChange;
 }
 
-export type GranteeChange = GrantChange | RevokeChange | RevokeAllChange | LeaveChange | UnpinChange;
+export type GranteeChange =
+  GrantChange | RevokeChange | RevokeAllChange | LeaveChange | UnpinChange | SignOutChange;
 export type Change = GranteeChange | ClearChange | CreateChange;
 
 /** The actions of a batch, each with the fields that it takes beside `action` and `reason`. */
@@ -87,6 +93,7 @@ const ACTION_FIELDS = [
   ['unpin', ['email']],
   ['clear', ['scope']],
   ['leave', ['scope']],
+  ['sign-out', ['email']],
 ] as const;
 const FIELDS = new Map<string, readonly string[]>(ACTION_FIELDS);
 export const ACTIONS = [...FIELDS.keys()];
@@ -165,6 +172,10 @@ export function toUnpin(address: string, reason: string | null): UnpinChange {
   return { action: 'unpin', address, ...parseGrantee(address), reason };
 }
 
+export function toSignOut(address: string, reason: string | null): SignOutChange {
+  return { ...toUnpin(address, reason), action: 'sign-out' };
+}
+
 export function toClear(scope: string, reason: string | null): ClearChange {
   return { action: 'clear', scope: parseScope(scope), reason };
 }
@@ -215,6 +226,7 @@ export function readChange(item: unknown, callerEmail: string): Change {
   if (action === 'block') return toBlock(address, terms);
   if (action === 'unblock') return toUnblock(address, terms.reason);
   if (action === 'unpin') return toUnpin(address, terms.reason);
+  if (action === 'sign-out') return toSignOut(address, terms.reason);
   return toRevokeAll(
     address,
     fields.scope === undefined ? undefined : requiredText(fields, 'scope'),

@@ -16,7 +16,7 @@ export interface RemainingAccess {
 export interface RoleChange extends Partial<RemainingAccess> {
   /** The grantee. It is empty for `clear`. */
   readonly email: string;
-  /** The role with its scope. It is null for `revoke-all`, `leave`, `clear` and `unpin`. */
+  /** The role with its scope. It is null for `revoke-all`, `leave`, `clear`, `unpin` and `sign-out`. */
   readonly role: string | null;
   /** False if things were already as the caller asked. */
   readonly changed: boolean;
@@ -28,6 +28,8 @@ export interface RoleChange extends Partial<RemainingAccess> {
   readonly revoked?: readonly string[];
   /** The number of grants that a `clear` has removed. */
   readonly removed?: number;
+  /** The number of sessions that a `sign-out` has ended. */
+  readonly ended?: number;
   /** Set if the scope was too large for one transaction, so that another must follow. No caller ever sees it. */
   readonly isPartial?: true;
 }

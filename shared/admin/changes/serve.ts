@@ -21,6 +21,7 @@ const EVENTS = {
   block: ['block', 'Address blocked'],
   unblock: ['unblock', 'Block lifted'],
   unpin: ['unpin', 'Account unpinned'],
+  'sign-out': ['sign-out', 'Signed out'],
 } as const;
 
 type Exchange = Pick<Context, 'req' | 'res'>;

@@ -43,6 +43,7 @@ export interface AuditEntry {
     | 'leave'
     | 'pin'
     | 'unpin'
+    | 'sign-out'
     | 'add-rule'
     | 'remove-rule'
     | 'lease';

@@ -1,7 +1,7 @@
 // The path of every request to a protected function, and the place to start reading this folder:
 //
 //   1. Answer a CORS preflight (cors.ts) or one of Rolegate's own routes (reserved.ts).
-//   2. Match the route, and verify the token.
+//   2. Match the route, and verify the bearer token.
 //   3. Ask the policy. If there is a body, read it and ask again (admit.ts).
 //   4. Validate the input, run the handler and send its result (../handler/handle.ts).
 //
@@ -23,7 +23,7 @@ import { hasBody, readBody } from '../handler/body.ts';
 import { handle } from '../handler/handle.ts';
 import type { ProtectOptions } from '../handler/options.ts';
 import type { Internals, Services } from '../instance/services.ts';
-import { after, outsideDomain } from '../maybe.ts';
+import { after, type Maybe, outsideDomain } from '../maybe.ts';
 import { logAllowed } from '../request-log.ts';
 import { admit, admitWithBody } from './admit.ts';
 import type { Caller, Context } from './context.ts';
@@ -59,7 +59,7 @@ export function declareEndpoint<
   // If the token and the grants are cached, a request runs through this synchronously, with no I/O.
   const serve = (services: Services): HttpFunction =>
     serveSteps(services, options, (req, res, record) => {
-      const { settings, tokens } = services;
+      const { settings, verifier } = services;
       if (applyCors(req, res, settings.corsOrigins)) return;
       const segments = withoutName(services.name, route, decodeSegments(req.url));
       if (segments[0] === RESERVED_SEGMENT) return serveReserved(segments, req, res, services);
@@ -68,8 +68,9 @@ export function declareEndpoint<
       record.path = path;
 
       const { authorization } = req.headers;
-      const verified = tokens.cached(authorization) ?? outsideDomain(() => tokens.verify(authorization));
-      return after(verified, (identity) => {
+      const identify = (): Maybe<Identity> =>
+        verifier.cached(authorization) ?? outsideDomain(() => verifier.verify(authorization));
+      return after(identify(), (identity) => {
         record.email = identity.email;
         refuseSyncAccount(identity, services);
 
@@ -79,7 +80,12 @@ export function declareEndpoint<
         const question = { method: route.method, path, query };
         const request = { identity, question, ownerOf, isOwner: false, admitsAnySignedInCaller };
         const admitted = hasBody(req)
-          ? admitWithBody(request, services, () => readBody(req, options))
+          ? admitWithBody(request, services, async () => {
+              const body = await readBody(req, options);
+              // A session can be ended while its body arrives. An ID token cannot.
+              if (identity.secretHash) await identify();
+              return body;
+            })
           : admit(request, services);
 
         return after(admitted, ({ caller, principal, body }) => {

@@ -4,7 +4,7 @@ import type { Question } from '../../access/question.ts';
 import type { PolicyFile } from '../../access/rules.ts';
 import { systemClock } from '../../clock.ts';
 import { type Certificates, SigningKeys } from '../../identity/keys.ts';
-import { type Identity, TokenVerifier } from '../../identity/tokens.ts';
+import { type Identity, type TokenRules, TokenVerifier, type Verifier } from '../../identity/tokens.ts';
 import { Database } from '../../storage/database.ts';
 import { Freshness } from '../../storage/freshness.ts';
 import type { SnapshotReader } from '../../storage/snapshot.ts';
@@ -16,7 +16,8 @@ import { type Basics, basicsOf, type Settings } from './settings.ts';
 export interface Services extends Basics {
   readonly settings: Settings;
   readonly keys: SigningKeys;
-  readonly tokens: TokenVerifier;
+  /** Tells who a request's caller is. */
+  readonly verifier: Verifier;
   readonly syncTokens: TokenVerifier;
   readonly policyFile: PolicyFile;
   readonly freshness: Freshness;
@@ -46,12 +47,14 @@ export interface Internals {
 }
 
 /** The outside sources of an instance's keys, grants and pins. */
-export interface Sources {
+export interface Sources extends Pick<Basics, 'concealSecret'> {
   readonly certificates: () => Promise<Certificates>;
   readonly snapshots: SnapshotReader;
   readonly pins?: Pins | undefined;
   /** Closes the connection that reads snapshots. The next read opens a new one. */
   readonly hangUp?: (() => Promise<void>) | undefined;
+  /** Returns a verifier that accepts more than Google's tokens. */
+  readonly verifier?: (tokens: Verifier, rules: TokenRules, freshness: Freshness) => Verifier;
 }
 
 export function createServices(
@@ -63,14 +66,18 @@ export function createServices(
   const basics = basicsOf(name, settings);
   const keys = new SigningKeys(sources.certificates, systemClock);
   const { clientIds, vouchedOnly, syncAudience } = settings;
+  const rules = { audiences: clientIds, vouchedOnly };
+  const tokens = new TokenVerifier(rules, keys, systemClock);
+  const freshness = new Freshness(policyFile, sources.snapshots, systemClock, basics.log);
   return {
     ...basics,
+    concealSecret: sources.concealSecret,
     settings,
     keys,
-    tokens: new TokenVerifier({ audiences: clientIds, vouchedOnly }, keys, systemClock),
+    verifier: sources.verifier?.(tokens, rules, freshness) ?? tokens,
     syncTokens: new TokenVerifier({ audiences: [syncAudience], vouchedOnly: false }, keys, systemClock),
     policyFile,
-    freshness: new Freshness(policyFile, sources.snapshots, systemClock, basics.log),
+    freshness,
     pins: sources.pins,
     hangUp: sources.hangUp,
     database: new Database(settings.databaseUrl, settings.poolSize),

@@ -10,7 +10,7 @@ import { Pins } from '../admission/pins.ts';
 import { shieldRequests } from '../admission/shield.ts';
 import type { Endpoint } from '../admission/wrapper.ts';
 import { limitHeapGrowth } from './heap.ts';
-import { createServices, type Services } from './services.ts';
+import { createServices, type Services, type Sources } from './services.ts';
 import { readSettings } from './settings.ts';
 
 /**
@@ -19,22 +19,24 @@ import { readSettings } from './settings.ts';
  */
 const UNUSED_CONNECTION_MS = 5000;
 
-/** Returns the HTTP function. The function's bundle calls this as it loads. */
+/** Returns the HTTP function. The function's bundle calls this as it loads, and with `extend` adds sessions. */
 export function startInstance(
   endpoint: Endpoint,
   name: string,
   policyFile: PolicyFile,
   env: Env,
+  extend = (sources: Sources): Sources => sources,
 ): HttpFunction {
   const settings = readSettings(env);
   // Access decisions get their own connection, so that they never queue behind a role change that waits for the lock.
   const database = new Database(settings.databaseUrl, 1);
-  const services = createServices(name, policyFile, settings, {
+  const sources = extend({
     certificates: () => fetchCertificates(settings.certsUrl),
     snapshots: quickReader(database, { withPins: settings.pinsAccounts }),
     pins: settings.pinsAccounts ? new Pins(database.call) : undefined,
     hangUp: () => database.hangUp(),
   });
+  const services = createServices(name, policyFile, settings, sources);
   shieldRequests();
   limitHeapGrowth();
   guardProcess(services.log);

@@ -194,6 +194,11 @@ function sentenceOf(
         {who} joined <PersonLink email={group ?? ''} />
       </>
     ),
+    'sign-out': (
+      <>
+        {by} signed {who} out
+      </>
+    ),
     leave: (
       <>
         {who} left <PersonLink email={group ?? ''} />

@@ -1,0 +1,56 @@
+import { join } from 'node:path';
+import { expect } from 'vitest';
+import { sharedFolder } from './cleanup.ts';
+import { newProject, rolegate } from './cli.ts';
+import { createWorld, request } from './functions.ts';
+import { tenantWorld } from './tenants.ts';
+
+const FUNCTIONS = {
+  whoami: "'GET /whoami', ({ caller }) => caller",
+  'note-post': "'POST /notes', ({ body }) => ({ body })",
+  // Its `onError` prints what an error tracker would be sent.
+  crash: `'GET /crash', ({ req }) => { throw new Error('Sent: ' + req.headers.authorization); },
+    { onError: (error, { req }) => console.log('TRACKED', error.stack, req.headers, req.rawHeaders) }`,
+};
+
+/** Builds a project with sessions of a week, in `parent`. */
+export async function buildWithSessions(parent) {
+  const project = await newProject({ parent, samples: ['ping-get', 'ping-put'], sessions: '7d' });
+  for (const [name, args] of Object.entries(FUNCTIONS)) project.addFunction(name, args);
+  project.allow('p, any, /whoami, GET\np, any, /notes, POST\np, any, /crash, GET');
+  const { code, stderr } = await project.rolegate(['build']);
+  if (code !== 0 || stderr !== '') throw new Error(stderr);
+  return project;
+}
+
+/** Test files share it, so none may change it. */
+export async function sessionProject() {
+  const root = join(await sharedFolder('sessions', buildWithSessions), 'my project');
+  return {
+    root,
+    folderOf: (name) => join(root, 'dist/functions', name),
+    rolegate: (args, env) => rolegate(args, { cwd: root, env }),
+  };
+}
+
+/** A world with that project's functions, and the calls that people make with sessions. */
+export async function sessionWorld(options) {
+  const project = await sessionProject();
+  const world = await tenantWorld(project, options, createWorld);
+  const send = async (name, method, token, path = '/') =>
+    request((await world.fn(name)).url + path, { method, token });
+  world.folderOf = project.folderOf;
+  world.trySignIn = (who, claims) =>
+    send('sign-in', 'POST', world.google.sign(who.includes('@') ? who : `${who}@example.com`, claims));
+  world.signIn = async (...args) => {
+    const { status, body } = await world.trySignIn(...args);
+    expect(status, body.detail).toBe(201);
+    return body.token;
+  };
+  world.signOut = (token, query = '') => send('sign-out', 'DELETE', token, `/${query}`);
+  world.whoami = (token) => send('whoami', 'GET', token);
+  /** For each token, `ok` or the error's code. */
+  world.outcomes = (...tokens) =>
+    Promise.all(tokens.map(async (token) => (await world.whoami(token)).body.code ?? 'ok'));
+  return world;
+}
