@@ -4,14 +4,14 @@ import { json } from 'node:stream/consumers';
 import { decodeSegments, matchFullPath, RESERVED_SEGMENT, withoutPrefix } from '../../shared/access/route.ts';
 import { fieldsOf, optionalText, requiredText } from '../../shared/admin/input/fields.ts';
 import { isLoopback, parseHttpUrl } from '../../shared/env.ts';
-import { HttpError, messageOf } from '../../shared/errors.ts';
+import { badRequest, HttpError, messageOf } from '../../shared/errors.ts';
 import { applyCors } from '../../shared/http/admission/cors.ts';
 import { notFound, requireMethod, sendJson, sendProblem } from '../../shared/http/respond.ts';
 import { checkAccount } from '../../shared/identity/address.ts';
 import { type DescribedFunction, hasRoute, isProtected } from '../bundler/describe.ts';
 import { serveDirectory } from './directory.ts';
 import type { Instances } from './instances.ts';
-import type { Issuer } from './issuer.ts';
+import { type Issuer, LIFETIME_SECONDS } from './issuer.ts';
 import type { LiveBuild } from './live-build.ts';
 
 export interface Backends {
@@ -97,13 +97,30 @@ async function serveOwn(
 
 async function issue(req: IncomingMessage, res: ServerResponse, issuer: Issuer): Promise<string> {
   requireMethod(req, res, 'POST');
-  const fields = fieldsOf(await json(req).catch(() => undefined), ['email', 'hd', 'sub', 'audience']);
+  const fields = fieldsOf(await json(req).catch(() => undefined), [
+    'email',
+    'hd',
+    'sub',
+    'audience',
+    'lifetimeSeconds',
+  ]);
   const email = requiredText(fields, 'email');
   const hd = optionalText(fields, 'hd');
   checkAccount(email, hd);
   const aud = optionalText(fields, 'audience');
   const sub = optionalText(fields, 'sub');
-  return issuer.sign(email, { hd, ...(sub && { sub }), ...(aud && { aud }) });
+  const exp = fields.lifetimeSeconds === undefined ? undefined : expiryAfter(fields.lifetimeSeconds);
+  return issuer.sign(email, { hd, ...(exp && { exp }), ...(sub && { sub }), ...(aud && { aud }) });
+}
+
+/** A token's expiry is in whole seconds, so it may last up to a second longer than is asked for. */
+function expiryAfter(seconds: unknown): number {
+  if (typeof seconds === 'number' && seconds > 0 && seconds <= LIFETIME_SECONDS)
+    return Math.ceil(Date.now() / 1000 + seconds);
+  throw badRequest(
+    'invalid_body',
+    `"lifetimeSeconds" must be above 0, and at most ${LIFETIME_SECONDS} as at Google.`,
+  );
 }
 
 function forward(req: IncomingMessage, res: ServerResponse, port: number, path: string): Promise<void> {

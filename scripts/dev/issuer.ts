@@ -2,7 +2,7 @@ import { createHash, createPrivateKey, generateKeyPairSync, type KeyObject, sign
 import { subjectOf } from '../../shared/identity/address.ts';
 import { selfSignedCertificate } from './certificate.ts';
 
-const LIFETIME_SECONDS = 3600;
+export const LIFETIME_SECONDS = 3600;
 
 export function newSigningKey(): string {
   const { privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });

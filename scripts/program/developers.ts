@@ -19,7 +19,8 @@ dataCommand(
   async () => (await import('../commands/token.ts')).token,
 )
   .option('--hd <domain>', 'make it a Workspace account of this domain')
-  .option('--sub <id>', 'another Google account at that address, by its ID');
+  .option('--sub <id>', 'another Google account at that address, by its ID')
+  .option('--for <duration>', 'let it expire after 5s, 10m, …, in place of an hour');
 
 dataCommand(
   'check',

@@ -2,7 +2,7 @@
 export const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
   init: ['my-api', 'my-wiki --example wiki'],
   dev: ['', '--no-emulator'],
-  token: ['viewer@example.com', 'ana@acme.example --hd acme.example'],
+  token: ['viewer@example.com', 'ana@acme.example --hd acme.example', 'viewer@example.com --for 5s'],
   check: ['', '--json'],
   build: [''],
   grant: ['ana@example.com editor', 'max@acme.example manager@/clients/acme --for 8h --reason cover'],

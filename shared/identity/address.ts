@@ -21,6 +21,14 @@ export function subjectOf(address: string): string {
 }
 
 /**
+ * Says whether two addresses are one person's, as Rolegate compares them: ASCII letter case never matters, and at Gmail
+ * dots do not. A missing or empty address equals nothing, not even another missing one.
+ */
+export function sameAddress(a: string | null | undefined, b: string | null | undefined): boolean {
+  return typeof a === 'string' && typeof b === 'string' && a !== '' && subjectOf(a) === subjectOf(b);
+}
+
+/**
  * Replaces each letter or digit with `a`, so that the ASCII patterns above accept any script. ASCII text skips this
  * step, because the Unicode classes take milliseconds to compile.
  */

@@ -64,6 +64,8 @@ interface Verified {
 export interface TokenRules {
   readonly audiences: readonly string[];
   readonly vouchedOnly: boolean;
+  /** True if the issuer runs on this machine and shares its clock. A token is then refused as soon as it expires. */
+  readonly hasLocalIssuer?: boolean;
 }
 
 export class TokenVerifier implements Verifier {
@@ -117,7 +119,7 @@ export class TokenVerifier implements Verifier {
     }
     if (typeof claims.iat !== 'number' || typeof claims.exp !== 'number') throw invalid(MALFORMED);
     const notBefore = claims.iat * 1000 - CLOCK_SKEW_MS;
-    const notAfter = claims.exp * 1000 + CLOCK_SKEW_MS;
+    const notAfter = claims.exp * 1000 + (this.#rules.hasLocalIssuer ? 0 : CLOCK_SKEW_MS);
     const now = this.#clock().wall;
     if (now > notAfter) throw expired();
     if (now < notBefore) throw invalid('The token is not valid yet.');

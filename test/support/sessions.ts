@@ -13,10 +13,21 @@ const FUNCTIONS = {
     { onError: (error, { req }) => console.log('TRACKED', error.stack, req.headers, req.rawHeaders) }`,
 };
 
+/** It sends dots for as long as its caller may. Its owner is named by a server of the test's. */
+const STREAM = `import { setTimeout } from 'node:timers/promises';
+import { protect, stillAllowed } from 'rolegate';
+
+export default protect('GET /stream', async function* (context) {
+  while (await stillAllowed(context)) yield await setTimeout(10, '.');
+  yield 'refused';
+}, { owner: async ({ query }) => query.has('owner') ? (await fetch(query.get('owner'))).text() : undefined });`;
+
 /** Builds a project with sessions of a week, in `parent`. */
 export async function buildWithSessions(parent) {
   const project = await newProject({ parent, samples: ['ping-get', 'ping-put'], sessions: '7d' });
   for (const [name, args] of Object.entries(FUNCTIONS)) project.addFunction(name, args);
+  project.write('functions/stream.ts', STREAM);
+  project.allow('p, viewer, /stream, GET\np, any, /stream, GET, own');
   project.allow('p, any, /whoami, GET\np, any, /notes, POST\np, any, /crash, GET');
   const { code, stderr } = await project.rolegate(['build']);
   if (code !== 0 || stderr !== '') throw new Error(stderr);

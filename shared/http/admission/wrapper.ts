@@ -30,6 +30,7 @@ import type { Caller, Context } from './context.ts';
 import { applyCors } from './cors.ts';
 import { requireRoute, serveSteps } from './exchange.ts';
 import { serveReserved } from './reserved.ts';
+import { type Admissible, JUDGE_AGAIN } from './still-allowed.ts';
 
 export interface Endpoint<Types = unknown> {
   readonly kind: 'endpoint';
@@ -90,6 +91,8 @@ export function declareEndpoint<
 
         return after(admitted, ({ caller, principal, body }) => {
           record.caller = caller;
+          (req as Admissible)[JUDGE_AGAIN] = () =>
+            after(identify(), () => admit({ ...request, isOwner: false }, services));
           const handled = handle({ params, query, body, req, res }, caller, options, (context) =>
             handler(context as Context<Text, Body, Query>, { services, identity, principal, question }),
           );

@@ -65,8 +65,8 @@ export function createServices(
 ): Services {
   const basics = basicsOf(name, settings);
   const keys = new SigningKeys(sources.certificates, systemClock);
-  const { clientIds, vouchedOnly, syncAudience } = settings;
-  const rules = { audiences: clientIds, vouchedOnly };
+  const { clientIds, vouchedOnly, hasLocalIssuer, syncAudience } = settings;
+  const rules = { audiences: clientIds, vouchedOnly, hasLocalIssuer };
   const tokens = new TokenVerifier(rules, keys, systemClock);
   const freshness = new Freshness(policyFile, sources.snapshots, systemClock, basics.log);
   return {

@@ -28,6 +28,8 @@ export interface Basics {
 export interface Settings extends BasicSettings {
   readonly clientIds: readonly string[];
   readonly certsUrl: URL;
+  /** True on the local stack, whose tokens do not come from Google. */
+  readonly hasLocalIssuer: boolean;
   readonly vouchedOnly: boolean;
   readonly pinsAccounts: boolean;
   /** The subject that may call the reload route. If it is undefined, the route is closed. */
@@ -52,6 +54,7 @@ export function readSettings(env: read.Env): Settings {
     ...readBasicSettings(env),
     clientIds,
     certsUrl: read.localUrl(env, 'GOOGLE_CERTS_URL') ?? new URL(GOOGLE_CERTS),
+    hasLocalIssuer: read.text(env, 'ROLEGATE_TOKEN_URL') !== undefined,
     vouchedOnly: readVouchedOnly(env),
     pinsAccounts: readPinsAccounts(env),
     syncAccount: syncAccount && subjectOf(syncAccount),
