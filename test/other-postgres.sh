@@ -4,13 +4,13 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-TEST_ALL_PARTS=1 npx vitest run test/{guarantee,push/relay,released,servers}
+TEST_ALL_PARTS=1 npx vitest run test/{guarantee,push/relay,released,secrets/set-up,servers}
 
 if ! command -v micromamba >/dev/null; then
   echo 'SKIPPED: micromamba is not installed, so the tests on Postgres 14 and 18 do not run.' >&2
   exit
 fi
 for version in 14 18; do
-  TEST_POSTGRES=$version npx vitest run test/{database,admin,groups,servers,released/{database,schema}} \
+  TEST_POSTGRES=$version npx vitest run test/{database,admin,groups,secrets/{sessions,exposure},servers,released/{database,schema}} \
     test/{access/{scopes.,blocks,pins},guarantee/revokes,storage/{driver,locks,missed-changes,replicas}}
 done

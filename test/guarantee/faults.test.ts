@@ -1,4 +1,4 @@
-// Readers call five instances without pause, while sixteen people's access is turned on and off in every way there is.
+// Readers call five instances without pause, while nineteen people's access is turned on and off in every way there is.
 // Each read that overlaps no change of its person is judged by the last change that had returned. Afterwards every
 // acknowledged change must be in the log, in order, and every entry that is left must have been published.
 // `npm test` makes a short run, without the released bundles. Killing Postgres tries its recovery, and not the disk.
@@ -18,6 +18,7 @@ import { startTraffic } from '../support/history.ts';
 import { managedProject } from '../support/managed.ts';
 import { emulatorIfInstalled, loggedIds, startPushPath } from '../support/push.ts';
 import { buildRelease, hasRelease, RELEASES } from '../support/released.ts';
+import { sessionTraffic } from '../support/sessions.ts';
 import { needs, program, seeded, WITH_ALL_PARTS } from '../support/tools.ts';
 
 const SEED = process.env.FAULT_SEED ?? '1';
@@ -62,7 +63,8 @@ test.runIf(needs('ps', program('ps')))(
     const node = IS_LONG ? nodeOf(24) : undefined;
     const world = await createWorld({ cluster: cluster.url, leaseMs: LEASE_MS, env, node });
     const { database } = world;
-    const current = await world.startAll(...WRITERS, 'ping-put', 'ping-put', 'ping-put');
+    const { sessions, instances: withSessions } = await sessionTraffic(world, LEASE_MS, 2);
+    const current = [...(await world.startAll(...WRITERS, 'ping-put')), ...withSessions];
     const startOf = (release, ...names) =>
       Promise.all(release ? names.map((name) => world.start(name, {}, release.folderOf(name))) : []);
     const [oldGrant, oldRevoke, firstPut] = await startOf(first, 'role-grant', 'role-revoke', 'ping-put');
@@ -80,6 +82,7 @@ test.runIf(needs('ps', program('ps')))(
       handler,
       directory,
       sync,
+      sessions,
       released: first && { grant: oldGrant, revoke: oldRevoke },
       releasedBatch: oldBatch,
     };
@@ -101,7 +104,7 @@ test.runIf(needs('ps', program('ps')))(
         await relays[which].kill();
         relays[which] = path.startRelay();
       },
-      freeze: () => whileFrozen([...current, handler, sync, ...released]),
+      freeze: () => whileFrozen([...current, handler, sync, sessions.signIn, sessions.signOut, ...released]),
       cutConnections: database.cutConnections,
       async killPostgres() {
         await cluster.crash();
@@ -141,7 +144,14 @@ test.runIf(needs('ps', program('ps')))(
     expect(moves.map(({ action }) => action)).toEqual(
       member.acknowledged.map((_, n) => (n % 2 ? 'leave' : 'join')),
     );
-    for (const { email, acknowledged } of people.filter((one) => one !== member)) {
+    for (const { email, acknowledged } of people.filter(({ kind }) => kind === 'session')) {
+      const count = (wanted) =>
+        log.filter((entry) => entry.email === email && entry.action === wanted).length;
+      const stepsEach = count('grant') > 1 ? 3 : 2;
+      expect(count('sign-out'), email).toBe(Math.floor((acknowledged.length + stepsEach - 2) / stepsEach));
+    }
+    const holders = people.filter(({ kind }) => kind !== 'group' && kind !== 'session');
+    for (const { email, acknowledged } of holders) {
       const entries = log.filter(
         (entry) => entry.email === email && entry.reason && entry.action !== 'expire',
       );
@@ -149,7 +159,7 @@ test.runIf(needs('ps', program('ps')))(
       const reasons = entries.map(({ reason }) => reason).filter((one, index, all) => one !== all[index - 1]);
       expect(reasons, email).toEqual(acknowledged);
     }
-    for (const { email, known } of people.filter((one) => one.known.endsAt === undefined && one !== member)) {
+    for (const { email, known } of holders.filter((one) => one.known.endsAt === undefined)) {
       const held = await database.sql('SELECT role FROM rolegate_grants WHERE email = $1', [email]);
       expect(held.length > 0 && held.every(({ role }) => role !== '@blocked'), email).toBe(known.allowed);
     }
@@ -173,14 +183,14 @@ test('the same traffic shows stale decisions once the lease wait is taken out', 
     writeFileSync(join(folder, 'index.cjs'), parts.join(''));
     return world.start(name, env, folder);
   };
-  const [ping, grant, revoke, batch, handler, sync] = await Promise.all([
-    world.start('ping-put'),
+  const [grant, revoke, batch, handler, sync] = await Promise.all([
     ...WRITERS.map((name) => withoutWait(name)),
     withoutWait(HANDLER, (await managedProject()).folderOf(HANDLER)),
     withoutWait('group-sync', undefined, directory.env),
   ]);
-  const writers = { roleCalls: { grant, revoke }, batch, handler, directory, sync };
-  const traffic = await startTraffic(world, { writers, instances: [ping], leaseMs: LEASE_MS, pauseMs: 5 });
+  const { sessions, instances } = await sessionTraffic(world, LEASE_MS, 1, withoutWait);
+  const writers = { roleCalls: { grant, revoke }, batch, handler, directory, sync, sessions };
+  const traffic = await startTraffic(world, { writers, instances, leaseMs: LEASE_MS, pauseMs: 5 });
   // For every kind of change, so that none of them is judged in a way that cannot fail.
   await expect.poll(() => new Set(traffic.stale.map(({ email }) => email)).size).toBe(traffic.people.length);
   await traffic.stop();

@@ -5,6 +5,7 @@ import { connect, SAMPLE_GRANTS, sqlAt } from '../support/database.ts';
 import { startTraffic } from '../support/history.ts';
 import { startPooler } from '../support/pooler.ts';
 import { reuseWorld } from '../support/reuse.ts';
+import { sessionTraffic } from '../support/sessions.ts';
 import { needs, program, WITH_ALL_PARTS } from '../support/tools.ts';
 
 const ASYNC = { headers: { prefer: 'respond-async' } };
@@ -27,20 +28,20 @@ function guaranteeTests(portFor) {
   test.each([0, 250])(
     'with a lease of %i ms, no request after a role call sees the state before it',
     async (leaseMs) => {
-      const [world, grant, revoke, batch, ...instances] = await setUp(
+      const [world, grant, revoke, batch, plain] = await setUp(
         { leaseMs },
         'role-grant',
         'role-revoke',
         'access-change',
         'ping-put',
-        'ping-put',
-        'ping-put',
       );
-      const writers = { roleCalls: { grant, revoke }, batch };
+      const { sessions, instances } = await sessionTraffic(world, leaseMs, 2);
+      instances.push(plain);
+      const writers = { roleCalls: { grant, revoke }, batch, sessions };
       const traffic = await startTraffic(world, { writers, instances, leaseMs, pauseMs: 10 });
       const { tally, stale } = traffic;
       await expect
-        .poll(() => traffic.hasMade(2) && Math.min(tally.allowed, tally.judged - tally.allowed) > 100)
+        .poll(() => traffic.hasMade(3) && Math.min(tally.allowed, tally.judged - tally.allowed) > 100)
         .toBe(true);
       await traffic.stop();
       expect([stale, tally.unanswered]).toEqual([[], 0]);

@@ -1,4 +1,6 @@
 // The changes that the guarantee is tried with. Each cycle has people of its own, and repeats its steps.
+import { setTimeout } from 'node:timers/promises';
+
 const SCOPED = 'editor@/ping/7';
 export const GROUP = 'team@example.com';
 const LASTS_MS = 1500;
@@ -48,6 +50,18 @@ export const CYCLES = [
     held: [[`group:${GROUP}`, SCOPED]],
     steps: [[change('join', 'p')], [change('leave', 'p')]],
   },
+  // Each of these people calls with their latest session. An unblock must not bring that back.
+  ...[
+    ['q', ['end-own']],
+    ['r', ['sign-out']],
+    ['s', ['block', 'unblock']],
+  ].map(([name, endings]) => ({
+    kind: 'session',
+    through: 'sessions',
+    isNew: true,
+    held: [[`${name}@example.com`, 'editor']],
+    steps: ['sign-in', ...endings].map((action) => [change(action, name)]),
+  })),
   // With those above, enough to wait at one instance and so be written together.
   ...['l', 'm', 'n'].map((name) => ({
     kind: 'global',
@@ -70,10 +84,32 @@ export const CYCLES = [
 ];
 
 /** Whether `PUT /ping/7` is allowed once the change is in force. */
-export const allowsAfter = ({ action }) => ['grant', 'unblock', 'join'].includes(action);
+export const allowsAfter = ({ action }, kind) =>
+  (kind === 'session' ? ['sign-in'] : ['grant', 'unblock', 'join']).includes(action);
+
+/** `sessions` has the instances `signIn` and `signOut`, the `world`, and each person's latest token in `tokens`. */
+async function sendForSession({ sessions, batch }, { action, email, reason }) {
+  const { signIn, signOut, world, tokens, leaseMs } = sessions;
+  if (action === 'sign-in') {
+    const { status, body } = await signIn.as(email, 'POST');
+    // A long run signs out more often than one person may.
+    if (status === 429)
+      await world.database.sql(
+        "UPDATE rolegate_changes SET at = at - interval '1h' WHERE action = 'sign-out'",
+      );
+    if (status === 201) tokens.set(email, body.token);
+    return status === 201 ? 200 : status;
+  }
+  if (action !== 'end-own')
+    return batch.status('admin', 'POST', '/', { json: { changes: [{ action, email, reason }] } });
+  const status = await signOut.status(undefined, 'DELETE', '/', { token: tokens.get(email) });
+  // An earlier try has committed, and its answer was lost. This answer has not waited for the lease.
+  return status === 401 ? setTimeout(leaseMs * 1.1, 200) : status;
+}
 
 /** Makes one step's changes, and returns the status. */
 export function send(writers, through, changes) {
+  if (through === 'sessions') return sendForSession(writers, changes[0]);
   if (/batch/i.test(through)) return writers[through].status('admin', 'POST', '/', { json: { changes } });
   const [{ action, email, role, ...json }] = changes;
   if (through === 'directory') {

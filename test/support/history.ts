@@ -5,7 +5,8 @@ import { allowsAfter, CYCLES, send } from './cycles.ts';
 /**
  * Runs the cycles over HTTP while readers call every instance of ping-put, and judges each read that
  * overlaps no change of its person by the last change that had returned. Cycles whose writers are not
- * given are left out. `instances` with `isFirstRelease` are asked only about what they know.
+ * given are left out. `instances` with `isFirstRelease` are asked only about what they know, and only those with
+ * `acceptsSessions` are sent sessions.
  */
 export async function startTraffic(world, { writers, instances, leaseMs, readersEach = 1, pauseMs = 0 }) {
   const cycles = CYCLES.filter(({ through }) => writers[through]);
@@ -37,7 +38,7 @@ export async function startTraffic(world, { writers, instances, leaseMs, readers
       for (const change of changes) {
         const person = people.get(change.email);
         const endsAt = change.expiresAt?.getTime();
-        person.known = { allowed: allowsAfter(change), since: Date.now(), endsAt, lateReads: 0 };
+        person.known = { allowed: allowsAfter(change, person.kind), since: Date.now(), endsAt, lateReads: 0 };
         person.acknowledged.push(reason);
         tally.changes++;
       }
@@ -62,7 +63,7 @@ export async function startTraffic(world, { writers, instances, leaseMs, readers
     if (start <= endsAt && end >= endsAt - leaseMs) return;
     if (status === 503 || status === undefined) return void tally.unanswered++;
     const hasEnded = start > endsAt;
-    const expected = allowed === hasEnded ? 403 : 200;
+    const expected = allowed !== hasEnded ? 200 : person.kind === 'session' ? 401 : 403;
     if (status !== expected)
       stale.push({ email: person.email, ...known, start, end, status, port: instance.port });
     const age = start - (hasEnded ? endsAt : since);
@@ -75,7 +76,9 @@ export async function startTraffic(world, { writers, instances, leaseMs, readers
   }
 
   async function read(instance) {
-    const callers = [...people.values()].filter(({ isNew }) => !(isNew && instance.isFirstRelease));
+    const callers = [...people.values()].filter(({ isNew, kind }) =>
+      kind === 'session' ? instance.acceptsSessions : !(isNew && instance.isFirstRelease),
+    );
     const lastUnjudged = new Map();
     for (let turn = 0; running; turn++) {
       const person = callers[turn % callers.length];
@@ -86,9 +89,11 @@ export async function startTraffic(world, { writers, instances, leaseMs, readers
         continue;
       }
       if (!known.since) lastUnjudged.set(person, start);
-      const status = await put(agent, instance.port, world.tokenOf(person.email));
+      const token =
+        person.kind === 'session' ? writers.sessions.tokens.get(person.email) : world.tokenOf(person.email);
+      const status = await put(agent, instance.port, token);
       if (known.since && known === person.known) judge(person, instance, { start, end: Date.now(), status });
-      if (status !== 200 && status !== 403) await setTimeout(20);
+      if (![200, 401, 403].includes(status)) await setTimeout(20);
       else if (pauseMs > 0) await setTimeout(pauseMs);
     }
   }

@@ -65,3 +65,19 @@ export async function sessionWorld(options) {
     Promise.all(tokens.map(async (token) => (await world.whoami(token)).body.code ?? 'ok'));
   return world;
 }
+
+/** For `startTraffic`: the writers of sessions, and instances that accept them. `start` may alter a bundle first. */
+export async function sessionTraffic(
+  world,
+  leaseMs,
+  count,
+  start = (name, folder) => world.start(name, {}, folder),
+) {
+  const { folderOf } = await sessionProject();
+  const [signOut, signIn, ...instances] = await Promise.all([
+    start('sign-out', folderOf('sign-out')),
+    ...['sign-in', ...Array(count).fill('ping-put')].map((name) => world.start(name, {}, folderOf(name))),
+  ]);
+  for (const instance of instances) instance.acceptsSessions = true;
+  return { sessions: { signIn, signOut, world, leaseMs, tokens: new Map() }, instances };
+}
