@@ -17,22 +17,25 @@ import { compare, rotation } from './throughput.ts';
 
 const ROUND_TRIP_MS = 2;
 
-/** Times each variant from spawning its process to its first 200. */
-async function timeStarts(rig, rounds, variants) {
-  const headers = { authorization: `Bearer ${rig.google.sign('user1@example.com')}` };
-  const timed = (args) => async () => {
-    const start = performance.now();
-    const instance = await rig.start(...args);
-    const { status } = await send(new URL(instance.url), { timeoutMs: 60_000, headers });
-    const result = { ms: performance.now() - start, memory: memoryOf(instance) };
-    if (status !== 200) throw new Error(`The first answer was ${status}.`);
-    await instance.kill();
-    return result;
-  };
+/** Times each variant from spawning its process to its first 200. A variant sends an ID token unless `bearers` has another. */
+export async function timeStarts(rig, rounds, variants, bearers = {}) {
+  const idToken = rig.google.sign('user1@example.com');
+  const timed =
+    (args, bearer = idToken) =>
+    async () => {
+      const headers = { authorization: `Bearer ${bearer}` };
+      const start = performance.now();
+      const instance = await rig.start(...args);
+      const { status } = await send(new URL(instance.url), { timeoutMs: 60_000, headers });
+      const result = { ms: performance.now() - start, memory: memoryOf(instance) };
+      if (status !== 200) throw new Error(`The first answer was ${status}.`);
+      await instance.kill();
+      return result;
+    };
   const results = Object.entries(
     await inTurn(
       rounds,
-      Object.fromEntries(Object.entries(variants).map(([name, args]) => [name, timed(args)])),
+      Object.fromEntries(Object.entries(variants).map(([name, args]) => [name, timed(args, bearers[name])])),
     ),
   );
   for (const [name, runs] of results)

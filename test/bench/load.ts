@@ -3,14 +3,26 @@ import { once } from 'node:events';
 import { createConnection } from 'node:net';
 
 const CONNECTIONS = 16;
-const tokens = [];
+const idTokens = [];
+const sessions = [];
 let serial = 0;
 
 /**
  * Sends requests for `seconds`, as the callers from `first` on: `count` of them, once each or in rotation.
  * `ids` bounds a PUT's IDs. With `ownIds` they count up to that in step with the callers, so each ID has one caller.
  */
-async function run({ port, seconds, first = 0, count, rotate = true, put = false, ids = 0, ownIds = 0 }) {
+async function run({
+  port,
+  seconds,
+  first = 0,
+  count,
+  rotate = true,
+  put = false,
+  ids = 0,
+  ownIds = 0,
+  withSessions,
+}) {
+  const tokens = withSessions ? sessions : idTokens;
   const latencies = [];
   const start = performance.now();
   let sent = 0;
@@ -49,6 +61,6 @@ async function run({ port, seconds, first = 0, count, rotate = true, put = false
 }
 
 process.on('message', async (order) => {
-  for (const token of order.tokens ?? []) tokens.push(token);
+  for (const token of order.tokens ?? []) (order.withSessions ? sessions : idTokens).push(token);
   process.send(order.tokens ? {} : await run(order));
 });

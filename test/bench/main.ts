@@ -8,6 +8,7 @@ import { rebuild } from './rebuild.ts';
 import { createRig } from './rig.ts';
 import { writes } from './role-changes.ts';
 import { signups } from './self-service.ts';
+import { sessions } from './sessions.ts';
 import { domains, tenants } from './tenants.ts';
 import { changes, rules, strangers, warm } from './throughput.ts';
 
@@ -26,6 +27,7 @@ const USUAL = {
   cold,
   starts,
   memory,
+  sessions,
   imports,
   batches,
   million,

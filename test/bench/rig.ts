@@ -66,6 +66,8 @@ export async function createRig() {
         });
       }
     },
+    /** Gives the load process the sessions of the same people. */
+    giveSessions: (tokens) => order({ tokens, withSessions: true }),
     /** A database with so many grants, made once and settled. */
     async databaseOf(count) {
       if (!databases.has(count)) {

@@ -1,5 +1,4 @@
 import { join } from 'node:path';
-import { expect } from 'vitest';
 import { sharedFolder } from './cleanup.ts';
 import { newProject, rolegate } from './cli.ts';
 import { createWorld, request } from './functions.ts';
@@ -55,7 +54,7 @@ export async function sessionWorld(options) {
     send('sign-in', 'POST', world.google.sign(who.includes('@') ? who : `${who}@example.com`, claims));
   world.signIn = async (...args) => {
     const { status, body } = await world.trySignIn(...args);
-    expect(status, body.detail).toBe(201);
+    if (status !== 201) throw new Error(body.detail);
     return body.token;
   };
   world.signOut = (token, query = '') => send('sign-out', 'DELETE', token, `/${query}`);
