@@ -36,7 +36,7 @@ const results = await Promise.all([
   // These are built apart from the rest, so that no chunk that they share holds code for Node.
   build({
     ...common,
-    entryPoints: { client: 'shared/front-end/client.ts' },
+    entryPoints: { browser: 'shared/front-end/browser.ts', client: 'shared/front-end/client.ts' },
     platform: 'browser',
     target: 'es2022',
     format: 'esm',

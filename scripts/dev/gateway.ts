@@ -89,6 +89,9 @@ async function serveOwn(
   else if (path === 'token') {
     if (!applyCors(req, res, backends.corsOrigins))
       sendJson(res, { token: await issue(req, res, backends.issuer) });
+  } else if (path === 'token?probe') {
+    // By this answer, rolegate/browser knows that it can offer the local sign-in.
+    if (!applyCors(req, res, backends.corsOrigins)) sendJson(res, { issuer: 'local' });
   } else if (!target || !reload) throw notFound();
   else if (backends.instances.isRunning(target.name))
     await forward(req, res, await backends.instances.portOf(target), reload);

@@ -40,15 +40,23 @@ export async function startBrowser() {
   return browser;
 }
 
-/** A page in a context of its own, until the test ends. It records what it asks for, and any script error or CSP violation. */
-export async function openPage(browser) {
-  const page = await browser.newPage({
+async function openContext(browser) {
+  const context = await browser.newContext({
     viewport: { width: 1280, height: 800 },
     locale: 'en-GB',
     timezoneId: 'UTC',
     reducedMotion: 'reduce',
   });
-  onTestFinished(() => page.close());
+  onTestFinished(() => context.close());
+  return context;
+}
+
+/**
+ * Opens a page until the test ends, in a context of its own unless one is given. It records what it asks for, and any
+ * script error or CSP violation.
+ */
+export async function openPage(browser, context) {
+  const page = await (context ?? (await openContext(browser))).newPage();
   page.setDefaultTimeout(Number(process.env.BROWSER_PATIENCE_MS ?? 120_000));
   Object.assign(page, { faults: [], urls: [] });
   page.on('request', (request) => page.urls.push(request.url()));
