@@ -10,8 +10,8 @@ export default {
   kind: 'page',
   start(env, endpoints) {
     const clientId = readClientIds(env)[0] as string;
-    const localTokenPath = localUrl(env, 'ROLEGATE_TOKEN_URL')?.pathname;
+    const isLocal = localUrl(env, 'ROLEGATE_TOKEN_URL') !== undefined;
     shieldRequests();
-    return servePage({ clientId, localTokenPath, endpoints }, { script, style });
+    return servePage({ clientId, isLocal, endpoints }, { script, style });
   },
 } satisfies PublicPage;

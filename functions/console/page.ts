@@ -4,8 +4,9 @@ import type { HttpFunction } from '@google-cloud/functions-framework';
 import { decodeSegments } from '../../shared/access/route.ts';
 import { unshield } from '../../shared/http/admission/shield.ts';
 import { notFound, requireMethod, sendProblem, toHttpError } from '../../shared/http/respond.ts';
-import { type ConsoleConfig, GOOGLE_SIGN_IN } from './config.ts';
+import type { ConsoleConfig } from './config.ts';
 
+const GOOGLE_SIGN_IN = 'https://accounts.google.com/gsi/';
 const ICON = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 24 24"><rect width="24" height="24" rx="6" fill="#2f55d4"/><path d="M7 19v-8a5 5 0 0 1 10 0v8M12 12v7" fill="none" stroke="#fff" stroke-width="2"/></svg>`;
 
 /** Serves the page and its assets. An asset's address is only a query, so it works under any path prefix. */
@@ -64,8 +65,8 @@ function assetOf(type: string, text: string): { id: string; type: string; text: 
   };
 }
 
-function pageHeaders({ localTokenPath }: ConsoleConfig, nonce: string): Record<string, string> {
-  const google = (source: string): string => (localTokenPath === undefined ? ` ${source}` : '');
+function pageHeaders({ isLocal }: ConsoleConfig, nonce: string): Record<string, string> {
+  const google = (source: string): string => (isLocal ? '' : ` ${source}`);
   const policy = [
     "default-src 'none'",
     `script-src 'self'${google(`${GOOGLE_SIGN_IN}client`)}`,

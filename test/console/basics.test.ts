@@ -121,7 +121,7 @@ describe.runIf(executablePath)('in Chromium', () => {
       document.cookie,
       (await indexedDB.databases()).length,
     ]);
-    expect(stored).toEqual([0, ['{"email":"viewer@example.com"}'], '', 0]);
+    expect(stored).toEqual([0, [expect.stringContaining('viewer@example.com')], '', 0]);
     await page.press('Sign out');
     await page.reload();
     await page.see('Local sign-in.');

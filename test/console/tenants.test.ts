@@ -288,6 +288,26 @@ describe.runIf(executablePath)('in Chromium', () => {
     expect(await database.sql('SELECT FROM rolegate_pins WHERE subject = $1', [MEMBER])).toEqual([]);
   });
 
+  test('they sign someone out everywhere, and no view offers the routes of sessions', async () => {
+    const member = await signIn(MEMBER, 'api');
+    await member.getByRole('heading', { name: 'Routes' }).waitFor();
+    expect(await member.getByText('/sessions').count()).toBe(0);
+
+    const page = await signIn('admin@example.com', `person?email=${MEMBER}`);
+    await page.press('Sign out everywhere');
+    await page.press('End all sessions');
+    await page.see(`admin@example.com signed ${MEMBER} out`);
+    await member.reload();
+    await member.getByRole('dialog', { name: 'Sign in again' }).waitFor();
+
+    await page.route('**/sessions', (route) => route.abort(), { times: 1 });
+    await page.press('Sign out');
+    await page.see('You are still signed in.');
+    await expectAccessible(page, 'signed-out-everywhere');
+    await page.press('Sign out');
+    await page.see('Local sign-in.');
+  });
+
   test('history reads as sentences, with the function through which a change came', async () => {
     const token = await stack.tokenOf(OWNER);
     await request(`${stack.url}/api/v1${TEAM}/members`, {

@@ -1,16 +1,21 @@
 import type { Grant } from '../../../shared/admin/lists/grants.ts';
 import type { Page } from '../../../shared/admin/lists/paging.ts';
+import {
+  ApiError,
+  type ApiLocation,
+  type Client,
+  createClient,
+  type Json,
+  nextPage,
+  type TokenSource,
+  urlOf,
+} from '../../../shared/front-end/client.ts';
 import type { EndpointSummary } from '../../../shared/http/instance/declaration.ts';
 
 /** The most that access-check and policy-get take at once. */
 const BATCH_SIZE = 100;
 
 export type Values = Readonly<Record<string, string>>;
-
-/** A server's type as it arrives in JSON. */
-export type Json<T> = {
-  [Key in keyof T]: T[Key] extends Date ? string : T[Key] extends Date | null ? string | null : T[Key];
-};
 
 /** A grant or a block in a list. */
 export type Row = Json<Grant>;
@@ -27,17 +32,8 @@ export interface Answer {
   readonly text: string;
   readonly headers: Headers;
   readonly milliseconds: number;
-}
-
-/** An answer other than 200. */
-export class Refusal extends Error {
-  readonly code: string | undefined;
-
-  constructor(answer: Pick<Answer, 'status' | 'text'>) {
-    const { code, detail = `The service answered with status ${answer.status}.` } = problemIn(answer.text);
-    super(detail);
-    this.code = code;
-  }
+  /** The token with which the call can be repeated. */
+  readonly token: string;
 }
 
 export function routeOf({ method, path }: EndpointSummary): string {
@@ -48,12 +44,13 @@ export function parametersOf({ path }: EndpointSummary): string[] {
   return [...path.matchAll(/:(\w+)/g)].map(([, name]) => name as string);
 }
 
-/** The route's path, with each parameter that has a value filled in. */
-function fillPath({ path }: EndpointSummary, params: Values = {}): string {
-  return path.replace(
-    /:(\w+)/g,
-    (placeholder, name) => encodeURIComponent(params[name] ?? '') || placeholder,
-  );
+/** At `/` the page is behind a gateway. Anywhere else it is at its own URL, beside the other functions. */
+export function locate(endpoints: readonly EndpointSummary[]): ApiLocation {
+  const here = location.pathname.replace(/\/+$/, '');
+  return {
+    routes: Object.fromEntries(endpoints.map((endpoint) => [routeOf(endpoint), endpoint])),
+    baseUrl: location.origin + (here === '' ? '/api/v1' : here.replace(/\/[^/]*$/, '')),
+  };
 }
 
 export async function inBatches<In, Out>(
@@ -67,62 +64,45 @@ export async function inBatches<In, Out>(
   return answers;
 }
 
-/** Calls the set's functions as the signed-in person. */
+/** Calls the project's functions by their names, as the signed-in person. */
 export class Api {
-  /** By path. */
+  /** Sorted by path. The built-in `sign-in` and `sign-out` are left out, since no rule governs them. */
   readonly endpoints: readonly EndpointSummary[];
-  readonly token: string;
-  readonly #onRefusedToken: (detail: string) => void;
+  readonly hasSessions: boolean;
+  readonly #location: ApiLocation;
+  readonly #client: Client;
+  readonly #token: TokenSource;
 
-  constructor(
-    endpoints: readonly EndpointSummary[],
-    token: string,
-    onRefusedToken: (detail: string) => void,
-  ) {
-    this.endpoints = endpoints.toSorted((a, b) => a.path.localeCompare(b.path));
-    this.token = token;
-    this.#onRefusedToken = onRefusedToken;
+  constructor(endpoints: readonly EndpointSummary[], token: TokenSource) {
+    this.endpoints = endpoints
+      .filter(({ builtIn, path }) => !(builtIn && path === '/sessions'))
+      .sort((a, b) => a.path.localeCompare(b.path));
+    this.hasSessions = this.endpoints.length < endpoints.length;
+    this.#location = locate(endpoints);
+    this.#client = createClient({ ...this.#location, token });
+    this.#token = token;
   }
 
-  /** At `/` the page is behind a gateway. Anywhere else it is at its own URL, beside the other functions. */
-  urlOf(endpoint: EndpointSummary, { params = {}, query }: Call): string {
-    const here = location.pathname.replace(/\/+$/, '');
-    const values = parametersOf(endpoint).map((name) => encodeURIComponent(params[name] ?? ''));
-    const path =
-      here === ''
-        ? `/api/v1${fillPath(endpoint, params)}`
-        : here.replace(/[^/]*$/, () => [endpoint.name, ...values].join('/'));
-    const search = new URLSearchParams(query).toString();
-    return `${location.origin}${path}${search && `?${search}`}`;
+  urlOf(endpoint: EndpointSummary, { params, query }: Call): string {
+    return urlOf(this.#location, routeOf(endpoint), { params, query: new URLSearchParams(query) });
   }
 
+  /** Gives the answer whatever its status. */
   async send(endpoint: EndpointSummary, call: Call): Promise<Answer> {
-    const headers = {
-      Authorization: `Bearer ${this.token}`,
-      ...(call.body && { 'Content-Type': 'application/json' }),
-    };
     const start = performance.now();
-    const response = await fetch(this.urlOf(endpoint, call), {
-      method: endpoint.method,
-      headers,
-      body: call.body || undefined,
-    }).catch(() => {
-      throw new Error('The service cannot be reached. Check your connection and try again.');
-    });
-    const answer = {
+    const response = await this.#fetch(endpoint, call);
+    return {
       status: response.status,
       text: await response.text(),
       headers: response.headers,
       milliseconds: performance.now() - start,
+      token: (await this.#token()) ?? '',
     };
-    if (answer.status === 401 && response.headers.has('WWW-Authenticate'))
-      this.#onRefusedToken(new Refusal(answer).message);
-    return answer;
   }
 
-  /** Throws an error in plain words for any answer but 200. */
+  /** Throws an `ApiError` for a refusal. */
   async json<T>(name: string, call: Call = {}): Promise<T> {
-    return JSON.parse((await this.#expect(name, call)).text);
+    return (await this.#expect(name, call)).json();
   }
 
   post<T>(name: string, body: object): Promise<T> {
@@ -131,22 +111,22 @@ export class Api {
 
   /** One page of a list, and the key of the next. */
   async page<Item>(name: string, query: Values): Promise<Page<Item>> {
-    const { text, headers } = await this.#expect(name, { query });
-    const link = /<([^>]*)>/.exec(headers.get('Link') ?? '')?.[1];
-    return { items: JSON.parse(text), next: new URLSearchParams(link).get('after') ?? undefined };
+    const response = await this.#expect(name, { query });
+    return { items: await response.json(), next: nextPage(response) };
   }
 
-  async #expect(name: string, call: Call): Promise<Answer> {
-    const answer = await this.send(this.endpoints.find((one) => one.name === name) as EndpointSummary, call);
-    if (answer.status !== 200) throw new Refusal(answer);
-    return answer;
+  async #expect(name: string, call: Call): Promise<Response> {
+    const endpoint = this.endpoints.find((endpoint) => endpoint.name === name) as EndpointSummary;
+    const response = await this.#fetch(endpoint, call);
+    if (!response.ok) throw await ApiError.from(response);
+    return response;
   }
-}
 
-function problemIn(text: string): { code?: string; detail?: string } {
-  try {
-    return Object(JSON.parse(text));
-  } catch {
-    return {};
+  #fetch(endpoint: EndpointSummary, { params, query, body }: Call): Promise<Response> {
+    return this.#client.fetch(routeOf(endpoint), {
+      params,
+      query: new URLSearchParams(query),
+      ...(body && { body, headers: { 'Content-Type': 'application/json' } }),
+    });
   }
 }

@@ -9,7 +9,7 @@ import { Problem, some, timeText } from './widgets.tsx';
 
 /** As `access-change` takes it. */
 export interface Change {
-  readonly action: 'grant' | 'revoke' | 'revoke-all' | 'block' | 'unblock' | 'unpin' | 'clear';
+  readonly action: 'grant' | 'revoke' | 'revoke-all' | 'block' | 'unblock' | 'unpin' | 'sign-out' | 'clear';
   readonly email?: string;
   readonly role?: string;
   readonly scope?: string | undefined;

@@ -1,5 +1,5 @@
 import { messageOf } from '../../../shared/errors.ts';
-import { Refusal } from './api.ts';
+import { ApiError } from '../../../shared/front-end/client.ts';
 
 export interface Failure {
   readonly text: string;
@@ -22,7 +22,10 @@ const FIELDS: Readonly<Record<string, string>> = {
 };
 
 export function failureOf(error: unknown): Failure {
-  return { text: messageOf(error), field: error instanceof Refusal ? FIELDS[error.code ?? ''] : undefined };
+  // A TypeError is how fetch reports that no answer came.
+  if (error instanceof TypeError)
+    return { text: 'The service cannot be reached. Check your connection and try again.' };
+  return { text: messageOf(error), field: error instanceof ApiError ? FIELDS[error.code] : undefined };
 }
 
 /** Its text, where one of these fields caused it. */

@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { LATE_SYNC_MS, type LinkedGroup } from '../../../../shared/admin/lists/groups.ts';
+import type { Json } from '../../../../shared/front-end/client.ts';
 import { printSubject } from '../../../../shared/identity/subject.ts';
-import type { Json } from '../api.ts';
 import { useLoad } from '../hooks.ts';
 import { countOf, Rows, readPages, useLongList } from '../long-list.tsx';
 import { type Column, PagedTable, usePages } from '../paged-table.tsx';

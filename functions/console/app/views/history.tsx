@@ -1,7 +1,7 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { splitRole } from '../../../../shared/access/scope.ts';
 import type { AuditEntry } from '../../../../shared/admin/lists/audit.ts';
-import type { Json } from '../api.ts';
+import type { Json } from '../../../../shared/front-end/client.ts';
 import { causedBy } from '../failure.ts';
 import { Field } from '../fields.tsx';
 import { Paged, type Pages, usePages } from '../paged-table.tsx';

@@ -58,6 +58,14 @@ export function PersonHead({ api, me, version, refresh, email, scope }: PersonPr
       changes: [{ action: 'unpin', email }],
       what: `${email} is not pinned.`,
     });
+  const signOut = (): void =>
+    ask({
+      title: `Sign ${email} out everywhere?`,
+      button: 'End all sessions',
+      text: 'Their sessions end on every device. They keep their roles, and can sign in again with Google.',
+      changes: [{ action: 'sign-out', email }],
+      what: `${email} is signed out everywhere.`,
+    });
   return (
     <Card
       title={email}
@@ -94,6 +102,11 @@ export function PersonHead({ api, me, version, refresh, email, scope }: PersonPr
           <button type="button" class="primary danger" onClick={mayOffboard ? offboard : remove}>
             {mayOffboard ? 'Offboard' : 'Revoke all roles'}
           </button>
+          {mayOffboard && api.hasSessions && (
+            <button type="button" onClick={signOut}>
+              Sign out everywhere
+            </button>
+          )}
           {mayUnpin && (
             <button type="button" onClick={unpin}>
               Unpin account

@@ -1,8 +1,8 @@
 import type { VNode } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
-import { messageOf } from '../../../../shared/errors.ts';
 import type { EndpointSummary } from '../../../../shared/http/instance/declaration.ts';
 import { type Answer, type Api, type Call, parametersOf, type Values } from '../api.ts';
+import { failureOf } from '../failure.ts';
 import { Field, Form } from '../fields.tsx';
 import { Copy, Problem, Route } from '../widgets.tsx';
 
@@ -44,7 +44,7 @@ export function TryIt({ api, endpoint, shown, onAnswer }: Props): VNode | null {
       setOutcome({ call, answer });
       if (answer.status !== 401) onAnswer();
     } catch (error) {
-      setOutcome({ error: messageOf(error) });
+      setOutcome({ error: failureOf(error).text });
     }
   };
   return (
@@ -74,7 +74,9 @@ export function TryIt({ api, endpoint, shown, onAnswer }: Props): VNode | null {
       <div class="stack" aria-live="polite">
         {outcome.answer && <Result answer={outcome.answer} />}
       </div>
-      {outcome.call && <Curl api={api} endpoint={endpoint} call={outcome.call} />}
+      {outcome.call && outcome.answer && (
+        <Curl api={api} endpoint={endpoint} call={outcome.call} token={outcome.answer.token} />
+      )}
     </div>
   );
 }
@@ -111,7 +113,12 @@ function Result({ answer: { status, text, headers, milliseconds } }: { answer: A
   );
 }
 
-function Curl({ api, endpoint, call }: Pick<Props, 'api' | 'endpoint'> & { call: Call }): VNode {
+function Curl({
+  api,
+  endpoint,
+  call,
+  token,
+}: Pick<Props, 'api' | 'endpoint'> & { call: Call; token: string }): VNode {
   const quoted = (text: string): string => `'${text.replaceAll("'", "'\\''")}'`;
   const before = `curl -X ${endpoint.method} ${quoted(api.urlOf(endpoint, call))} -H 'Authorization: Bearer `;
   const after = `'${call.body ? ` -H 'Content-Type: application/json' --data-raw ${quoted(call.body)}` : ''}`;
@@ -120,10 +127,10 @@ function Curl({ api, endpoint, call }: Pick<Props, 'api' | 'endpoint'> & { call:
       {/* The token is cut short on screen, and whole in a selection. */}
       <pre>
         {before}
-        <span class="token">{api.token}</span>
+        <span class="token">{token}</span>
         {after}
       </pre>
-      <Copy text={before + api.token + after} label="Copy curl" />
+      <Copy text={before + token + after} label="Copy curl" />
     </div>
   );
 }
