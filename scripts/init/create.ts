@@ -5,19 +5,35 @@ import { isSample } from '../bundler/discover.ts';
 import { PACKAGE_ROOT, readPackageJson } from '../project.ts';
 import { packageSource } from './source.ts';
 
-/** Each with the packages that its functions import. */
-const EXAMPLES = new Map([
-  ['expenses', ['pg', 'zod']],
-  ['wiki', ['pg', 'zod']],
+/** What an example adds to a new project's package.json. */
+interface Additions {
+  /** The packages that its functions import. */
+  readonly packages: readonly string[];
+  /** The packages that only its front end needs. */
+  readonly tools?: readonly string[];
+  readonly scripts?: Readonly<Record<string, string>>;
+}
+
+const EXAMPLES = new Map<string, Additions>([
+  ['expenses', { packages: ['pg', 'zod'] }],
+  [
+    'wiki',
+    {
+      packages: ['pg', 'zod'],
+      tools: ['preact', 'vite'],
+      scripts: { start: 'node web/start.js', 'build:web': 'npm run build && vite build web' },
+    },
+  ],
 ]);
 
 /** Writes a project that holds only what is the user's: the samples or an example, the policy and a test. */
 export async function createProject(root: string, example?: string): Promise<void> {
-  const packages = example === undefined ? [] : EXAMPLES.get(example);
-  if (!packages)
+  const additions = example === undefined ? { packages: [] } : EXAMPLES.get(example);
+  if (!additions)
     throw new Error(
       `There is no example ${quote(String(example))}, only: ${[...EXAMPLES.keys()].join(', ')}.`,
     );
+  const { packages, tools = [], scripts }: Additions = additions;
   await mkdir(root, { recursive: true });
   if ((await readdir(root)).some((name) => name !== '.git'))
     throw new Error(`${root} is not empty. Name a new folder.`);
@@ -58,9 +74,15 @@ export async function createProject(root: string, example?: string): Promise<voi
       build: 'rolegate build',
       pretest: installIfNeeded,
       test: 'rolegate check && vitest run',
+      ...scripts,
     },
     dependencies: { rolegate: packageSource(), ...versionsOf(packages) },
-    devDependencies: versionsOf(['@types/node', ...packages.map((name) => `@types/${name}`), 'vitest']),
+    devDependencies: versionsOf([
+      '@types/node',
+      ...packages.map((name) => `@types/${name}`),
+      ...tools,
+      'vitest',
+    ]),
     rolegate: {
       sessions: '7d',
       deploy: {

@@ -47,7 +47,9 @@ test('so does the wiki, and it type-checks', { timeout: 900_000 }, async () => {
   expect(await takeTour(root, running)).toMatch(/"title":"Plan".*"last_admin".*"via":"member-leave"/s);
   await running.kill('SIGTERM');
   const typeCheck = `${process.execPath} ${join(PACKAGE_ROOT, 'node_modules/typescript/bin/tsc')}`;
-  expect(await succeed(`${typeCheck} && npm test`, root)).toMatch(/Tests.*6 passed/);
+  expect(await succeed(`${typeCheck} && ${typeCheck} -p web && npm run build:web && npm test`, root)).toMatch(
+    /Tests.*6 passed/,
+  );
 });
 
 test('a validator accepts its OpenAPI description, and a client made from that compiles and calls the stack', {

@@ -18,6 +18,10 @@ export async function one<Row extends object>(text: string, ...values: unknown[]
   return row;
 }
 
+// The rows that functions answer with. The front end gets these types from dist/api.ts.
+export type WorkspaceRow = { id: string; name: string };
+export type PageRow = { workspace: string; id: string; title: string; text: string; author: string };
+
 export const Named = z.object({ name: z.string().trim().min(1).max(200) });
 export const Page = z.object({ title: z.string().trim().min(1).max(200), text: z.string() });
 /** Rolegate checks the address, and says what is wrong with it. */

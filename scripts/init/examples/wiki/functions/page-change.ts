@@ -1,10 +1,10 @@
 import { protect } from 'rolegate';
-import { one, Page, THIS_PAGE } from './_wiki.ts';
+import { one, Page, type PageRow, THIS_PAGE } from './_wiki.ts';
 
 export default protect(
   'PATCH /workspaces/:workspace/pages/:page',
   ({ params, body }) =>
-    one(
+    one<Pick<PageRow, 'id' | 'title'>>(
       `UPDATE pages SET title = coalesce($3, title), text = coalesce($4, text) WHERE ${THIS_PAGE} RETURNING id, title`,
       params.workspace,
       params.page,

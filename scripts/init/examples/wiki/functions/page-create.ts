@@ -1,10 +1,10 @@
 import { protect } from 'rolegate';
-import { one, Page } from './_wiki.ts';
+import { one, Page, type PageRow } from './_wiki.ts';
 
 export default protect(
   'POST /workspaces/:workspace/pages',
   ({ params, caller, body }) =>
-    one(
+    one<Pick<PageRow, 'id' | 'title'>>(
       `INSERT INTO pages (workspace, author, title, text) SELECT id, $2, $3, $4 FROM workspaces WHERE id = $1
        RETURNING id, title`,
       params.workspace,

@@ -1,9 +1,13 @@
 import { protect } from 'rolegate';
-import { Named, one } from './_wiki.ts';
+import { Named, one, type WorkspaceRow } from './_wiki.ts';
 
 export default protect(
   'PUT /workspaces/:workspace',
   ({ params, body }) =>
-    one('UPDATE workspaces SET name = $2 WHERE id = $1 RETURNING id, name', params.workspace, body.name),
+    one<WorkspaceRow>(
+      'UPDATE workspaces SET name = $2 WHERE id = $1 RETURNING id, name',
+      params.workspace,
+      body.name,
+    ),
   { body: Named },
 );
