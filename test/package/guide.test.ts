@@ -1,23 +1,24 @@
 // Follows docs/guide.md up to the deploy, as a new user would. A comment after a command is a part of what it prints.
-import { appendFileSync, cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { appendFileSync, cpSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { PACKAGE_ROOT } from '../../scripts/project.ts';
 import { scratchFolder } from '../support/cleanup.ts';
 import { succeed } from './npm.ts';
 import { clone, examplesIn, expectMainJob, repository, SLOW } from './user.ts';
 
-const [LOCAL, DEPLOYING] = readFileSync(join(PACKAGE_ROOT, 'docs/guide.md'), 'utf8').split('## 5. Deploy');
+const [LOCAL, DEPLOYING] = readFileSync(join(PACKAGE_ROOT, 'docs/guide.md'), 'utf8').split('## 6. Deploy');
 const [START, ...STEPS] = [...LOCAL.matchAll(/```(\w+)\n(.*?)```/gs)];
 
 async function follow(app, stack) {
   let variables = '';
   for (const [, language, text] of STEPS) {
     if (language !== 'sh') {
-      const [, file, content] = /^\S+ (\S+)\n(.*)/s.exec(text);
+      const [, file, content] = /^\S+ (\S+)(?: -->)?\n(.*)/s.exec(text);
       const before = stack.output.length;
+      mkdirSync(dirname(join(app, file)), { recursive: true });
       appendFileSync(join(app, file), content);
-      if (!file.startsWith('test/'))
+      if (/^(functions|policy)\//.test(file))
         await expect.poll(() => stack.output.slice(before)).toMatch(/Rebuilt|failed/);
       continue;
     }
@@ -74,6 +75,8 @@ test.each([
 
   const typeCheck = `${process.execPath} ${join(PACKAGE_ROOT, 'node_modules/typescript/bin/tsc')}`;
   await succeed(typeCheck, app);
+  writeFileSync(join(app, 'web/tsconfig.json'), '{"extends": "../tsconfig.json", "include": ["."]}');
+  await succeed(`${typeCheck} -p web`, app);
   writeFileSync(
     join(app, 'functions/typo.ts'),
     "import { protect } from 'rolegate';\nexport default protect('GET /a/:id', ({ params }) => params.di);",
