@@ -34,7 +34,7 @@ export async function buildWithSessions(parent) {
 }
 
 /** Test files share it, so none may change it. */
-export async function sessionProject() {
+async function sessionProject() {
   const root = join(await sharedFolder('sessions', buildWithSessions), 'my project');
   return {
     root,
