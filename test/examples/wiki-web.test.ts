@@ -135,6 +135,12 @@ describe.runIf(executablePath)("the wiki's front end", () => {
     await page.press('Sign in with Google');
     await page.press('Save');
     await page.getByRole('heading', { name: 'Half written' }).waitFor();
+
+    // This time the server ends the session, and the page learns of that from a 401.
+    await project.rolegate(['sign-out', 'di@example.com']);
+    await follow(page, 'All pages');
+    await page.press('Sign in with Google');
+    await page.getByRole('heading', { name: 'Notes' }).waitFor();
     expect(page.faults).toEqual([]);
   });
 

@@ -177,6 +177,27 @@ describe.runIf(executablePath)('rolegate/browser', () => {
     expect(google.asked).toEqual(['auto']);
   });
 
+  test('without sessions, a call that is under way as its token expires is repeated with the next', async () => {
+    const lasting = (lifetimeSeconds) => async () =>
+      (
+        await request(`${stack.url}/_rolegate/token`, {
+          method: 'POST',
+          json: { email: 'ana@example.com', lifetimeSeconds },
+        })
+      ).body.token;
+    const [page, google] = await openWithGoogle({ idTokens: true }, { btn: lasting(3) });
+    await expect.poll(() => google.asked).toEqual(['auto']);
+    google.auto = lasting(3600);
+    const holdUntilRenewed = async (route) => {
+      await expect.poll(() => google.asked).toEqual(['auto', 'btn', 'auto']);
+      await route.continue();
+    };
+    await page.route('**/users/info', holdUntilRenewed, { times: 1 });
+    await page.press(BUTTON);
+    await page.see('Hello ana');
+    expect([await whoAmI(page), await changesIn(page)]).toEqual(['ana@example.com', ['signed-in']]);
+  });
+
   test.each([
     ['sessions', {}],
     ['ID tokens', { idTokens: true }],

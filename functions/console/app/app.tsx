@@ -32,10 +32,10 @@ export function App({ config, auth }: { config: ConsoleConfig; auth: Auth }): VN
         </span>
         {config.isLocal && <span class="pill warn">Local</span>}
         {user && (
-          <span class="who">
-            <span class="muted">{user.email}</span>
+          <>
+            <span class="who muted">{user.email}</span>
             <SignOut auth={auth} />
-          </span>
+          </>
         )}
       </header>
       {user ? (

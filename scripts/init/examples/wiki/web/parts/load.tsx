@@ -1,6 +1,7 @@
 // Loads what a view shows.
 import type { ComponentChildren, VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
+import { auth } from '../api.ts';
 import { Problem } from './problem.tsx';
 
 interface Props<Data> {
@@ -17,6 +18,8 @@ export function Load<Data>({ from, children }: Props<Data>): VNode {
       (error) => setState({ error }),
     );
   useEffect(() => void reload(), []);
+  // A load that failed because the sign-in had ended is repeated once the person is back.
+  useEffect(() => (error ? auth.onChange((user) => user && reload()) : undefined), [error]);
 
   if (data !== undefined) return <>{children(data, reload)}</>;
   if (!error)
