@@ -7,6 +7,7 @@ import type { Accepting } from '../shared/admin/input/accepting.ts';
 import { jsonBody } from '../shared/admin/input/fields.ts';
 import { atIndex, badRequest } from '../shared/errors.ts';
 import { declareEndpoint } from '../shared/http/admission/wrapper.ts';
+import { extensionsFor } from '../shared/secrets/changes.ts';
 
 const endpoint = declareEndpoint(
   'POST /access/changes',
@@ -22,7 +23,8 @@ const endpoint = declareEndpoint(
       throw badRequest('invalid_body', `"changes" must be a list of at most ${MAX_CHANGES} changes.`);
     }
     const changes = items.map((item, index) => atIndex(index, () => readChange(item, identity.email)));
-    const results = changes.length > 0 ? await serveChanges(context, internals, changes) : [];
+    const extensions = extensionsFor(changes);
+    const results = changes.length > 0 ? await serveChanges(context, internals, changes, { extensions }) : [];
     return {
       results: results.map((result, index) => ({ action: (changes[index] as Change).action, ...result })),
     };

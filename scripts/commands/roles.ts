@@ -19,6 +19,7 @@ import { scopeColumn } from '../../shared/admin/lists/paging.ts';
 import { quote } from '../../shared/errors.ts';
 import { checkAccount } from '../../shared/identity/address.ts';
 import { kindOf } from '../../shared/identity/subject.ts';
+import { extensionsFor } from '../../shared/secrets/changes.ts';
 import { changeDatabase, commandActor, currentPolicy, currentRoutes, withDatabase } from './context.ts';
 import { parseDuration } from './duration.ts';
 import { type JsonOption, notice, report } from './output.ts';
@@ -136,7 +137,7 @@ async function inForce(...changes: readonly Change[]): Promise<[RoleChange, ...R
   const isScoped = changes.some((change) => change.action === 'grant' && change.role.includes('@/'));
   const policyFile = { ...(await currentPolicy()), routes: isScoped ? await currentRoutes() : [] };
   const { result, waitMs } = await changeDatabase((database) =>
-    commitChanges({ database, policyFile }, commandActor(), changes),
+    commitChanges({ database, policyFile }, commandActor(), changes, extensionsFor(changes)),
   );
   await waitOutLease(waitMs);
   return result as [RoleChange, ...RoleChange[]];

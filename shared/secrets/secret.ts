@@ -1,11 +1,12 @@
-// This folder holds the secrets that Rolegate issues, and is the place to start reading it. A function has none of this
-// code in its bundle unless the project has turned sessions on.
+// This folder holds the secrets that Rolegate issues, and is the place to start reading it. A project's function has
+// none of this code in its bundle unless the project has turned sessions on.
 //
 // A secret is 256 random bits behind a prefix that tells its kind. It is shown once, and Postgres keeps only its hash.
 // A caller sends it as the bearer token:
 //
 //   verifier.ts   finds out whose secret a request has brought, and caches that under the same lease as grants
 //   sessions.ts   signs people in and out
+//   sign-outs.ts  lets an admin sign someone out
 //   accept.ts     plugs the verifier into an instance
 //
 // The SQL is in migrations/current/7-secrets.sql and 7-sessions.sql.

@@ -55,7 +55,9 @@ test('the local stack follows the setting, and token --for gives a token that so
   const call = (method, path, token) => request(`${stack.url}/api/v1${path}`, { method, token });
   const withSecrets = () =>
     readdirSync(join(project.root, 'dist/functions')).filter((name) =>
-      /shared\/secrets\//.test(readFileSync(join(project.root, 'dist/functions', name, 'index.cjs'), 'utf8')),
+      /shared\/secrets\/(verifier|sessions)/.test(
+        readFileSync(join(project.root, 'dist/functions', name, 'index.cjs'), 'utf8'),
+      ),
     );
   const idToken = await stack.tokenOf('viewer@example.com');
   expect([(await call('POST', '/sessions', idToken)).status, withSecrets()]).toEqual([404, []]);

@@ -5,8 +5,10 @@
 //   3. Take the one lock that puts all changes in order (lock.ts).
 //   4. Read the callers' grants again, and the grants that the changes concern (working-copy.ts).
 //   5. Judge each change again, and work out what to write (plan.ts).
-//   6. Write it, unless a role would lose its last holder (guarded-write.ts), and end sessions (sign-outs.ts).
+//   6. Write it, unless a role would lose its last holder (guarded-write.ts).
 //   7. Look up what access a revoked person still has (remaining.ts), and commit.
+//
+// An optional feature can add its own work around steps 5 to 7 (extension.ts).
 //
 // The command `rolegate import` writes its rows by SQL of its own, but takes the same lock and asks the same rules.
 //
@@ -26,14 +28,16 @@
 // those that have not expired. People and other programs may also write that table by plain SQL, so a stored row can be
 // malformed. In queries, `OFFSET 0` keeps Postgres from merging a subquery into a join that would miss its index.
 
+import type { Policy } from '../../access/policy.ts';
 import type { PolicyFile } from '../../access/rules.ts';
 import { atIndex, Unavailable } from '../../errors.ts';
 import { NOBODY } from '../../identity/subject.ts';
 import type { Database } from '../../storage/database.ts';
 import { isConnectionLoss, type Query } from '../../storage/driver.ts';
 import { isTimeout } from '../../storage/locks.ts';
-import { readPrincipals } from '../../storage/principals.ts';
+import { readPrincipal, readPrincipals } from '../../storage/principals.ts';
 import { type Actor, callerOf } from './actor.ts';
+import { type Extension, type LockedCall, runExtended } from './extension.ts';
 import { type PlannedCall, writeKeepingHolders } from './guarded-write.ts';
 import { judge } from './judge.ts';
 import { CHANGE_TIMEOUTS, type Committed, takeLock } from './lock.ts';
@@ -43,7 +47,6 @@ import { relevanceOf } from './relevance.ts';
 import { listableScopes, withRemaining } from './remaining.ts';
 import type { Change } from './request.ts';
 import type { RoleChange } from './result.ts';
-import { withSignOuts } from './sign-outs.ts';
 import { WorkingCopy } from './working-copy.ts';
 
 export interface RoleStore {
@@ -62,6 +65,7 @@ export async function commitChanges(
   store: RoleStore,
   actor: Actor,
   changes: readonly Change[],
+  extensions: readonly Extension[] = [],
 ): Promise<Committed<RoleChange[]>> {
   for (const [index, change] of changes.entries()) atIndex(index, () => judge(actor.authority, change));
   const listable = listableScopes(actor.authority, changes);
@@ -71,7 +75,7 @@ export async function commitChanges(
   // A very large scope is emptied in several transactions, so that other changes get the lock in between.
   for (let removed = 0; ; ) {
     const committed = await new Promise<Committed<RoleChange[]>>((resolve, reject) =>
-      queue.add({ actor, changes, listable, resolve, reject }),
+      queue.add({ actor, changes, extensions, listable, resolve, reject }),
     );
     const [first] = committed.result;
     removed += first?.removed ?? 0;
@@ -125,25 +129,51 @@ async function makeCalls(
     const principal = principalOf(authority.principal.person);
     return { ...call, actor: { ...call.actor, authority: { ...authority, principal } } };
   });
-  const copy = await WorkingCopy.read(query, policy, calls);
 
-  const accepted: PlannedCall[] = [];
-  const refused: [Call, unknown][] = [];
+  const [only] = calls;
+  // The queue never joins a call that has extensions with another.
+  if (only && only.extensions.length > 0) {
+    const locked: LockedCall = {
+      query,
+      policy,
+      actor: only.actor,
+      changes: only.changes,
+      readPrincipal: (person) => readPrincipal(query, store.policyFile, person, store.settings?.pinsAccounts),
+    };
+    const result = await runExtended(
+      only.extensions,
+      locked,
+      async () => (await planAndWrite(query, policy, calls)).accepted.get(only) ?? [],
+    );
+    return () => only.resolve({ result, waitMs });
+  }
+  const { accepted, refused } = await planAndWrite(query, policy, calls);
+  return () => {
+    for (const [{ resolve }, result] of accepted) resolve({ result, waitMs });
+    for (const [{ reject }, error] of refused) reject(error);
+  };
+}
+
+/** Returns each call's results or its refusal. If there is only one call, its refusal is thrown. */
+async function planAndWrite(
+  query: Query,
+  policy: Policy,
+  calls: readonly Call[],
+): Promise<{ accepted: Map<Call, RoleChange[]>; refused: Map<Call, unknown> }> {
+  const copy = await WorkingCopy.read(query, policy, calls);
+  const plans = new Map<Call, PlannedCall>();
+  const refused = new Map<Call, unknown>();
   for (const call of calls) {
     const planning = { copy, policy, authority: call.actor.authority };
     try {
       const planned = call.changes.map((change, index) => atIndex(index, () => plan(planning, change)));
-      accepted.push({ ...call, planned });
+      plans.set(call, { ...call, planned });
     } catch (error) {
       if (calls.length === 1) throw error;
-      refused.push([call, error]);
+      refused.set(call, error);
     }
   }
-
-  await writeKeepingHolders(query, accepted, copy.mayWriteSets);
-  const results = await withRemaining(query, await withSignOuts(query, accepted), copy.hasGroups);
-  return () => {
-    for (const [index, { resolve }] of accepted.entries()) resolve({ result: results[index] ?? [], waitMs });
-    for (const [{ reject }, error] of refused) reject(error);
-  };
+  await writeKeepingHolders(query, [...plans.values()], copy.mayWriteSets);
+  const results = await withRemaining(query, [...plans.values()], copy.hasGroups);
+  return { accepted: new Map([...plans.keys()].map((call, index) => [call, results[index] ?? []])), refused };
 }

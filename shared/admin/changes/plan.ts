@@ -36,7 +36,7 @@ function outcomeOf(planning: Planning, change: Change): Outcome {
     case 'unpin':
       return planUnpin(planning, change);
     case 'sign-out':
-      // It changes no grant. sign-outs.ts makes it after the steps of the other changes, and completes the result.
+      // It changes no grant. An extension makes it after the steps of the other changes, and completes the result.
       judge(planning.authority, change, {});
       return { result: { email: change.email, role: null, changed: false }, steps: [] };
     case 'clear':

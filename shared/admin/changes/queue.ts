@@ -4,6 +4,7 @@ import { Unavailable } from '../../errors.ts';
 import { isAddress } from '../../identity/address.ts';
 import { NOBODY, subjectsOf } from '../../identity/subject.ts';
 import { type Actor, callerOf, isGlobalAdmin } from './actor.ts';
+import type { Extension } from './extension.ts';
 import { CHANGE_TIMEOUTS, type Committed } from './lock.ts';
 import { type Change, granteeChanges } from './request.ts';
 import type { RoleChange } from './result.ts';
@@ -23,6 +24,7 @@ const PAUSE_AFTER_REFUSAL = 4;
 export interface Call {
   readonly actor: Actor;
   readonly changes: readonly Change[];
+  readonly extensions: readonly Extension[];
   /** The scopes in which the actor may list grants. remaining.ts looks only there. */
   readonly listable: readonly string[];
   readonly resolve: (committed: Committed<RoleChange[]>) => void;
@@ -119,8 +121,8 @@ function mayShareTransaction(joined: readonly Call[], call: Call): boolean {
 }
 
 /** A small call is a single grant or revoke for one person, from a signed-in caller who has few grants. */
-function isSmallCall({ actor, changes }: Call): boolean {
-  const [only] = changes.length === 1 ? changes.flatMap(granteeChanges) : [];
+function isSmallCall({ actor, changes, extensions }: Call): boolean {
+  const [only] = changes.length === 1 && extensions.length === 0 ? changes.flatMap(granteeChanges) : [];
   return (
     (only?.action === 'grant' || only?.action === 'revoke') &&
     isAddress(only.subject) &&

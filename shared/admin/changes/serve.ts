@@ -6,6 +6,7 @@ import type { Internals } from '../../http/instance/services.ts';
 import { requestFields } from '../../http/request-log.ts';
 import type { Authority, ManagingFunction } from './actor.ts';
 import { commitChanges } from './commit.ts';
+import type { Extension } from './extension.ts';
 import { waitOutLease } from './lock.ts';
 import type { Change } from './request.ts';
 import type { RoleChange } from './result.ts';
@@ -31,7 +32,7 @@ export async function serveChanges(
   { req, res }: Exchange,
   { services, identity, principal }: Internals,
   changes: readonly Change[],
-  via?: ManagingFunction,
+  { via, extensions }: { via?: ManagingFunction; extensions?: readonly Extension[] } = {},
 ): Promise<RoleChange[]> {
   const authority: Authority = via
     ? { kind: 'function', principal, via }
@@ -42,6 +43,7 @@ export async function serveChanges(
     services,
     { name: identity.email, onWait, authority },
     changes,
+    extensions,
   );
   for (const [index, { changed, email, role, revoked, removed }] of result.entries()) {
     const change = changes[index] as Change;

@@ -36,7 +36,7 @@ export function managing(endpoint: Endpoint): Endpoint {
       managed,
       scope,
       caller: identity.email,
-      make: (changes) => serveChanges(context, internals, changes, via),
+      make: (changes) => serveChanges(context, internals, changes, { via }),
       list: (asked) => listAt(services.database.query, principal.policy, scope, asked),
     });
     return awaitingEveryCall(access, (tracked) => handler({ ...context, access: tracked }));
