@@ -5,14 +5,18 @@
 -- No trigger on the table may use a function from an earlier release. `pg_restore --clean` of that release's dump could
 -- not drop such a function.
 
--- Returns the rows of some hashes. Anyone may call it, because only the holder of a secret knows its hash.
-CREATE OR REPLACE FUNCTION @schema@.rolegate_find_secrets(hashes text[])
+-- Returns the rows of some hashes. It leaves out a session whose holder has been blocked since it began, or whose address
+-- is pinned to another account. Anyone may call it, because only the holder of a secret knows its hash.
+CREATE OR REPLACE FUNCTION @schema@.rolegate_find_secrets(hashes text[], with_pins boolean)
 RETURNS TABLE (hash text, kind text, subject text, domain text, account text, details jsonb, expires_at timestamptz)
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan
 SET enable_seqscan = off SET jit = off AS $$
 BEGIN
   RETURN QUERY SELECT s.hash, s.kind, s.subject, s.domain, s.account, s.details, s.expires_at
-  FROM @schema@.rolegate_secrets s WHERE s.hash = ANY (hashes);
+  FROM @schema@.rolegate_secrets s WHERE s.hash = ANY (hashes)
+    AND NOT @schema@.rolegate_was_blocked(s.subject, s.account, with_pins, s.created_at)
+    AND NOT EXISTS (
+      SELECT FROM @schema@.rolegate_pins p WHERE with_pins AND p.subject = s.subject AND p.account IS DISTINCT FROM s.account OFFSET 0);
 END $$;
 
 -- Does what rolegate_read_callers does, and also looks up some secrets. It adds their holders to the subjects, so that a
@@ -24,7 +28,7 @@ LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET lock_timeout = '1s' S
 SET enable_seqscan = off SET jit = off AS $$
 DECLARE
   everyone text[] := asked || ARRAY(
-    SELECT DISTINCT holder FROM @schema@.rolegate_find_secrets(hashes) s, unnest(ARRAY[s.subject, s.domain, s.account]) holder
+    SELECT DISTINCT holder FROM @schema@.rolegate_find_secrets(hashes, with_pins) s, unnest(ARRAY[s.subject, s.domain, s.account]) holder
     WHERE holder IS NOT NULL AND holder <> ALL (asked)
       AND NOT EXISTS (SELECT FROM @schema@.rolegate_grant_rows g WHERE g.subject = holder OFFSET 200));
 BEGIN
@@ -35,7 +39,7 @@ BEGIN
   -- the instance would then cache the secret with no later entry to evict it.
   SELECT coalesce(json_object_agg(hash, json_build_object(
     'kind', kind, 'details', details, 'expiresAt', floor(extract(epoch FROM expires_at) * 1000))), '{}')
-  INTO secrets FROM @schema@.rolegate_find_secrets(hashes);
+  INTO secrets FROM @schema@.rolegate_find_secrets(hashes, with_pins);
 END $$;
 
 -- Takes the lock before a statement changes secrets, and then logs one `sign-out` for each person who has lost a
@@ -47,7 +51,12 @@ DECLARE
   logged bigint;
 BEGIN
   IF current_setting('rolegate.is_housekeeping', true) = 'on' THEN RETURN NULL; END IF;
-  PERFORM FROM @schema@.rolegate_state FOR UPDATE;
+  IF TG_OP = 'TRUNCATE' THEN
+    -- Whoever has the lock may yet need this table. Waiting could then deadlock, and undo a block.
+    PERFORM FROM @schema@.rolegate_state FOR UPDATE NOWAIT;
+  ELSE
+    PERFORM FROM @schema@.rolegate_state FOR UPDATE;
+  END IF;
   -- The state has no row while a restore empties the tables, and nobody is let in then.
   IF NOT FOUND OR (TG_WHEN = 'BEFORE' AND TG_OP <> 'TRUNCATE') THEN RETURN NULL; END IF;
 

@@ -2,29 +2,38 @@
 -- revoke: it takes the lock and is logged. Starting one is neither, because no instance caches a secret that it has not
 -- found.
 
--- This empty view exists only to be locked. Sign-ins share its lock, and a block takes it alone while it commits. So a
--- sign-in either sees the block, or has stored its session before the block ends that person's sessions.
-CREATE OR REPLACE VIEW @schema@.rolegate_sign_ins AS SELECT;
+-- Says whether the holder of a session has been blocked at any time since `since`, at their address or at another address
+-- of their account. A block that has been lifted or swept has deleted the sessions before it: see the trigger below.
+CREATE OR REPLACE FUNCTION @schema@.rolegate_was_blocked(who text, account text, with_pins boolean, since timestamptz)
+RETURNS boolean LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+  RETURN EXISTS (
+    SELECT FROM unnest(who || @schema@.rolegate_known_as(ARRAY[account], with_pins)) address
+    WHERE @schema@.rolegate_is_blocked(address) OR EXISTS (
+      SELECT FROM @schema@.rolegate_terms t
+      WHERE t.subject = address AND t.role = '@blocked' AND t.expires_at > since AND t.expires_at <= clock_timestamp() OFFSET 0));
+END $$;
 
--- Stores a session, and returns its expiry. Otherwise `refusal` is `blocked` or `too_many_sign_outs`.
--- shared/secrets/sessions.ts explains the two limits.
+-- Stores a session, and returns its expiry. Otherwise `refusal` is `blocked` or `too_many_sign_outs`. Anyone with a Google
+-- account can sign in, so two limits bound what one address can cost.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_start_session(new_hash text, who text, their_domain text, their_account text,
-  claims jsonb, length_ms bigint, with_pins boolean, most_sessions integer, most_sign_outs integer, window_ms integer,
-  OUT ends_at timestamptz, OUT refusal text)
+  claims jsonb, length_ms bigint, with_pins boolean, OUT ends_at timestamptz, OUT refusal text)
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan
 SET enable_seqscan = off SET jit = off AS $$
+DECLARE
+  -- A further sign-in deletes the oldest session. That is not logged, so an instance may accept it for another minute.
+  most_sessions CONSTANT integer := 100;
+  -- Each sign-out takes the lock that all changes share, and adds to the log. After this many in ten minutes, the address
+  -- cannot sign in for a while. A sign-out itself is never refused, or a thief could use up the limit to stay in.
+  most_sign_outs CONSTANT integer := 60;
 BEGIN
   PERFORM @schema@.rolegate_require_primary();
-  -- The tables come first. A transaction that has truncated one of them may yet need the view's lock.
-  LOCK TABLE @schema@.casbin, @schema@.rolegate_terms, @schema@.rolegate_changes IN ACCESS SHARE MODE;
-  LOCK TABLE @schema@.rolegate_secrets, @schema@.rolegate_sign_ins IN ROW EXCLUSIVE MODE;
-  IF EXISTS (SELECT FROM unnest(who || @schema@.rolegate_known_as(ARRAY[their_account], with_pins)) address
-             WHERE @schema@.rolegate_is_blocked(address)) THEN
+  IF @schema@.rolegate_was_blocked(who, their_account, with_pins, clock_timestamp()) THEN
     refusal := 'blocked';
     RETURN;
   END IF;
   IF EXISTS (SELECT FROM @schema@.rolegate_changes WHERE action = 'sign-out' AND subject = who
-             AND at > now() - window_ms * interval '1 millisecond' OFFSET most_sign_outs - 1) THEN
+             AND at > now() - interval '10 minutes' OFFSET most_sign_outs - 1) THEN
     refusal := 'too_many_sign_outs';
     RETURN;
   END IF;
@@ -85,28 +94,28 @@ BEGIN
     SELECT hash FROM @schema@.rolegate_secrets WHERE subject = who OR account = ANY (accounts)));
 END $$;
 
--- A block ends a person's sessions, so that an unblock does not bring back a stolen one. An unpin ends those of the
--- account that has lost the address. Its session could otherwise pin the address again, and get its next owner's roles.
-CREATE OR REPLACE FUNCTION @schema@.rolegate_end_sessions_after_change() RETURNS trigger
+-- Deletes the sessions that a block or an unpin ends. The entry that has fired this trigger already tells instances.
+--
+-- A block deletes sessions when it is made, and again when it goes. The second time catches a session that began while
+-- the block was being written, which rolegate_find_secrets has hidden since. An unpin deletes all sessions at the address,
+-- because any of them could pin it again, and get its next owner's roles.
+CREATE OR REPLACE FUNCTION @schema@.rolegate_drop_sessions() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off AS $$
+DECLARE
+  accounts text[];
 BEGIN
-  LOCK TABLE @schema@.rolegate_sign_ins IN EXCLUSIVE MODE;
   IF (SELECT hash FROM @schema@.rolegate_secrets ORDER BY hash LIMIT 1) IS NULL THEN RETURN NULL; END IF;
-  PERFORM set_config('rolegate.actor', NEW.actor, true), set_config('rolegate.reason', coalesce(NEW.reason, ''), true);
-  IF NEW.action = 'unpin' THEN
-    PERFORM @schema@.rolegate_delete_sessions(ARRAY(
-      SELECT hash FROM @schema@.rolegate_secrets WHERE subject = NEW.subject AND account = NEW.account));
-  ELSE
-    PERFORM @schema@.rolegate_end_sessions(NEW.subject);
-  END IF;
+  IF NEW.action <> 'unpin' THEN accounts := @schema@.rolegate_known_as(ARRAY[NEW.subject], true); END IF;
+  PERFORM set_config('rolegate.is_housekeeping', 'on', true);
+  -- An expired block may be swept long afterwards, and then leaves the sessions that have begun since its expiry.
+  DELETE FROM @schema@.rolegate_secrets WHERE kind = 'session' AND (subject = NEW.subject OR account = ANY (accounts))
+    AND created_at < coalesce(NEW.expires_at, 'infinity');
+  PERFORM set_config('rolegate.is_housekeeping', '', true);
   RETURN NULL;
 END $$;
 
--- Every block and unpin is logged, whoever makes it, an earlier release included. The trigger runs at the commit, so
--- sign-ins do not wait while a long import is open. The test of `at` passes over old entries that a restore loads.
-DROP TRIGGER IF EXISTS rolegate_end_sessions ON @schema@.rolegate_changes;
-CREATE CONSTRAINT TRIGGER rolegate_end_sessions AFTER INSERT ON @schema@.rolegate_changes
-  DEFERRABLE INITIALLY DEFERRED FOR EACH ROW
-  WHEN ((NEW.action = 'unpin' OR (NEW.role = '@blocked' AND NEW.action IN ('grant', 'update') AND coalesce(NEW.expires_at > now(), true)))
-    AND NEW.at >= date_trunc('milliseconds', now()))
-  EXECUTE FUNCTION @schema@.rolegate_end_sessions_after_change();
+-- Every block and unpin is logged, whoever makes it, an earlier release included. The test of `at` passes over old
+-- entries that a restore loads.
+CREATE OR REPLACE TRIGGER rolegate_drop_sessions AFTER INSERT ON @schema@.rolegate_changes FOR EACH ROW
+  WHEN ((NEW.action = 'unpin' OR NEW.role = '@blocked') AND NEW.at >= date_trunc('milliseconds', now()))
+  EXECUTE FUNCTION @schema@.rolegate_drop_sessions();

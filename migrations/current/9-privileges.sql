@@ -15,9 +15,10 @@ REVOKE ALL ON FUNCTION
   @schema@.rolegate_lock_state(), @schema@.rolegate_remember_accounts(), @schema@.rolegate_forget_accounts(),
   @schema@.rolegate_remember_last_account(),
   @schema@.rolegate_log_members(), @schema@.rolegate_log_group(), @schema@.rolegate_log_pins(), @schema@.rolegate_pin(text, text),
-  @schema@.rolegate_log_secrets(), @schema@.rolegate_delete_sessions(text[]), @schema@.rolegate_end_sessions_after_change(),
-  @schema@.rolegate_start_session(text, text, text, text, jsonb, bigint, boolean, integer, integer, integer),
-  @schema@.rolegate_sign_out(text, boolean), @schema@.rolegate_end_sessions(text)
+  @schema@.rolegate_log_secrets(), @schema@.rolegate_delete_sessions(text[]), @schema@.rolegate_drop_sessions(),
+  @schema@.rolegate_start_session(text, text, text, text, jsonb, bigint, boolean),
+  @schema@.rolegate_sign_out(text, boolean), @schema@.rolegate_end_sessions(text),
+  @schema@.rolegate_was_blocked(text, text, boolean, timestamptz)
 FROM PUBLIC;
 
 -- Everyone may call these functions, because they read and change grants only with their caller's privileges.
@@ -32,7 +33,7 @@ GRANT EXECUTE ON FUNCTION
   @schema@.rolegate_read_callers(bigint, uuid, boolean, text[], boolean[], integer, text[], boolean),
   @schema@.rolegate_with_accounts(text[], bigint, boolean, boolean), @schema@.rolegate_ties(text[], text[], text[], boolean),
   @schema@.rolegate_has_pins(), @schema@.rolegate_known_as(text[], boolean), @schema@.rolegate_addresses_of(text),
-  @schema@.rolegate_try_pin(text, text), @schema@.rolegate_find_secrets(text[]),
+  @schema@.rolegate_try_pin(text, text), @schema@.rolegate_find_secrets(text[], boolean),
   @schema@.rolegate_read_secrets(bigint, uuid, boolean, text[], boolean[], integer, text[], boolean, text[]),
   @schema@.rolegate_has_groups(), @schema@.rolegate_groups_of(text), @schema@.rolegate_counts_until(timestamptz)
 TO PUBLIC;
@@ -71,7 +72,7 @@ BEGIN
   -- Whoever can start a session can be anyone, so only sign-in and sign-out connect as this user.
   IF to_regrole('rolegate_session') IS NOT NULL THEN
     GRANT EXECUTE ON FUNCTION @schema@.rolegate_lock(), @schema@.rolegate_sign_out(text, boolean),
-      @schema@.rolegate_start_session(text, text, text, text, jsonb, bigint, boolean, integer, integer, integer)
+      @schema@.rolegate_start_session(text, text, text, text, jsonb, bigint, boolean)
       TO rolegate_session;
   END IF;
 

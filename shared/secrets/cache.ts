@@ -79,8 +79,8 @@ export class SecretCache {
     if (!changed?.length) return;
     const subjects = new Set(changed);
     const stale: string[] = [];
-    this.#entries.forEach(({ identity }, hash) => {
-      if (subjects.has(identity.person.address)) stale.push(hash);
+    this.#entries.forEach(({ identity: { person } }, hash) => {
+      if (subjects.has(person.address) || (person.account && subjects.has(person.account))) stale.push(hash);
     });
     for (const hash of stale) this.#entries.delete(hash);
   }

@@ -1,6 +1,6 @@
 // Signs people in and out. A session stands for the same address, domain and account as the ID token that it was traded
-// for, so grants, blocks, pins and groups count for it unchanged. Anyone with a Google account can sign in, and the two
-// limits here bound what one address can cost.
+// for, so grants, blocks, pins and groups count for it unchanged. rolegate_start_session, in
+// migrations/current/7-sessions.sql, has the limits on what one address can cost.
 import { blocked } from '../access/verdict.ts';
 import { CHANGE_TIMEOUTS, setActor, takeLockOnly, waitOutLease } from '../admin/changes/lock.ts';
 import { badRequest, HttpError } from '../errors.ts';
@@ -9,15 +9,6 @@ import type { Internals } from '../http/instance/services.ts';
 import { requestFields } from '../http/request-log.ts';
 import { hashOf, newSecret } from './secret.ts';
 import { ended, type SessionClaims } from './verifier.ts';
-
-/** A further sign-in deletes the oldest session. That is not logged, so an instance may accept it for another minute. */
-export const MAX_SESSIONS = 100;
-/**
- * Each sign-out takes the lock that all changes share, and adds to the log. After this many within the window, the
- * address cannot sign in for a while. A sign-out itself is never refused, or a thief could use up the limit to stay in.
- */
-export const MAX_SIGN_OUTS = 60;
-const SIGN_OUT_WINDOW_MS = 600_000;
 
 type Exchange = Pick<Context, 'req' | 'res' | 'query'>;
 
@@ -43,7 +34,7 @@ export async function signIn({ req, res }: Exchange, { services, identity }: Int
   const token = newSecret('session');
   const [{ expiresAt, refusal }] = (await services.database.query(
     `SELECT ends_at AS "expiresAt", refusal FROM rolegate_start_session($1::text, $2::text, $3::text, $4::text,
-       $5::jsonb, $6::bigint, $7::boolean, ${MAX_SESSIONS}, ${MAX_SIGN_OUTS}, ${SIGN_OUT_WINDOW_MS})`,
+       $5::jsonb, $6::bigint, $7::boolean)`,
     [
       hashOf(token),
       person.address,
@@ -56,7 +47,7 @@ export async function signIn({ req, res }: Exchange, { services, identity }: Int
   )) as [{ expiresAt: Date; refusal: string | null }];
   if (refusal === 'blocked') throw blocked();
   if (refusal !== null) {
-    res.setHeader('Retry-After', SIGN_OUT_WINDOW_MS / 1000);
+    res.setHeader('Retry-After', 600);
     throw new HttpError(429, refusal, 'You have signed out very often. Sign in again in ten minutes.');
   }
   services.log('info', 'Signed in', { ...requestFields(req, services), event: 'sign-in', email });
@@ -77,7 +68,7 @@ export async function signOut(
 
   const { count, waitMs } = await services.database.transaction(CHANGE_TIMEOUTS, async (send) => {
     // Many requests may bring one session while it is still cached. Only those that can end it should take the lock.
-    const found = await send('SELECT FROM rolegate_find_secrets($1::text[])', [[secretHash]]);
+    const found = await send('SELECT FROM rolegate_find_secrets($1::text[], false)', [[secretHash]]);
     if (found.length === 0) throw ended();
     const waitMs = await takeLockOnly(send, { name: email, onWait });
     await setActor(send, email);

@@ -56,9 +56,7 @@ test('only the user of sign-in can make a session, and no limited user can list 
     return (await Promise.all(tries)).flat();
   };
   expect([
-    await usersWhoMay(
-      "SELECT rolegate_start_session('h', 'a@example.com', NULL, NULL, '{}', 1, false, 1, 1, 1)",
-    ),
+    await usersWhoMay("SELECT rolegate_start_session('h', 'a@example.com', NULL, NULL, '{}', 1, false)"),
     await usersWhoMay("SELECT rolegate_sign_out('h', true)"),
     await usersWhoMay("SELECT rolegate_end_sessions('a@example.com')"),
     await usersWhoMay('SELECT hash FROM rolegate_secrets'),

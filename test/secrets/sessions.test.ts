@@ -1,6 +1,6 @@
 // What a session stands for, and each way in which it ends. The lease is long enough that a missed eviction shows.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { MAX_SESSIONS, MAX_SIGN_OUTS } from '../../shared/secrets/sessions.ts';
 import { connect } from '../support/database.ts';
 import { linkGroups } from '../support/directory.ts';
 import { request } from '../support/functions.ts';
@@ -8,6 +8,7 @@ import { sessionWorld } from '../support/sessions.ts';
 import { grant } from '../support/tenants.ts';
 
 const ENDED = 'invalid_token';
+const [MAX_SESSIONS, MAX_SIGN_OUTS] = [100, 60];
 let world;
 const codeOf = async (...args) => (await world.change(...args)).body.code;
 const sessionsOf = (who) =>
@@ -129,23 +130,77 @@ describe('a block ends sessions for good', () => {
     expect(await world.outcomes(token)).toEqual([ENDED]);
   });
 
-  test('also one that starts while the block is being written, and nobody waits for that', async () => {
+  test.each([
+    ['lifted', 'racer1', (who) => world.change('admin', unblock(who))],
+    [
+      'expired',
+      'racer2',
+      (who) =>
+        world.database.sql(
+          `INSERT INTO rolegate_terms (subject, role, expires_at) VALUES ('${who}@example.com', '@blocked', now())
+           ON CONFLICT (subject, role) DO UPDATE SET expires_at = now()`,
+        ),
+    ],
+  ])('also one that starts while the block is being written, once that is %s', async (_, who, endBlock) => {
     const blocker = await connect(world.database.url);
-    await blocker.query(`BEGIN; ${blockBySql('racer')}`);
-    await world.signIn('racer');
+    await blocker.query(`BEGIN ISOLATION LEVEL REPEATABLE READ; ${blockBySql(who)}`);
+    const token = await warmSession(who);
     await blocker.query('COMMIT');
-    expect(await sessionsOf('racer')).toEqual([]);
+    await world.change('admin', unblock('nobody'));
+    expect([(await world.trySignIn(who)).body.code, ...(await world.outcomes(token))]).toEqual([
+      'blocked',
+      ENDED,
+    ]);
+    await endBlock(who);
+    await world.change('admin', unblock('nobody'));
+    expect(await world.outcomes(token, await world.signIn(who))).toEqual([ENDED, 'ok']);
   });
 
-  test('and a sign-in that has been let in by an older cache stores none', async () => {
-    await world.signIn('late');
-    const blocker = await connect(world.database.url);
-    await blocker.query(`BEGIN; ${blockBySql('late')}; SET CONSTRAINTS ALL IMMEDIATE`);
-    const answer = world.trySignIn('late');
-    await expect.poll(world.database.waiters, { interval: 5 }).toHaveLength(1);
-    await blocker.query('COMMIT');
-    expect([(await answer).body.code, await sessionsOf('late')]).toEqual(['blocked', []]);
+  test('but its sweep leaves a session that began after it had expired', async () => {
+    const expiresAt = new Date(Date.now() + 700);
+    await world.change('admin', block('brief', { expiresAt }));
+    await sleep(expiresAt - Date.now() + 20);
+    const token = await warmSession('brief');
+    await world.change('admin', grant('sweeper', 'viewer'));
+    const swept = "SELECT FROM rolegate_changes WHERE subject = 'brief@example.com' AND action = 'expire'";
+    expect([await world.database.sql(swept), await world.outcomes(token)]).toEqual([[{}], ['ok']]);
   });
+
+  test('also where a group ties the account to the blocked address afterwards', async () => {
+    const token = await warmSession('gy', { sub: '77' });
+    await world.change('admin', block('gx'));
+    await linkGroups(world, { 'ops@example.com': [{ type: 'USER', id: '77', email: 'gx@example.com' }] });
+    await world.change('admin', unblock('gx'));
+    expect(await world.outcomes(token)).toEqual([ENDED]);
+  });
+
+  test('and emptying the table never undoes a block that is being written', async () => {
+    const blocker = await connect(world.database.url);
+    await blocker.query('BEGIN; SELECT rolegate_lock()');
+    await expect(world.database.sql('TRUNCATE rolegate_secrets')).rejects.toThrow('could not obtain lock');
+    await blocker.query(`${blockBySql('kept')}; COMMIT`);
+  });
+});
+
+test('a session ends for good when its address is pinned to another account', async () => {
+  const first = await warmSession('np', { sub: '41' });
+  await world.change('admin', grant('np', 'viewer'));
+  await world.signIn('np', { sub: '42' });
+  await world.change('admin', grant('np', 'editor'));
+  expect(await world.outcomes(first)).toEqual([ENDED]);
+  await world.change('admin', { action: 'unpin', email: 'np@example.com' });
+  expect(await world.outcomes(first, await world.signIn('np', { sub: '42' }))).toEqual([ENDED, 'ok']);
+});
+
+test("a sign-out reaches the account's other address, though the same batch unpins it", async () => {
+  await world.change('admin', grant('maiden', 'viewer'));
+  await world.signIn('maiden', { sub: '51' });
+  const token = await warmSession('married', { sub: '51' });
+  await world.change(
+    'admin',
+    ...['sign-out', 'unpin'].map((action) => ({ action, email: 'maiden@example.com' })),
+  );
+  expect(await world.outcomes(token)).toEqual([ENDED]);
 });
 
 test("after an unpin, the former account's session cannot take the address again", async () => {
