@@ -25,7 +25,15 @@ function concealSecret(req: IncomingMessage, error: unknown): void {
   const conceal = (text: string): string => text.replaceAll(secret, redact(secret));
   req.headers.authorization = conceal(req.headers.authorization ?? '');
   req.rawHeaders = req.rawHeaders.map(conceal);
-  if (!(error instanceof Error)) return;
-  for (const field of ['message', 'stack'] as const)
-    if (error[field]?.includes(secret)) Reflect.set(error, field, conceal(error[field]));
+  for (const each of withCauses(error))
+    for (const field of ['message', 'stack'] as const)
+      if (each[field]?.includes(secret)) Reflect.set(each, field, conceal(each[field]));
+}
+
+function withCauses(error: unknown, found: Set<Error> = new Set()): Set<Error> {
+  if (!(error instanceof Error) || found.has(error)) return found;
+  found.add(error);
+  for (const cause of [error.cause, ...(error instanceof AggregateError ? error.errors : [])])
+    withCauses(cause, found);
+  return found;
 }
