@@ -1,7 +1,7 @@
 import { decide } from '../shared/access/decide.ts';
 import { refusal } from '../shared/access/verdict.ts';
 import { MAX_CHANGES } from '../shared/admin/changes/limits.ts';
-import { type Change, type ChangeInput, readChange } from '../shared/admin/changes/request.ts';
+import { type ChangeInput, readChange } from '../shared/admin/changes/request.ts';
 import { serveChanges } from '../shared/admin/changes/serve.ts';
 import type { Accepting } from '../shared/admin/input/accepting.ts';
 import { jsonBody } from '../shared/admin/input/fields.ts';
@@ -26,7 +26,7 @@ const endpoint = declareEndpoint(
     const extensions = extensionsFor(changes);
     const results = changes.length > 0 ? await serveChanges(context, internals, changes, { extensions }) : [];
     return {
-      results: results.map((result, index) => ({ action: (changes[index] as Change).action, ...result })),
+      results: results.map((result, index) => ({ action: (items[index] as ChangeInput).action, ...result })),
     };
   },
   {},

@@ -6,6 +6,7 @@ import type { Exchange, ListQuery } from '../shared/admin/input/accepting.ts';
 import { parseQueryTime } from '../shared/admin/input/terms.ts';
 import { type Grant, listGrants } from '../shared/admin/lists/grants.ts';
 import { type LinkedGroup, listGroups, listMembers } from '../shared/admin/lists/groups.ts';
+import { listLinks, type OpenLink } from '../shared/admin/lists/links.ts';
 import { searchQuery } from '../shared/admin/lists/searching.ts';
 import { parseAbove, parseBelow } from '../shared/admin/lists/selections.ts';
 import { serveList } from '../shared/admin/lists/serve.ts';
@@ -22,6 +23,7 @@ const FILTERS = [
   'above',
   'domain',
   'expiresBefore',
+  'keysMadeBy',
 ] as const;
 
 const endpoint = declareEndpoint('GET /users', (context, { services: { database }, principal }) => {
@@ -42,6 +44,9 @@ const endpoint = declareEndpoint('GET /users', (context, { services: { database 
       listTenants(query, principal.policy, contains, page),
     );
 
+  if (asked.get('links') === 'true')
+    return serveList(context, ['links', 'scope'], ({ scope }, page) => listLinks(query, { scope }, page));
+
   return serveList(context, FILTERS, ({ below, above, expiresBefore, ...filter }, page) =>
     listGrants(
       query,
@@ -57,7 +62,7 @@ const endpoint = declareEndpoint('GET /users', (context, { services: { database 
 });
 
 /** One of these names in the query asks for another list than that of grants. */
-type OtherLists = { membersOf: string; groups: true; tenants: true };
+type OtherLists = { membersOf: string; groups: true; tenants: true; links: true };
 type Asking<List extends keyof OtherLists> = Pick<OtherLists, List> & {
   [Other in Exclude<keyof OtherLists, List>]?: never;
 };
@@ -73,6 +78,7 @@ export default endpoint as Endpoint<
   | Exchange<{ query: ListQuery<never, Asking<'membersOf'>> }, { email: string }[]>
   | Exchange<{ query: ListQuery<'email', Asking<'groups'>> }, LinkedGroup[]>
   | Exchange<{ query: ListQuery<'contains', Asking<'tenants'>> }, Tenant[]>
+  | Exchange<{ query: ListQuery<'scope', Asking<'links'>> }, OpenLink[]>
 >;
 
 function listableAbove(principal: Principal, asked = EVERYWHERE): string[] {

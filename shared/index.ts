@@ -10,6 +10,7 @@ export type {
   AccessChange,
   GrantTerms,
   ListedGrant,
+  ListedLink,
   ListOptions,
   Manages,
 } from './http/handler/manages.ts';

@@ -26,6 +26,8 @@ RETURN CASE
   WHEN starts_with(subject, '@') THEN 'domain'
   WHEN starts_with(subject, 'group:') THEN 'group'
   WHEN starts_with(subject, 'account:') THEN 'account'
+  WHEN starts_with(subject, 'key:') THEN 'key'
+  WHEN starts_with(subject, 'link:') THEN 'link'
   ELSE 'person'
 END;
 

@@ -150,7 +150,7 @@ BEGIN
 END $$;
 
 -- Writes a list of calls, each `{actor, via, steps}`, in a fixed number of statements. Each call gets its own revision.
--- A step is a grant, an update, a revoke or an unpin, or it records the `create` or `clear` of a scope. The triggers
+-- A step is a grant, an update, a revoke or an unpin, or it records what happened to a scope or a link. The triggers
 -- could log only the net effect of all steps. So this function logs each step itself, and then derives its writes from
 -- those entries, which means that no write can go unlogged.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_write(calls json) RETURNS void
@@ -171,11 +171,12 @@ BEGIN
       state.revision_id, state.revised_at, actor, action, coalesce(@schema@.rolegate_subject(email), ''), lower(email COLLATE "C"),
       role, to_timestamp(ends / 1000) + ends % 1000 * interval '1 millisecond', reason,
       CASE WHEN action = 'unpin' THEN (SELECT account FROM @schema@.rolegate_pins WHERE subject = @schema@.rolegate_subject(email)) END,
-      nullif(jsonb_strip_nulls(jsonb_build_object('via', via, 'scope', CASE WHEN email IS NULL THEN substr(role, 3) END)), '{}')
+      nullif(jsonb_strip_nulls(coalesce(detail, '{}') || jsonb_build_object('via', via, 'scope', CASE WHEN email IS NULL THEN substr(role, 3) END)), '{}')
     FROM ROWS FROM (json_to_recordset(calls) AS (actor text, via text, steps json)) WITH ORDINALITY call (actor, via, given, place),
-      ROWS FROM (json_to_recordset(given) AS (action text, email text, role text, ends bigint, reason text))
-        WITH ORDINALITY step (action, email, role, ends, reason, place)
+      ROWS FROM (json_to_recordset(given) AS (action text, email text, role text, ends bigint, reason text, detail jsonb))
+        WITH ORDINALITY step (action, email, role, ends, reason, detail, place)
     WHERE (action IN ('grant', 'update', 'revoke') AND strpos(email, '@') > 0 AND role IS NOT NULL)
+      OR (action IN ('create-link', 'revoke-link') AND starts_with(email, 'link:') AND role IS NOT NULL)
       OR (action = 'unpin' AND strpos(email, '@') > 0 AND role IS NULL)
       OR (action IN ('create', 'clear') AND email IS NULL AND starts_with(role, '*@/'))
     RETURNING entry

@@ -16,9 +16,13 @@ REVOKE ALL ON FUNCTION
   @schema@.rolegate_remember_last_account(),
   @schema@.rolegate_log_members(), @schema@.rolegate_log_group(), @schema@.rolegate_log_pins(), @schema@.rolegate_pin(text, text),
   @schema@.rolegate_log_secrets(), @schema@.rolegate_delete_sessions(text[]), @schema@.rolegate_drop_sessions(),
-  @schema@.rolegate_start_session(text, text, text, text, jsonb, bigint, boolean),
+  @schema@.rolegate_start_session(text, text, text, text, jsonb, bigint, boolean), @schema@.rolegate_was_blocked(text, text, boolean, timestamptz),
   @schema@.rolegate_sign_out(text, boolean), @schema@.rolegate_end_sessions(text),
-  @schema@.rolegate_was_blocked(text, text, boolean, timestamptz)
+  @schema@.rolegate_add_key(text, text, text, text, text, integer), @schema@.rolegate_note_use(text[]), @schema@.rolegate_drop_key(),
+  @schema@.rolegate_delete_links(text[]), @schema@.rolegate_log_link(text, text, text, @schema@.rolegate_secrets, text),
+  @schema@.rolegate_add_link(text, text, jsonb, text, text, timestamptz, integer, text, integer), @schema@.rolegate_drop_links(),
+  @schema@.rolegate_revoke_link(text, text[], text, text, text), @schema@.rolegate_find_link(text, text[]),
+  @schema@.rolegate_use_link(text, text[], boolean)
 FROM PUBLIC;
 
 -- Everyone may call these functions, because they read and change grants only with their caller's privileges.
@@ -41,6 +45,8 @@ TO PUBLIC;
 GRANT SELECT ON @schema@.rolegate_integrity TO PUBLIC;
 -- This view checks its reader's privileges itself, and is empty to a user who may not read the groups' members.
 GRANT SELECT ON @schema@.rolegate_former_members TO PUBLIC;
+-- So do these two, which are empty to a user who may not read the grants.
+GRANT SELECT ON @schema@.rolegate_keys, @schema@.rolegate_links TO PUBLIC;
 
 -- This block gives Rolegate's limited users their privileges. It skips any user that does not exist.
 DO $$
@@ -53,7 +59,7 @@ BEGIN
       @schema@.rolegate_state, @schema@.rolegate_lease, @schema@.rolegate_groups, @schema@.rolegate_members,
       @schema@.rolegate_pins TO ' || name;
     EXECUTE 'GRANT SELECT (id, revision, revision_id, subject, account) ON @schema@.rolegate_changes TO ' || name;
-    EXECUTE 'GRANT EXECUTE ON FUNCTION @schema@.rolegate_pin(text, text) TO ' || name;
+    EXECUTE 'GRANT EXECUTE ON FUNCTION @schema@.rolegate_pin(text, text), @schema@.rolegate_note_use(text[]) TO ' || name;
   END LOOP;
 
   IF to_regrole('rolegate_admin') IS NOT NULL THEN
@@ -76,11 +82,22 @@ BEGIN
       TO rolegate_session;
   END IF;
 
-  -- Whoever may write a block ends sessions by that, and so may also end them without a block.
+  -- Whoever may write any grant or block may also make keys, revoke links and end sessions.
   FOR name IN SELECT grantee::regrole::text FROM pg_proc, aclexplode(proacl)
     WHERE oid = '@schema@.rolegate_write(json)'::regprocedure AND grantee NOT IN (0, proowner)
   LOOP
-    EXECUTE 'GRANT EXECUTE ON FUNCTION @schema@.rolegate_end_sessions(text) TO ' || name;
+    EXECUTE 'GRANT EXECUTE ON FUNCTION @schema@.rolegate_end_sessions(text), @schema@.rolegate_add_key(text, text, text, text, text, integer),
+      @schema@.rolegate_revoke_link(text, text[], text, text, text) TO ' || name;
+  END LOOP;
+
+  -- Whoever may write any scoped grant may also use keys and links, which give no more than that.
+  FOR name IN SELECT grantee::regrole::text FROM pg_proc, aclexplode(proacl)
+    WHERE oid = '@schema@.rolegate_write_scoped(json)'::regprocedure AND grantee NOT IN (0, proowner)
+  LOOP
+    EXECUTE 'GRANT EXECUTE ON FUNCTION @schema@.rolegate_add_key(text, text, text, text, text, integer),
+      @schema@.rolegate_add_link(text, text, jsonb, text, text, timestamptz, integer, text, integer),
+      @schema@.rolegate_revoke_link(text, text[], text, text, text), @schema@.rolegate_find_link(text, text[]),
+      @schema@.rolegate_use_link(text, text[], boolean) TO ' || name;
   END LOOP;
 
   -- Whoever makes role changes must be able to tell who is a temporary admin. That includes a project's own users.

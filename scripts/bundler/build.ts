@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import pLimit from 'p-limit';
 import { Policy } from '../../shared/access/policy.ts';
 import type { PolicyFile } from '../../shared/access/rules.ts';
+import { usesSecrets } from '../../shared/admin/manages/declaration.ts';
 import type { EndpointSummary } from '../../shared/http/instance/declaration.ts';
 import type { CheckedProject } from '../policy/check.ts';
 import { refuseErrors } from '../policy/findings.ts';
@@ -120,11 +121,16 @@ function entryOf(one: DescribedFunction): string {
   const { kind, name, path } = one;
   const js = JSON.stringify;
   const from = (file: string): string => js(join(PACKAGE_ROOT, 'shared', file));
+  const manages = managesOf(one);
+  const managingImport =
+    manages && usesSecrets(manages)
+      ? `import { managingSecrets as managing } from ${from('secrets/manages.ts')};`
+      : `import { managing } from ${from('admin/manages/endpoint.ts')};`;
   const start = {
     endpoint: `import { startInstance } from ${from('http/instance/start.ts')};
-      ${managesOf(one) ? `import { managing } from ${from('admin/manages/endpoint.ts')};` : ''}
+      ${manages ? managingImport : ''}
       ${one.acceptsSecrets ? `import { acceptSecrets } from ${from('secrets/accept.ts')};` : ''}
-      const handler = startInstance(${managesOf(one) ? 'managing(declaration)' : 'declaration'}, ${js(name)}, ${FACTS}, process.env${one.acceptsSecrets ? ', acceptSecrets' : ''});
+      const handler = startInstance(${manages ? 'managing(declaration)' : 'declaration'}, ${js(name)}, ${FACTS}, process.env${one.acceptsSecrets ? ', acceptSecrets' : ''});
       export { handler as ${js(name)} };`,
     unprotected: `import { startOpenInstance } from ${from('http/instance/start-unprotected.ts')};
       const handler = startOpenInstance(declaration, ${js(name)}, process.env);

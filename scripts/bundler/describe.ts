@@ -22,7 +22,7 @@ import type { Package } from './packages.ts';
 export type DescribedFunction = FunctionSource &
   Place &
   Declared & {
-    /** True for each protected function of a set that has sessions. */
+    /** True for each protected function of a set that has sessions or keys. `checkProject` sets it. */
     readonly acceptsSecrets?: boolean;
   };
 /** One that is called at a route, protected or not. */
@@ -82,9 +82,7 @@ export async function describeFunctions(
   // Sessions need both of their functions. Without sign-out, nobody could end their session.
   const hasSessions = functions.filter(isSessionFunction).length === SESSION_FUNCTIONS.length;
   return {
-    functions: functions
-      .filter((one) => hasSessions || !isSessionFunction(one))
-      .map((one) => ({ ...one, acceptsSecrets: hasSessions && isProtected(one) })),
+    functions: functions.filter((one) => hasSessions || !isSessionFunction(one)),
     findings,
     installed: loaded?.installed ?? [],
   };
@@ -108,7 +106,8 @@ export function routesOf(functions: readonly DescribedFunction[]): RouteSummary[
       path,
       hasOwner,
       ...(kind === 'unprotected' && { unprotected: true }),
-      ...(options.manages?.roles?.length && { handsOut: true }),
+      ...(options.manages?.roles?.length && !options.manages.redeems && { handsOut: true }),
+      ...(options.manages?.links && { linkRoles: options.manages.roles }),
       ...(options.manages && { deepest: String(options.manages.scope).split('/').length - 1 }),
     }));
 }

@@ -8,11 +8,12 @@ import { schemaOf } from './schema.ts';
 const USERS = DATABASE_ROLES.map(userOf);
 /** What migrations/current/ lets them write. */
 const MEANT: Record<string, RegExp> = {
-  [userOf('reader')]: /\.rolegate_pin\(/,
-  [userOf('admin')]: /\.(casbin$|casbin_id_seq$|rolegate_terms$|rolegate_(lock|write|pin|end_sessions)\()/,
-  [userOf('app')]: /\.rolegate_(lock|write_scoped|sweep_scoped|pin)\(/,
+  [userOf('reader')]: /\.rolegate_(pin|note_use)\(/,
+  [userOf('admin')]:
+    /\.(casbin$|casbin_id_seq$|rolegate_terms$|rolegate_(lock|write|pin|note_use|end_sessions|add_key|revoke_link)\()/,
+  [userOf('app')]: /\.rolegate_(lock|write_scoped|sweep_scoped|pin|note_use|add_key|(add|revoke|use)_link)\(/,
   [userOf('directory')]: /\.rolegate_(groups$|members$|lock\()/,
-  [userOf('session')]: /\.rolegate_(lock|start_session|sign_out|pin)\(/,
+  [userOf('session')]: /\.rolegate_(lock|start_session|sign_out|pin|note_use)\(/,
   [userOf('relay')]: /\.rolegate_cursor$/,
 };
 
@@ -59,12 +60,12 @@ async function checkRowSecurity(query: Query, schema: string): Promise<Check[]> 
     [schema, OWN_NAMES, USERS],
   );
   if (tables.length === 0) return [];
-  // Row-level security may be all that keeps these out. PUBLIC's two rights show nothing private.
+  // Row-level security may be all that keeps these out. PUBLIC's rights show nothing private.
   const others = (await listRights(query, schema)).filter(
     ({ kind, object, holder }) =>
       kind === 'TABLE' &&
       !USERS.includes(holder) &&
-      !(holder === 'PUBLIC' && /_(integrity|former_members)$/.test(object)),
+      !(holder === 'PUBLIC' && /_(integrity|former_members|keys|links)$/.test(object)),
   );
   const statements = [
     ...byHolder(others).map(([holder, rights]) => `REVOKE ALL ON ${namesOf(rights)} FROM ${holder};`),

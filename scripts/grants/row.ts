@@ -6,7 +6,7 @@ import { parseReason, type Terms } from '../../shared/admin/input/terms.ts';
 import { EXPORT_HEADER, fromCell } from '../../shared/admin/lists/cells.ts';
 import { quote } from '../../shared/errors.ts';
 import { checkAccount } from '../../shared/identity/address.ts';
-import { type Grantee, parseNewGrantee } from '../../shared/identity/subject.ts';
+import { type Grantee, kindOf, parseNewGrantee } from '../../shared/identity/subject.ts';
 import { looksMisread, MISREAD } from '../files/text.ts';
 import { readExpiry } from './dates.ts';
 import { flagFor, labelOf } from './flags.ts';
@@ -98,6 +98,8 @@ function grantsIn(row: Row, reading: Reading, isInactive: boolean): Omit<FileGra
   const cell = ([column = -1]: readonly number[]): string => cells[column] ?? '';
   const address = addressIn(cell(fields.email));
   const grantee = parseNewGrantee(address);
+  if (kindOf(address) === 'key')
+    throw new Error('A key cannot be imported. Make one with "rolegate keys create".');
   if (file.guessed && looksMisread(`${address} ${cell(fields.reason)} ${cell(fields.scope)}`))
     throw new Error(`${MISREAD}, or pass --encoding.`);
   // Casbin's own field is one role, whatever it holds.

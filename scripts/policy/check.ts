@@ -1,7 +1,7 @@
 import { BATCH_PATH } from '../../shared/access/decide.ts';
 import { patternOverlapsRoute, segmentsOverlap } from '../../shared/access/patterns.ts';
 import { Policy } from '../../shared/access/policy.ts';
-import type { RoleLimit } from '../../shared/access/role-limits.ts';
+import { allowsKeys, type RoleLimit } from '../../shared/access/role-limits.ts';
 import { isParameter } from '../../shared/access/route.ts';
 import type { RouteTable } from '../../shared/access/route-table.ts';
 import type { PolicyFile, Rule } from '../../shared/access/rules.ts';
@@ -69,7 +69,12 @@ export async function checkProject(root: string, cache = new BuildCache(root)): 
   const managers = inForce && allRead ? checkManagers(described.functions, rules, inForce) : [];
   if (inForce && allRead) findings.push(...misplaced(limits, inForce.routes), ...managers);
   const cases = inForce ? await runCases(root, inForce, findings) : 0;
-  return { root, cache, functions: described.functions, policy, cases, findings, managers };
+  const usesSecrets = Boolean(sessions) || allowsKeys(limits);
+  const functions = described.functions.map((one) => ({
+    ...one,
+    acceptsSecrets: usesSecrets && one.kind === 'endpoint',
+  }));
+  return { root, cache, functions, policy, cases, findings, managers };
 }
 
 /** Casbin sees only a method and a path, so a rule for one of two such functions would open the other. */

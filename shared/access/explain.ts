@@ -1,7 +1,7 @@
 // Explains why a person's request would be allowed or refused: which grant, which inherited roles and which rule apply.
 // It only describes the result of `decide`, and gives no access.
 import { checkAccount, domainOf, isVouchedFor, lowerAscii } from '../identity/address.ts';
-import { type Person, personOf } from '../identity/subject.ts';
+import { type Person, parseSubject, personOf } from '../identity/subject.ts';
 import { decide, rolesThatAllow } from './decide.ts';
 import { isBlocked, type Principal } from './principal.ts';
 import type { Question } from './question.ts';
@@ -48,8 +48,8 @@ export async function explain(
   lookUp: (person: Person) => Promise<Principal>,
   vouchedOnly: boolean,
 ): Promise<Explanation> {
-  checkAccount(email, hd);
   const person = personOf(email, hd ?? domainOf(email));
+  checkAccount(person.isKey ? parseSubject(email).name : email, hd);
   const withoutAccount = await lookUp(person);
   // A group may list the person under an alias, and a block may be on an earlier address of theirs. Both are found
   // through the Google account, and only a pin tells which account the address belongs to.
@@ -62,7 +62,7 @@ export async function explain(
   const principal = { ...withDomain, grantSets };
   const { policy } = principal;
   const decision = decide(principal, question);
-  const isUnvouched = vouchedOnly && !isVouchedFor(email, hd);
+  const isUnvouched = vouchedOnly && !person.isKey && !isVouchedFor(email, hd);
   const permit = isUnvouched ? undefined : (decision.permit ?? decision.ifOwner);
   const grant = decision.grants.find(({ role }) => role === permit?.role);
   const allowed = permit !== undefined && !permit.rule.own;

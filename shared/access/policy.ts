@@ -42,10 +42,12 @@ export class Policy {
   readonly hierarchy: Hierarchy;
   readonly routes: RouteTable;
   readonly limits: RoleLimits;
+  readonly #file: PolicyFile;
   readonly #enforcer: Enforcer;
   readonly #permissions: Assertion;
   readonly #index: RuleIndex | undefined;
   readonly #decisions = new LRUCache<string, Permit | false>({ max: MAX_CACHED_DECISIONS });
+  #forKeys: Policy | undefined;
 
   static async create(file: PolicyFile, rows: readonly StoredRule[] = []): Promise<Policy> {
     const model = newModelFromString(file.model);
@@ -62,9 +64,11 @@ export class Policy {
   private constructor(
     enforcer: Enforcer,
     { rules, inheritance, ignored, warnings }: MergedRules,
-    { routes = [], limits = [] }: PolicyFile,
+    file: PolicyFile,
     isSampleMatcher: boolean,
   ) {
+    const { routes = [], limits = [] } = file;
+    this.#file = file;
     this.rules = rules;
     this.inheritance = inheritance;
     this.routes = new RouteTable(routes);
@@ -80,6 +84,22 @@ export class Policy {
     this.#enforcer = enforcer;
     this.#permissions = assertionOf(enforcer.getModel(), 'p');
     this.#index = isSampleMatcher ? new RuleIndex(rules) : undefined;
+  }
+
+  /** The policy that API keys are judged by. It lacks the rules for `any`, so a key opens only what its role does. */
+  get forKeys(): Policy {
+    this.#forKeys ??= new Policy(
+      this.#enforcer,
+      {
+        rules: this.rules.filter(({ role }) => role !== ANY),
+        inheritance: [...this.inheritance],
+        ignored: [...this.ignored],
+        warnings: [...this.warnings],
+      },
+      this.#file,
+      this.#index !== undefined,
+    );
+    return this.#forKeys;
   }
 
   /** Asks Casbin whether these roles, given without scopes, allow the request. Returns undefined if they do not. */

@@ -37,7 +37,7 @@ export function principalOf(
   { person, grantSets, pin }: Pick<Principal, 'person' | 'grantSets' | 'pin'>,
   now: number,
 ): Principal {
-  return { policy, revision, leaseMs, person, grantSets, pin, now };
+  return { policy: person.isKey ? policy.forKeys : policy, revision, leaseMs, person, grantSets, pin, now };
 }
 
 /** Returns the principal of an imaginary person who has only these granted roles. */

@@ -27,3 +27,8 @@ export function fitsScopeLimit(limit: RoleLimit | undefined, scope: string | und
   const [form, given] = [limit.scope.split('/'), scope?.split('/') ?? []];
   return form.length === given.length && form.every((part, at) => part === given[at] || isParameter(part));
 }
+
+/** A project uses API keys if some role may be given to one. Otherwise no function accepts a key. */
+export function allowsKeys(limits: readonly RoleLimit[] = []): boolean {
+  return limits.some((limit) => limit.for?.includes('keys'));
+}

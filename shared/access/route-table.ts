@@ -15,6 +15,8 @@ export interface RouteSummary {
   readonly unprotected?: true;
   /** Set if the function's handler manages some roles. */
   readonly handsOut?: true;
+  /** The roles for which the function may make invitation links. */
+  readonly linkRoles?: readonly string[];
   /**
    * The depth of the scope that the function manages. No narrower scope counts on its route. Otherwise someone with a
    * role in one part of a tenant could manage the whole tenant.

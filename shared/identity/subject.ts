@@ -4,6 +4,8 @@
 //   domain    @example.com             everyone whose token names that Workspace domain
 //   group     group:eng@example.com    the members of a linked Google Group
 //   account   account:1234567890       one Google account, whatever its address; nothing is granted to an account
+//   key       key:ID@rolegate.invalid  an API key, which has one grant
+//   link      link:ID@rolegate.invalid an invitation link; the audit trail names it, and nothing is granted to it
 //
 // Only this module reads or writes those prefixes. `rolegate_subject_kind` in migrations/current/1-names.sql is its
 // twin in SQL.
@@ -11,8 +13,15 @@ import { badRequest, quote } from '../errors.ts';
 import { isAccountId, isAddress, isDomain, lowerAscii, subjectOf } from './address.ts';
 
 /** An address holds no colon and does not start with `@`, so a person cannot pass for another kind. */
-const PREFIXES = { person: '', domain: '@', group: 'group:', account: 'account:' } as const;
-const PREFIXED_KINDS = ['domain', 'group', 'account'] as const;
+const PREFIXES = {
+  person: '',
+  domain: '@',
+  group: 'group:',
+  account: 'account:',
+  key: 'key:',
+  link: 'link:',
+} as const;
+const PREFIXED_KINDS = ['domain', 'group', 'account', 'key', 'link'] as const;
 
 export type SubjectKind = keyof typeof PREFIXES;
 
@@ -33,8 +42,16 @@ export function printSubject(kind: SubjectKind, name: string): string {
 }
 
 export function kindOf(text: string): SubjectKind {
-  const hasPrefix = (prefix: string): boolean => lowerAscii(text.slice(0, prefix.length)) === prefix;
-  return PREFIXED_KINDS.find((kind) => hasPrefix(PREFIXES[kind])) ?? 'person';
+  const start = lowerAscii(text.slice(0, PREFIXES.account.length));
+  return PREFIXED_KINDS.find((kind) => start.startsWith(PREFIXES[kind])) ?? 'person';
+}
+
+/**
+ * Makes up the subject of a new key or link. It needs an `@`, without which Casbin and earlier releases would take it for
+ * a role. The domain is one that nobody can own.
+ */
+export function newSubject(kind: 'key' | 'link'): string {
+  return printSubject(kind, `${crypto.randomUUID().replaceAll('-', '')}@rolegate.invalid`);
 }
 
 /** Anyone can get a Gmail address, and Gmail tokens name no Workspace domain. So this subject stands for nobody. */
@@ -47,13 +64,16 @@ export interface Person {
   readonly domain?: string | undefined;
   /** The caller's Google account. */
   readonly account?: string | undefined;
+  /** Set if the caller is an API key. `address` is then the key's subject, and there is no domain or account. */
+  readonly isKey?: true;
 }
 
 /** Stands in for a caller where only the policy is wanted. */
 export const NOBODY: Person = { address: '' };
 
-/** Takes the `email`, `hd` and `sub` claims of an ID token. */
+/** Takes the `email`, `hd` and `sub` claims of an ID token, or the subject of a key. */
 export function personOf(email: string, hd?: string, sub?: string): Person {
+  if (kindOf(email) === 'key') return { address: subjectOf(email), isKey: true };
   const domain = hd === undefined ? undefined : subjectOf(printSubject('domain', hd));
   return {
     address: subjectOf(email),
@@ -77,7 +97,7 @@ export function groupAddressIn(text: string): string {
   return kind === 'group' ? name : text;
 }
 
-/** A person, a domain or a group that can be given a role. */
+/** A person, a domain, a group or a key that can have a role. */
 export interface Grantee {
   /** The spelling that is stored and shown. */
   readonly email: string;
@@ -87,7 +107,7 @@ export interface Grantee {
 
 export function isGrantee(text: string): boolean {
   const { kind, name } = parseSubject(text);
-  return kind === 'domain' ? isDomain(name) : kind !== 'account' && isAddress(name);
+  return kind === 'domain' ? isDomain(name) : kind !== 'account' && kind !== 'link' && isAddress(name);
 }
 
 export function parseGrantee(text: string): Grantee {

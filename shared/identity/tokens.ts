@@ -42,6 +42,8 @@ export interface Identity {
   readonly person: Person;
   /** Set if the bearer token is a secret that Rolegate has issued, such as a session, and not an ID token. */
   readonly secretHash?: string;
+  /** Set if the caller is an API key. `email` is then the key's subject. */
+  readonly key?: { readonly name: string };
 }
 
 /** Tells who sent an Authorization header. `TokenVerifier` does that for Google's tokens, and ../secrets/ for sessions. */

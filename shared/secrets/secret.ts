@@ -1,22 +1,23 @@
-// This folder holds the secrets that Rolegate issues, and is the place to start reading it. A project's function has
-// none of this code in its bundle unless the project has turned sessions on.
+// This folder holds the secrets that Rolegate issues: sessions, API keys and invitation links. Start reading here.
 //
 // A secret is 256 random bits behind a prefix that tells its kind. It is shown once, and Postgres keeps only its hash.
-// A caller sends it as the bearer token:
+// A session or a key is sent as the bearer token. A link opens no route, and is only traded for a grant.
 //
-//   verifier.ts   finds out whose secret a request has brought, and caches that under the same lease as grants
-//   sessions.ts   signs people in and out
-//   sign-outs.ts  lets an admin sign someone out
-//   accept.ts     plugs the verifier into an instance
+//   verifier.ts, cache.ts       find out whose secret a request has brought, under the same lease as grants
+//   sessions.ts, sign-outs.ts   sign people in and out
+//   keys.ts, links.ts           make keys and links, and redeem links, in the transaction of a role change
+//   conceal.ts                  keeps secrets from an error tracker
+//   accept.ts, manages.ts, changes.ts   plug these into a function. A project that uses no secrets has none of them in
+//                                       the bundles of its own functions
 //
-// The SQL is in migrations/current/7-secrets.sql and 7-sessions.sql.
+// The SQL is in migrations/current/, from 7-secrets.sql on.
 import { hash, randomBytes } from 'node:crypto';
 
-const PREFIXES = { session: 'rgs_' } as const;
+const PREFIXES = { session: 'rgs_', key: 'rgk_', link: 'rgl_' } as const;
 const RANDOM_BYTES = 32;
 /** An ID token starts with `eyJ`, so it never matches. */
 const BEARER_SECRET = /^bearer +(rg[a-z]_.*)$/i;
-const WELL_FORMED = /^rgs_[\w-]{43}$/;
+const WELL_FORMED = /^rg[a-z]_[\w-]{43}$/;
 
 export type SecretKind = keyof typeof PREFIXES;
 
@@ -34,7 +35,7 @@ export function secretIn(authorization = ''): string | undefined {
   return BEARER_SECRET.exec(authorization)?.[1];
 }
 
-/** A text that fails this test cannot be a secret that a caller may bring, and is refused without a query. */
-export function isWellFormed(secret: string): boolean {
-  return WELL_FORMED.test(secret);
+/** A text that fails this test is no secret of that kind, and can be refused without a query. */
+export function isWellFormed(secret: string, kind: SecretKind): boolean {
+  return secret.startsWith(PREFIXES[kind]) && WELL_FORMED.test(secret);
 }

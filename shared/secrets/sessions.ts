@@ -28,7 +28,11 @@ export interface SignedOut {
 export async function signIn({ req, res }: Exchange, { services, identity }: Internals): Promise<Session> {
   // Otherwise a stolen session could be renewed for ever.
   if (identity.secretHash !== undefined)
-    throw new HttpError(401, 'invalid_token', 'To sign in, send an ID token. A session cannot be renewed.');
+    throw new HttpError(
+      401,
+      'invalid_token',
+      'To sign in, send an ID token. A session or a key is not traded for a session.',
+    );
   const { email, hd, sub, audience, person } = identity;
   const claims: SessionClaims = { email, hd, sub, audience };
   const token = newSecret('session');
@@ -60,7 +64,7 @@ export async function signOut(
   { services, identity }: Internals,
 ): Promise<SignedOut> {
   const { email, secretHash } = identity;
-  if (secretHash === undefined)
+  if (secretHash === undefined || identity.key)
     throw new HttpError(401, 'invalid_token', 'To sign out, send the session as the bearer token.');
   const everywhere = parseEverywhere(query);
   const fields = requestFields(req, services);
@@ -69,14 +73,14 @@ export async function signOut(
   const { count, waitMs } = await services.database.transaction(CHANGE_TIMEOUTS, async (send) => {
     // Many requests may bring one session while it is still cached. Only those that can end it should take the lock.
     const found = await send('SELECT FROM rolegate_find_secrets($1::text[], false)', [[secretHash]]);
-    if (found.length === 0) throw ended();
+    if (found.length === 0) throw ended('session');
     const waitMs = await takeLockOnly(send, { name: email, onWait });
     await setActor(send, email);
     const [{ count }] = (await send('SELECT rolegate_sign_out($1::text, $2::boolean) AS count', [
       secretHash,
       everywhere,
     ])) as [{ count: number }];
-    if (count === 0) throw ended();
+    if (count === 0) throw ended('session');
     return { count, waitMs };
   });
   services.log('info', 'Signed out', { ...fields, event: 'sign-out', actor: email, email, ended: count });

@@ -6,26 +6,33 @@ import { type Identity, notVouchedFor, type TokenRules, type Verifier } from '..
 import type { Freshness } from '../storage/freshness.ts';
 import type { StoredSecret } from '../storage/snapshot.ts';
 import type { Holder, LookUp, SecretCache } from './cache.ts';
-import { hashOf, isWellFormed, secretIn } from './secret.ts';
+import { hashOf, isWellFormed, type SecretKind, secretIn } from './secret.ts';
 
 /** What a session keeps of the ID token that it was traded for. */
 export type SessionClaims = Pick<Identity, 'email' | 'hd' | 'sub' | 'audience'>;
 
-export function holderOf(hash: string, { details, expiresAt }: StoredSecret): Holder {
-  const { email, hd, sub, audience } = details as SessionClaims;
+interface SecretRules extends TokenRules {
+  /** The kinds of secret that the project has turned on. Any other is refused without a query. */
+  readonly kinds: readonly SecretKind[];
+}
+
+export function holderOf(secretHash: string, { kind, subject, details, expiresAt }: StoredSecret): Holder {
+  const { name, ...claims } = details as SessionClaims & { name: string };
+  const { email = subject, hd, sub, audience } = claims;
+  const identity = { email, hd, sub, audience, person: personOf(email, hd, sub), secretHash };
   return {
-    identity: { email, hd, sub, audience, person: personOf(email, hd, sub), secretHash: hash },
+    identity: kind === 'key' ? { ...identity, key: { name } } : identity,
     expiresAt: expiresAt ?? Infinity,
   };
 }
 
 export class SecretVerifier implements Verifier {
   readonly #tokens: Verifier;
-  readonly #rules: TokenRules;
+  readonly #rules: SecretRules;
   readonly #cache: SecretCache;
   readonly #freshness: Freshness;
 
-  constructor(tokens: Verifier, rules: TokenRules, cache: SecretCache, freshness: Freshness) {
+  constructor(tokens: Verifier, rules: SecretRules, cache: SecretCache, freshness: Freshness) {
     this.#tokens = tokens;
     this.#rules = rules;
     this.#cache = cache;
@@ -44,9 +51,11 @@ export class SecretVerifier implements Verifier {
   async verify(authorization?: string): Promise<Identity> {
     const secret = secretIn(authorization);
     if (secret === undefined) return this.#tokens.verify(authorization);
-    if (!isWellFormed(secret)) throw ended();
+    const kind = this.#rules.kinds.find((accepted) => isWellFormed(secret, accepted));
+    if (!kind)
+      throw new HttpError(401, 'invalid_token', 'The token is of no kind that this project accepts.');
     const { holder, now } = await this.#find(hashOf(secret));
-    if (!holder) throw ended();
+    if (!holder) throw ended(kind);
     const refusal = this.#refusalOf(holder, now);
     if (refusal) throw refusal;
     return holder.identity;
@@ -71,10 +80,18 @@ export class SecretVerifier implements Verifier {
     }
   }
 
-  /** A session is worth no more than its ID token would be under this function's settings today. */
-  #refusalOf({ identity: { email, hd, audience }, expiresAt }: Holder, now: number): HttpError | undefined {
+  #refusalOf(
+    { identity: { email, hd, audience, key }, expiresAt }: Holder,
+    now: number,
+  ): HttpError | undefined {
     if (expiresAt <= now)
-      return new HttpError(401, 'token_expired', 'The session has expired. Sign in again.');
+      return new HttpError(
+        401,
+        'token_expired',
+        key ? 'The key has expired.' : 'The session has expired. Sign in again.',
+      );
+    if (key) return undefined;
+    // A session is worth no more than its ID token would be under this function's settings today.
     if (!this.#rules.audiences.includes(audience ?? ''))
       return new HttpError(401, 'invalid_token', 'The session was started under another client ID.');
     return this.#rules.vouchedOnly && !isVouchedFor(email, hd) ? notVouchedFor() : undefined;
@@ -82,6 +99,8 @@ export class SecretVerifier implements Verifier {
 }
 
 /** A secret that has ended looks the same as one that was made up. */
-export function ended(): HttpError {
-  return new HttpError(401, 'invalid_token', 'The session has ended. Sign in again.');
+export function ended(kind: SecretKind): HttpError {
+  const message =
+    kind === 'key' ? 'The key has been revoked or has expired.' : 'The session has ended. Sign in again.';
+  return new HttpError(401, 'invalid_token', message);
 }

@@ -34,6 +34,7 @@ interface SnapshotRequest {
 /** A row of `rolegate_secrets`, which ../secrets/ reads. */
 export interface StoredSecret {
   readonly kind: string;
+  readonly subject: string;
   readonly details: unknown;
   readonly expiresAt: number | null;
 }

@@ -23,7 +23,7 @@ test("the OpenAPI description has the project's name, schemas, statuses and role
     ['my-project', ['any'], ['admin']],
   );
   expect(JSON.stringify({ paths, components })).toContain(
-    '["grant","revoke","revoke-all","block","unblock","unpin","clear","leave","sign-out"]',
+    '["grant","revoke","revoke-all","block","unblock","unpin","clear","leave","sign-out","create-key","revoke-link"]',
   );
   const fieldsOf = (name) => Object.keys(components.schemas[`${name}.response`].properties);
   expect(['users-info', 'access-check', 'access-explain'].flatMap(fieldsOf)).toEqual(

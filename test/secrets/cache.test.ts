@@ -29,7 +29,12 @@ async function setUp() {
     clock,
     () => {},
   );
-  state.verifier = new SecretVerifier(undefined, { audiences: ['client'] }, cache, state.freshness);
+  state.verifier = new SecretVerifier(
+    undefined,
+    { audiences: ['client'], kinds: ['session'] },
+    cache,
+    state.freshness,
+  );
   state.signIn = async (email, length = '1 day') => {
     const secret = newSecret('session');
     await database.sql(

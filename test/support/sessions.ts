@@ -8,8 +8,8 @@ const FUNCTIONS = {
   whoami: "'GET /whoami', ({ caller }) => caller",
   'note-post': "'POST /notes', ({ body }) => ({ body })",
   // Its `onError` prints what an error tracker would be sent.
-  crash: `'GET /crash', ({ req }) => { throw new Error('Sent: ' + req.headers.authorization); },
-    { onError: (error, { req }) => console.log('TRACKED', error.stack, req.headers, req.rawHeaders) }`,
+  crash: `'GET /crash', ({ req }) => { const sent = 'Sent: ' + req.headers.authorization; throw new Error(sent, { cause: new Error(sent) }); },
+    { onError: (error, { req }) => console.log('TRACKED', error.stack, error.cause, req.headers, req.rawHeaders) }`,
 };
 
 /** It sends dots for as long as its caller may. Its owner is named by a server of the test's. */

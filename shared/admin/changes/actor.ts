@@ -4,6 +4,7 @@
 import type { Principal } from '../../access/principal.ts';
 import type { Question } from '../../access/question.ts';
 import { ANYONE, mayChangeAnyRole } from '../../access/role-changes.ts';
+import { forbidden } from '../../access/verdict.ts';
 import { domainSubjectOf } from '../../identity/subject.ts';
 
 /** Whoever runs the `rolegate` command. The policy does not judge them, since they hold the database's password. */
@@ -82,4 +83,9 @@ export function isGlobalAdmin(authority: Authority): boolean {
  */
 export function isOutsideGroupDomain(group: string, authority: Authority): boolean {
   return authority.kind !== 'operator' && authority.principal.person.domain !== domainSubjectOf(group);
+}
+
+/** A key that could make keys or links could outlive its own revoke. `deed` completes "An API key cannot …". */
+export function refuseKey(authority: Authority, deed: string): void {
+  if (callerOf(authority)?.person.isKey) throw forbidden(`An API key cannot ${deed}.`);
 }

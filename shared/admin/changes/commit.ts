@@ -6,7 +6,7 @@
 //   4. Read the callers' grants again, and the grants that the changes concern (working-copy.ts).
 //   5. Judge each change again, and work out what to write (plan.ts).
 //   6. Write it, unless a role would lose its last holder (guarded-write.ts).
-//   7. Look up what access a revoked person still has (remaining.ts), and commit.
+//   7. Look up what access a revoked person still has (remaining.ts, made-keys.ts), and commit.
 //
 // An optional feature can add its own work around steps 5 to 7 (extension.ts).
 //
@@ -41,6 +41,7 @@ import { type Extension, type LockedCall, runExtended } from './extension.ts';
 import { type PlannedCall, writeKeepingHolders } from './guarded-write.ts';
 import { judge } from './judge.ts';
 import { CHANGE_TIMEOUTS, type Committed, takeLock } from './lock.ts';
+import { withMadeKeys } from './made-keys.ts';
 import { plan } from './plan.ts';
 import { type Call, ChangeQueue } from './queue.ts';
 import { relevanceOf } from './relevance.ts';
@@ -175,5 +176,8 @@ async function planAndWrite(
   }
   await writeKeepingHolders(query, [...plans.values()], copy.mayWriteSets);
   const results = await withRemaining(query, [...plans.values()], copy.hasGroups);
-  return { accepted: new Map([...plans.keys()].map((call, index) => [call, results[index] ?? []])), refused };
+  const accepted = new Map<Call, RoleChange[]>();
+  for (const [index, call] of [...plans.keys()].entries())
+    accepted.set(call, await withMadeKeys(query, policy, call, results[index] ?? []));
+  return { accepted, refused };
 }

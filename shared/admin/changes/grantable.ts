@@ -12,6 +12,8 @@ import { type Authority, callerOf, isGlobalAdmin } from './actor.ts';
 /** A caller who asks for "one hour from now" by a clock that runs this far ahead still gets their hour. */
 const MAX_CLOCK_SKEW_MS = 5000;
 
+const DEFAULT_GRANTEES: readonly GranteeKind[] = ['people', 'domains', 'groups'];
+
 const GRANTEE_NAMES: Record<GranteeKind, string> = {
   people: 'people',
   domains: 'whole domains',
@@ -50,11 +52,14 @@ export function requireGranteeLimit(
   subject: string,
   authority: Authority,
 ): void {
-  if (!limit?.for || granteeKindsOf(subject, authority).some((kind) => limit.for?.includes(kind))) return;
-  const allowed = limit.for.map((kind) => GRANTEE_NAMES[kind]).join(' or ');
+  const kinds = limit?.for ?? DEFAULT_GRANTEES;
+  if (granteeKindsOf(subject, authority).some((kind) => kinds.includes(kind))) return;
+  const allowed = kinds.map((kind) => GRANTEE_NAMES[kind]).join(' or ');
+  const refused =
+    kindOf(subject) === 'key' ? 'keys. The column "for" of policy/roles.csv can allow that' : subject;
   throw badRequest(
     'invalid_address',
-    `The role ${limit.role} is given only to ${allowed}, and not to ${subject}.`,
+    `${limit ? `The role ${limit.role}` : 'This role'} is given only to ${allowed}, and not to ${refused}.`,
   );
 }
 
@@ -69,7 +74,10 @@ function granteeKindsOf(subject: string, authority: Authority): GranteeKind[] {
       const isOwn = callerOf(authority)?.person.domain === subject || isGlobalAdmin(authority);
       return isOwn ? ['domains', 'own-domain'] : ['domains'];
     }
+    case 'key':
+      return ['keys'];
     case 'account':
+    case 'link':
       return [];
   }
 }

@@ -7,7 +7,7 @@ import { grantsAt, type Principal, rolesOf } from '../../access/principal.ts';
 import { ANYONE, mayChange, mayChangeAnyRole, permitAnyChange } from '../../access/role-changes.ts';
 import { EVERYWHERE, type GrantedRole, joinRole, parseGrantedRole, splitRole } from '../../access/scope.ts';
 import { forbidden } from '../../access/verdict.ts';
-import type { Authority } from './actor.ts';
+import { type Authority, refuseKey } from './actor.ts';
 import {
   type Change,
   type ClearChange,
@@ -50,6 +50,7 @@ export function judge(authority: Authority, change: Change, found?: Found): void
     default:
       throw new Error(`There is no such authority: ${(authority satisfies never as Authority).kind}`);
   }
+  if (change.action === 'grant' && change.newKey) refuseKey(authority, 'make another key');
   if (change.action === 'grant' && found && endOf(change) > (found.end ?? -Infinity))
     refuseOutlastingGrant(authority, change, found.isToTemporaryAdmin === true);
 }
@@ -70,6 +71,9 @@ function judgeOnRoleRoutes(principal: Principal, change: Change, found: Found | 
       break;
     case 'clear':
       judgeClear(principal, change, found);
+      break;
+    case 'revoke-link':
+      for (const role of change.roles) requireChange(principal, { action: 'revoke', address: ANYONE, role });
       break;
     case 'block':
       judgeBlock(principal, change, found);

@@ -152,14 +152,14 @@ async function holderLevels(
     SELECT FROM unnest(roles) asked, LATERAL (
       SELECT FROM ${grants} held WHERE role = ANY (ARRAY[asked]) AND expires_at IS NULL AND ${condition}
       ORDER BY role, subject LIMIT 1) holder)`;
-  // The pattern passes over groups, and over rows from SQL that no token could match.
+  // The pattern passes over groups and keys, and over rows from SQL that no token could match.
   const canSignIn = `subject ~ '^[^@[:space:]"(),:;<>]*@[^@[:space:]"(),:;<>]+$' AND subject <> '${GMAIL_DOMAIN}'
     AND NOT rolegate_is_group_address(subject)
     AND NOT EXISTS (SELECT FROM ${grants} blocks WHERE blocks.role = '${BLOCK}' AND blocks.subject = ANY (
       rolegate_addresses_of(held.subject) || rolegate_known_as(ARRAY[$2::jsonb ->> held.subject], true)) OFFSET 0)`;
   const rows = await query<{ level: number }>(
     `SELECT CASE WHEN ${hasHolder(canSignIn)} THEN ${HELD}
-       WHEN scope IS NOT NULL AND ${hasHolder('true')} THEN ${HELD_ON_PAPER} ELSE ${NOT_HELD} END AS level
+       WHEN scope IS NOT NULL AND ${hasHolder("rolegate_subject_kind(subject) <> 'key'")} THEN ${HELD_ON_PAPER} ELSE ${NOT_HELD} END AS level
      FROM ROWS FROM (json_to_recordset($1) AS (roles text[], scope text)) WITH ORDINALITY kept (roles, scope, place)
      ORDER BY place`,
     [

@@ -2,6 +2,7 @@
 
 import { parseGrantedRole } from '../../access/scope.ts';
 import { badRequest, HttpError } from '../../errors.ts';
+import { kindOf } from '../../identity/subject.ts';
 import { callerOf } from './actor.ts';
 import { expiryWithin, requireGranteeLimit, requireRoutedScope, requireScopeLimit } from './grantable.ts';
 import { requireGroupName } from './group-lookups.ts';
@@ -45,6 +46,9 @@ export function planGrant(
       isToTemporaryAdmin: copy.isToTemporaryAdmin(asked),
     },
   );
+  // Whoever holds a key's secret would gain each further grant, and a revoked secret would work again.
+  if (!current && kindOf(subject) === 'key' && !asked.newKey)
+    throw badRequest('invalid_address', 'A key has only the one role that it was made with. Make a new key.');
   if (asked.onlyIfHeld && !current)
     throw new HttpError(409, 'not_held', `${email} no longer has the role ${role}.`);
   if (endOf(asked) <= copy.now)
@@ -76,7 +80,15 @@ export function planGrant(
       ...(current && oldEnd !== newEnd && { was: { expiresAt: current.expiresAt } }),
     },
     steps: [
-      { action: stored ? 'update' : 'grant', subject, email: spellings[0] ?? email, role, expiresAt, reason },
+      {
+        action: stored ? 'update' : 'grant',
+        subject,
+        email: spellings[0] ?? email,
+        role,
+        expiresAt,
+        reason,
+        detail: asked.newKey ?? asked.invitation,
+      },
     ],
   };
 }

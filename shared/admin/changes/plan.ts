@@ -36,9 +36,13 @@ function outcomeOf(planning: Planning, change: Change): Outcome {
     case 'unpin':
       return planUnpin(planning, change);
     case 'sign-out':
-      // It changes no grant. An extension makes it after the steps of the other changes, and completes the result.
+    case 'revoke-link':
+      // These change no grant. An extension makes each after the steps of the other changes, and completes the result.
       judge(planning.authority, change, {});
-      return { result: { email: change.email, role: null, changed: false }, steps: [] };
+      return {
+        result: { email: 'link' in change ? change.link : change.email, role: null, changed: false },
+        steps: [],
+      };
     case 'clear':
       return planClear(planning, change);
     case 'create':

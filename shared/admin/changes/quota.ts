@@ -24,11 +24,11 @@ export const QUOTAS = {
   forTenants: 30_000,
   /** Global admins, the command and import may go on up to this total. */
   forGlobalAdmins: 40_000,
-  /** The last 1,000 are reserved for scopes that the person creates, so that they can always sign up. */
+  /** The last 1,000 are reserved for scopes that the person creates or joins by a link, so that they can always sign up. */
   forSelf: 41_000,
 };
 
-/** Who adds a grant. `self` is a caller who creates a scope. An outsider gives a role to a group from outside the group's domain. */
+/** Who adds a grant. `self` is a caller who creates a scope or redeems a link. An outsider gives a role to a group from outside the group's domain. */
 export type Granter = 'self' | 'global admin' | 'tenant' | 'outsider';
 
 const REMEDIES: Record<Granter, string> = {
@@ -46,7 +46,8 @@ export interface Usage {
   readonly fromAccount: number;
 }
 
-export function granterOf(authority: Authority, { subject }: GrantChange): Granter {
+export function granterOf(authority: Authority, { subject, invitation }: GrantChange): Granter {
+  if (invitation) return 'self';
   if (isGlobalAdmin(authority)) return 'global admin';
   return kindOf(subject) === 'group' && isOutsideGroupDomain(subject, authority) ? 'outsider' : 'tenant';
 }

@@ -12,8 +12,13 @@ export function relevanceOf(calls: readonly { actor: Actor; changes: readonly Ch
     callers: calls.flatMap(({ actor }) => callerOf(actor.authority) ?? []),
     paths: [
       ...calls.flatMap(({ actor }) => managingFunctionOf(actor.authority)?.question.path ?? []),
-      ...changes.flatMap((change) => ('role' in change && splitRole(normalizeRole(change.role)).scope) || []),
+      ...changes.flatMap(rolesNamedBy).flatMap((role) => splitRole(normalizeRole(role)).scope ?? []),
     ],
     subtrees: changes.flatMap((change) => ('scope' in change ? change.scope : [])),
   };
+}
+
+function rolesNamedBy(change: Change): readonly string[] {
+  if (change.action === 'revoke-link') return change.roles;
+  return 'role' in change ? [change.role] : [];
 }

@@ -92,7 +92,7 @@ function maySee({ actor, listable }: AnsweredCall, change: Change, grantee: stri
   );
 }
 
-function isRevoke(change: Change): change is Removal {
+export function isRevoke(change: Change): change is Removal {
   return change.action === 'revoke' || change.action === 'revoke-all' || change.action === 'leave';
 }
 

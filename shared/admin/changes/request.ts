@@ -5,9 +5,9 @@ import { EVERYWHERE, joinRole, parseGrantedRole, parseScope, parseScopeFilter } 
 import { badRequest, quote } from '../../errors.ts';
 import { checkAccount, subjectOf } from '../../identity/address.ts';
 import { otherSpellingsOf } from '../../identity/domain-spellings.ts';
-import { type Grantee, parseGrantee, parseNewGrantee } from '../../identity/subject.ts';
+import { type Grantee, newSubject, parseGrantee, parseNewGrantee } from '../../identity/subject.ts';
 import { type Fields, fieldsOf, optionalFlag, optionalText, requiredText } from '../input/fields.ts';
-import { parseReason, parseTime, type Terms } from '../input/terms.ts';
+import { parseName, parseReason, parseTime, type Terms } from '../input/terms.ts';
 
 interface AboutGrantee extends Grantee {
   /** The grantee as the caller wrote it. The policy's rules are matched against this spelling. */
@@ -30,6 +30,10 @@ export interface GrantChange extends AboutGrantee, AskedTerms {
   readonly action: 'grant' | 'block';
   /** The role with its scope, such as `editor@/clients/acme`. */
   readonly role: string;
+  /** Set if the grant makes a new API key, whose subject has just been made up. */
+  readonly newKey?: { readonly name: string };
+  /** Set if the caller takes the role for themselves by an invitation link. */
+  readonly invitation?: { readonly link: string; readonly invitedBy: string };
 }
 
 /** Takes a role away. A block is lifted like a revoke of the role `@blocked`. */
@@ -72,6 +76,14 @@ export interface ClearChange {
   readonly reason: string | null;
 }
 
+/** Ends an invitation link, if it gives one of these roles. They are written with their scope. */
+export interface RevokeLinkChange {
+  readonly action: 'revoke-link';
+  readonly link: string;
+  readonly roles: readonly string[];
+  readonly reason: string | null;
+}
+
 /** Gives the caller the first grant in a scope where nobody has one. */
 export interface CreateChange {
   readonly action: 'create';
@@ -81,7 +93,7 @@ export interface CreateChange {
 
 export type GranteeChange =
   GrantChange | RevokeChange | RevokeAllChange | LeaveChange | UnpinChange | SignOutChange;
-export type Change = GranteeChange | ClearChange | CreateChange;
+export type Change = GranteeChange | ClearChange | CreateChange | RevokeLinkChange;
 
 /** The actions of a batch, each with the fields that it takes beside `action` and `reason`. */
 const ACTION_FIELDS = [
@@ -94,6 +106,8 @@ const ACTION_FIELDS = [
   ['clear', ['scope']],
   ['leave', ['scope']],
   ['sign-out', ['email']],
+  ['create-key', ['role', 'name', 'expiresAt']],
+  ['revoke-link', ['link', 'role']],
 ] as const;
 const FIELDS = new Map<string, readonly string[]>(ACTION_FIELDS);
 export const ACTIONS = [...FIELDS.keys()];
@@ -109,6 +123,8 @@ export interface TermsInput {
 type FieldsInput<Action> = TermsInput & {
   readonly email: string;
   readonly role: string;
+  readonly name: string;
+  readonly link: string;
 } & (Action extends 'revoke-all' ? { readonly scope?: string } : { readonly scope: string });
 
 /** One item of a batch, as a caller sends it. */
@@ -121,8 +137,22 @@ export type ChangeInput = {
 
 export function toGrant(address: string, role: string, terms: AskedTerms): GrantChange {
   const grantee = parseNewGrantee(address);
-  if (!role.isWellFormed()) throw invalidRole(role);
-  return { action: 'grant', address, ...grantee, role: joinRole(parseGrantedRole(role)), ...terms };
+  return { action: 'grant', address, ...grantee, role: parseRole(role), ...terms };
+}
+
+export function toNewKey(role: string, name: string, terms: AskedTerms): GrantChange {
+  return { ...toGrant(newSubject('key'), role, terms), newKey: { name: parseName(name) } };
+}
+
+export function toRevokeLink(
+  link: string,
+  roles: readonly string[],
+  reason: string | null,
+): RevokeLinkChange {
+  // The text is not repeated, since the caller may have sent the link's secret by mistake.
+  if (!/^link:[\w@.]{1,100}$/.test(link))
+    throw badRequest('invalid_body', 'A link is named by its ID, which starts with "link:".');
+  return { action: 'revoke-link', link, roles: roles.map(parseRole), reason };
 }
 
 export function toRevoke(address: string, role: string, reason: string | null): RevokeChange {
@@ -182,7 +212,7 @@ export function toClear(scope: string, reason: string | null): ClearChange {
 
 /** Returns the parts of a change that are about one grantee each. A `clear` has none, and a `create` has its first grant. */
 export function granteeChanges(change: Change): GranteeChange[] {
-  if (change.action === 'clear') return [];
+  if (change.action === 'clear' || change.action === 'revoke-link') return [];
   return change.action === 'create' ? [change.first] : [change, ...forOtherSpellings(change)];
 }
 
@@ -219,6 +249,10 @@ export function readChange(item: unknown, callerEmail: string): Change {
   const fields = fieldsOf(item, ['action', ...names, 'reason']);
   if (action === 'clear') return toClear(requiredText(fields, 'scope'), termsIn(fields).reason);
   if (action === 'leave') return toLeave(callerEmail, requiredText(fields, 'scope'), termsIn(fields).reason);
+  if (action === 'create-key')
+    return toNewKey(requiredText(fields, 'role'), requiredText(fields, 'name'), termsIn(fields));
+  if (action === 'revoke-link')
+    return toRevokeLink(requiredText(fields, 'link'), [requiredText(fields, 'role')], termsIn(fields).reason);
   const address = requiredText(fields, 'email');
   const terms = termsIn(fields);
   if (action === 'grant') return toGrant(address, requiredText(fields, 'role'), terms);
@@ -232,6 +266,11 @@ export function readChange(item: unknown, callerEmail: string): Change {
     fields.scope === undefined ? undefined : requiredText(fields, 'scope'),
     terms.reason,
   );
+}
+
+function parseRole(role: string): string {
+  if (!role.isWellFormed()) throw invalidRole(role);
+  return joinRole(parseGrantedRole(role));
 }
 
 function invalidRole(role: string): Error {

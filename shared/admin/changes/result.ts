@@ -12,6 +12,12 @@ export interface RemainingAccess {
   readonly blocked?: true;
 }
 
+export interface MadeKey {
+  readonly key: string;
+  readonly name: string;
+  readonly role: string;
+}
+
 /** Only a revoke, a `revoke-all` and a `leave` have the fields of `RemainingAccess`. */
 export interface RoleChange extends Partial<RemainingAccess> {
   /** The grantee. It is empty for `clear`. */
@@ -28,6 +34,11 @@ export interface RoleChange extends Partial<RemainingAccess> {
   readonly revoked?: readonly string[];
   /** The number of grants that a `clear` has removed. */
   readonly removed?: number;
+  /** For a revoke, the keys that the person made there and that still work. It is set only if there are any. */
+  readonly keys?: readonly MadeKey[];
+  /** For `create-key`, the new key's subject and its secret. */
+  readonly key?: string;
+  readonly secret?: string;
   /** The number of sessions that a `sign-out` has ended. */
   readonly ended?: number;
   /** Set if the scope was too large for one transaction, so that another must follow. No caller ever sees it. */

@@ -22,6 +22,7 @@ const EVENTS = {
   block: ['block', 'Address blocked'],
   unblock: ['unblock', 'Block lifted'],
   unpin: ['unpin', 'Account unpinned'],
+  'revoke-link': ['revoke-link', 'Link revoked'],
   'sign-out': ['sign-out', 'Signed out'],
 } as const;
 

@@ -69,12 +69,12 @@ export function refuseReadmittingAdmin(
 }
 
 /**
- * The caller may yet join any group. Their token's Workspace domain can differ from the end of their address, or be
+ * The caller may yet join any group, and may know any key's secret. Their token's Workspace domain can differ from the end of their address, or be
  * missing today and present tomorrow, so both domains count.
  */
 function mayIncludeCaller(grantee: string, { person }: Principal): boolean {
   return (
-    kindOf(grantee) === 'group' ||
+    ['group', 'key'].includes(kindOf(grantee)) ||
     [person.address, person.domain, domainSubjectOf(person.address)].includes(grantee)
   );
 }

@@ -21,6 +21,8 @@ export interface Step extends Terms {
   readonly email: string | null;
   /** The role with its scope. It is empty for `unpin`. */
   readonly role: string;
+  /** More facts for the audit trail, such as a new key's name. */
+  readonly detail?: object | undefined;
 }
 
 /** Ends an INSERT into `rolegate_terms`. `swept` marks terms whose grant has ended and has lost its row. */
@@ -56,7 +58,7 @@ export async function write(
   const isThroughFunction = calls.some(({ actor }) => actor.authority.kind === 'function');
   if (
     isThroughFunction ||
-    allSteps.some(({ email, role }) => email === null || role === '') ||
+    allSteps.some(({ email, role, detail }) => email === null || role === '' || detail) ||
     (mayWriteSets && allSteps.length > 1)
   ) {
     const statement = `SELECT ${isThroughFunction ? 'rolegate_write_scoped' : 'rolegate_write'}($1::json)`;
@@ -76,8 +78,8 @@ export async function write(
 }
 
 /** Formats a step for `rolegate_write`. The expiry goes as a number, since Postgres cannot parse JavaScript's text for years after 9999. */
-function toJson({ action, email, role, expiresAt, reason }: Step): object {
-  return { action, email, role: role || null, ends: expiresAt?.getTime(), reason };
+function toJson({ action, email, role, expiresAt, reason, detail }: Step): object {
+  return { action, email, role: role || null, ends: expiresAt?.getTime(), reason, detail };
 }
 
 /** The terms are written before the row. The other way round, the triggers would log a grant and then an update. */

@@ -5,6 +5,7 @@ const RFC_3339 =
   /^(\d{4}-\d\d-\d\d)[Tt ]([01]\d|2[0-3]):[0-5]\d:[0-5]\d(\.\d+)?([Zz]|[+-]([01]\d|2[0-3]):[0-5]\d)$/;
 /** A reason is stored with the grant and in each of its log entries, so this bounds what one change can store. */
 const MAX_REASON_LENGTH = 500;
+const MAX_NAME_LENGTH = 200;
 
 /** The terms are what a grant says beside its address and role. A null expiry makes the grant permanent. */
 export interface Terms {
@@ -42,4 +43,16 @@ export function parseReason(text: string | undefined): string | null {
     throw badRequest('invalid_reason', 'The reason holds a control character.');
   }
   return reason || null;
+}
+
+/** Parses the name that someone gives a key. It is one line of text, and decides nothing. */
+export function parseName(text: string): string {
+  const name = text.trim();
+  if (
+    name === '' ||
+    name.length > MAX_NAME_LENGTH ||
+    /[\p{Cc}\p{Cs}\p{Bidi_Control}\u2028\u2029]/u.test(name)
+  )
+    throw badRequest('invalid_name', `A name is one line of 1 to ${MAX_NAME_LENGTH} characters.`);
+  return name;
 }

@@ -44,6 +44,9 @@ export interface AuditEntry {
     | 'pin'
     | 'unpin'
     | 'sign-out'
+    | 'end-key'
+    | 'create-link'
+    | 'revoke-link'
     | 'add-rule'
     | 'remove-rule'
     | 'lease';

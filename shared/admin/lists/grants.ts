@@ -6,6 +6,7 @@ import { domainOf, lowerAscii, subjectOf } from '../../identity/address.ts';
 import { printSubject } from '../../identity/subject.ts';
 import type { Query } from '../../storage/driver.ts';
 import { escapeLike } from '../../storage/like.ts';
+import { type KeyFacts, keysMadeBy, withKeyFacts } from './keys.ts';
 import { Conditions, type Page, type PageRequest, parseKey, toPage } from './paging.ts';
 import { containsText } from './searching.ts';
 import { DOMAIN, type SelectionFilter, selectionsOf } from './selections.ts';
@@ -18,12 +19,14 @@ export interface GrantFilter extends SelectionFilter {
   readonly prefix?: string | undefined;
   /** The address must contain this text. */
   readonly contains?: string | undefined;
+  /** The list has only the grants of the API keys that this person has made. */
+  readonly keysMadeBy?: string | undefined;
   /** The list has only grants that expire by this time, with the soonest first. */
   readonly expiresBefore?: Date | undefined;
 }
 
-/** The last four fields are null for a row that plain SQL or another program wrote. */
-export interface Grant {
+/** The last four fields are null for a row that plain SQL or another program wrote. A key's row has more. */
+export interface Grant extends Partial<KeyFacts> {
   readonly email: string;
   readonly role: string;
   readonly expiresAt: Date | null;
@@ -34,7 +37,14 @@ export interface Grant {
 
 /** Returns grants in the order of subject and then role. Rows that spell one address differently are one item. */
 export async function listGrants(query: Query, filter: GrantFilter, page: PageRequest): Promise<Page<Grant>> {
+  const { items, next } = await readPage(query, filter, page);
+  return { items: await withKeyFacts(query, items), next };
+}
+
+async function readPage(query: Query, filter: GrantFilter, page: PageRequest): Promise<Page<Grant>> {
   const where = new Conditions();
+  if (filter.keysMadeBy !== undefined)
+    where.add(`subject = ANY (ARRAY(${keysMadeBy(where.bind(subjectOf(filter.keysMadeBy)))}))`);
   if (filter.email !== undefined) where.add(`subject = ${where.bind(subjectOf(filter.email))}`);
   if (filter.domain !== undefined)
     where.addLeading(DOMAIN, domainOf(subjectOf(printSubject('domain', domainOf(filter.domain)))));

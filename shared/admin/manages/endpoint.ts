@@ -5,7 +5,7 @@ import type { Manages } from '../../http/handler/manages.ts';
 import type { Services } from '../../http/instance/services.ts';
 import { Database } from '../../storage/database.ts';
 import { serveChanges } from '../changes/serve.ts';
-import { accessFor } from './access.ts';
+import { type AccessTools, accessFor, type Calls } from './access.ts';
 import { readManages, writes } from './declaration.ts';
 import { listAt } from './list.ts';
 import { awaitingEveryCall } from './pending-calls.ts';
@@ -16,7 +16,8 @@ import { awaitingEveryCall } from './pending-calls.ts';
  */
 const WRITER_IDLE_MS = 700;
 
-export function managing(endpoint: Endpoint): Endpoint {
+/** `moreCalls` adds an optional feature's calls to `access`. */
+export function managing(endpoint: Endpoint, moreCalls?: (tools: AccessTools) => Calls): Endpoint {
   const { route, options } = endpoint;
   const managed = readManages(route, (options as { manages: Manages }).manages);
   const depth = managed.scope.split('/').length - (managed.creates ? 2 : 1);
@@ -32,13 +33,18 @@ export function managing(endpoint: Endpoint): Endpoint {
       isOwner: !decide(principal, question).permit,
     };
 
-    const access = accessFor({
-      managed,
-      scope,
-      caller: identity.email,
-      make: (changes) => serveChanges(context, internals, changes, { via }),
-      list: (asked) => listAt(services.database.query, principal.policy, scope, asked),
-    });
+    const access = accessFor(
+      {
+        managed,
+        scope,
+        identity,
+        question,
+        query: services.database.query,
+        make: (changes, extensions) => serveChanges(context, internals, changes, { via, extensions }),
+        list: (asked) => listAt(services.database.query, principal.policy, scope, asked),
+      },
+      moreCalls,
+    );
     return awaitingEveryCall(access, (tracked) => handler({ ...context, access: tracked }));
   };
 

@@ -42,7 +42,7 @@ type AccessServices = Pick<Services, 'freshness' | 'pins'>;
 function principalFor(identity: Identity, services: AccessServices): Maybe<Principal> {
   const { freshness, pins } = services;
   const found = freshness.recall(identity.person) ?? outsideDomain(() => freshness.lookUp(identity.person));
-  if (!pins) return found;
+  if (!pins || identity.key) return found;
   // Pinning takes time, in which the caller may be revoked.
   return after(
     found,

@@ -14,6 +14,8 @@ export interface Caller {
   readonly hd: string | undefined;
   /** Google's permanent ID for the account. */
   readonly sub: string | undefined;
+  /** Set if the caller is an API key. `email` is then the key's subject, which starts with `key:`. */
+  readonly key?: { readonly name: string } | undefined;
   /** The granted roles that count at this request's path: the global ones, and those whose scope covers it. */
   readonly roles: readonly string[];
   /** The same roles, plus all the roles that they inherit. */
@@ -50,7 +52,7 @@ export interface Context<Text extends string = string, Body = unknown, Query = U
 }
 
 export function callerOf(
-  { email, hd, sub }: Identity,
+  { email, hd, sub, key }: Identity,
   principal: Principal,
   roles: readonly string[],
 ): Caller {
@@ -61,6 +63,7 @@ export function callerOf(
     roles,
     effectiveRoles: principal.policy.hierarchy.expand(roles),
   };
+  if (key) Object.assign(facts, { key: { ...key } });
   // The methods are not enumerable, so that a caller can be stored, cloned and compared as plain data.
   return Object.defineProperties(facts, {
     can: { value: (method: string, path: string) => can(principal, method, path) },

@@ -41,7 +41,7 @@ export function serveSteps(
       // instance may sleep once it has answered.
       const { setHeader, writeHead, write, end } = res;
       Object.assign(res, { setHeader: () => res, writeHead: () => res, write: () => true, end: () => res });
-      services.concealSecret?.(req, error);
+      services.concealSecrets?.(req, error);
       void report(record, () => onError(error, { req, caller: record.caller })).then(() =>
         sendProblem(Object.assign(res, { setHeader, writeHead, write, end }), problem),
       );

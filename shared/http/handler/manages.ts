@@ -16,12 +16,20 @@ export interface Manages {
   readonly domains?: boolean;
   /** Whether the function accepts a `group:ADDRESS` in place of an address. */
   readonly groups?: boolean;
+  /** Whether the function may make and revoke API keys with its roles. */
+  readonly keys?: boolean;
+  /** Whether the function may make, list and revoke invitation links for its roles. */
+  readonly links?: boolean;
+  /** Whether the function redeems invitation links for its roles. It can then do nothing else. */
+  readonly redeems?: boolean;
 }
 
 export interface GrantTerms {
   /** A `Date`, or text such as `2030-01-31T17:00:00Z`. */
   readonly expiresAt?: Date | string | null | undefined;
   readonly reason?: string | null | undefined;
+  /** A newcomer gets 409 `no_seats` if more people than this would then hold a declared role at the scope. */
+  readonly seats?: number | null | undefined;
 }
 
 /** The result of a change, in the form that the role routes answer. Role names include their scope. */
@@ -40,6 +48,8 @@ export interface AccessChange {
    * Global grants are never included.
    */
   readonly remaining?: readonly { readonly email: string; readonly role: string }[];
+  /** For `set` and `revoke`, the API keys that the person made at and below the scope. They still work. */
+  readonly keys?: readonly { readonly key: string; readonly name: string; readonly role: string }[];
 }
 
 export interface ListOptions {
@@ -60,10 +70,26 @@ export interface ListedGrant {
   readonly expiresAt: Date | null;
   readonly reason: string | null;
   readonly grantedBy: string | null;
+  /** These three are set for an API key, whose subject is in `email`. Its last use is kept to the day. */
+  readonly name?: string;
+  readonly madeBy?: string;
+  readonly lastUsedAt?: Date | null;
+}
+
+export interface ListedLink {
+  /** The link's ID, which `revokeLink` takes. It is no secret. */
+  readonly link: string;
+  /** The role's name, without its scope. */
+  readonly role: string;
+  readonly scope: string;
+  readonly madeBy: string;
+  readonly createdAt: Date;
+  readonly expiresAt: Date;
+  readonly usesLeft: number;
 }
 
 /**
- * All the methods that `access` can have. A change resolves once it is in force everywhere. A refusal is an
+ * The methods of `access` that manage roles. A change resolves once it is in force everywhere. A refusal is an
  * `HttpError`.
  */
 export interface FullAccess<Role extends string = string> {
@@ -83,6 +109,33 @@ export interface FullAccess<Role extends string = string> {
   clear(): Promise<{ removed: number }>;
 }
 
+/** What `keys: true` adds to `access`. */
+export type KeyAccess<Role extends string = string> = {
+  /** Makes a key that has the role. Show its secret once: Rolegate does not keep it. `revoke` takes `key`. */
+  createKey(
+    role: Role,
+    options: { readonly name: string } & Pick<GrantTerms, 'expiresAt' | 'reason'>,
+  ): Promise<{ key: string; secret: string }>;
+};
+
+/** What `links: true` adds to `access`. */
+export type LinkAccess<Role extends string = string> = {
+  /** Makes a link that gives the role. By default it works once, within 7 days. Rolegate does not keep its secret. */
+  createLink(
+    role: Role,
+    options?: { readonly uses?: number | undefined } & Pick<GrantTerms, 'expiresAt'>,
+  ): Promise<{ link: string; secret: string }>;
+  /** Lists the open links for the declared roles at the scope. */
+  links(): Promise<ListedLink[]>;
+  revokeLink(link: string): Promise<{ changed: boolean }>;
+};
+
+/** All that `access` has with `redeems: true`. */
+export type RedeemAccess = {
+  /** Gives the caller the link's role. Whatever is wrong with the link, the error is 404 `invalid_link`. */
+  redeem(secret: string, options?: Pick<GrantTerms, 'seats'>): Promise<AccessChange>;
+};
+
 type RoleOf<Declared> = Declared extends { readonly roles: readonly (infer Role extends string)[] }
   ? Role
   : never;
@@ -97,7 +150,10 @@ type CallsOf<Text extends string, Declared extends Manages> = string extends Dec
     : 'create';
 
 /** The calls and the roles that a route's declaration allows. */
-export type Access<Text extends string, Declared extends Manages> = Pick<
-  FullAccess<RoleOf<Declared>>,
-  CallsOf<Text, Declared>
->;
+export type Access<Text extends string, Declared extends Manages> = Declared extends {
+  readonly redeems: true;
+}
+  ? RedeemAccess
+  : Pick<FullAccess<RoleOf<Declared>>, CallsOf<Text, Declared>> &
+      (Declared extends { readonly keys: true } ? KeyAccess<RoleOf<Declared>> : unknown) &
+      (Declared extends { readonly links: true } ? LinkAccess<RoleOf<Declared>> : unknown);

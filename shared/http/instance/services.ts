@@ -47,7 +47,7 @@ export interface Internals {
 }
 
 /** The outside sources of an instance's keys, grants and pins. */
-export interface Sources extends Pick<Basics, 'concealSecret'> {
+export interface Sources extends Pick<Basics, 'concealSecrets'> {
   readonly certificates: () => Promise<Certificates>;
   readonly snapshots: SnapshotReader;
   readonly pins?: Pins | undefined;
@@ -71,7 +71,7 @@ export function createServices(
   const freshness = new Freshness(policyFile, sources.snapshots, systemClock, basics.log);
   return {
     ...basics,
-    concealSecret: sources.concealSecret,
+    concealSecrets: sources.concealSecrets,
     settings,
     keys,
     verifier: sources.verifier?.(tokens, rules, freshness) ?? tokens,

@@ -1,6 +1,6 @@
 // Reads and validates a function's settings from its environment, once, at the start.
 import { randomUUID } from 'node:crypto';
-import type { IncomingMessage } from 'node:http';
+import type { Request } from '@google-cloud/functions-framework';
 import * as read from '../../env.ts';
 import { quote } from '../../errors.ts';
 import { isAddress, subjectOf } from '../../identity/address.ts';
@@ -21,8 +21,8 @@ export interface Basics {
   readonly instanceName: string;
   readonly settings: BasicSettings;
   readonly log: Log;
-  /** Takes a session out of a failed request before `onError` sees it. Only a function that accepts sessions has this. */
-  readonly concealSecret?: ((req: IncomingMessage, error: unknown) => void) | undefined;
+  /** Takes secrets out of a failed request before `onError` sees it. Only a function that handles secrets has this. */
+  readonly concealSecrets?: ((req: Request, error: unknown) => void) | undefined;
 }
 
 export interface Settings extends BasicSettings {

@@ -19,23 +19,26 @@ import { readSettings } from './settings.ts';
  */
 const UNUSED_CONNECTION_MS = 5000;
 
-/** Returns the HTTP function. The function's bundle calls this as it loads, and with `extend` adds sessions. */
+/** Returns the HTTP function. The function's bundle calls this as it loads, and with `extend` adds sessions and keys. */
 export function startInstance(
   endpoint: Endpoint,
   name: string,
   policyFile: PolicyFile,
   env: Env,
-  extend = (sources: Sources): Sources => sources,
+  extend: (sources: Sources, policyFile: PolicyFile) => Sources = (sources) => sources,
 ): HttpFunction {
   const settings = readSettings(env);
   // Access decisions get their own connection, so that they never queue behind a role change that waits for the lock.
   const database = new Database(settings.databaseUrl, 1);
-  const sources = extend({
-    certificates: () => fetchCertificates(settings.certsUrl),
-    snapshots: quickReader(database, { withPins: settings.pinsAccounts }),
-    pins: settings.pinsAccounts ? new Pins(database.call) : undefined,
-    hangUp: () => database.hangUp(),
-  });
+  const sources = extend(
+    {
+      certificates: () => fetchCertificates(settings.certsUrl),
+      snapshots: quickReader(database, { withPins: settings.pinsAccounts }),
+      pins: settings.pinsAccounts ? new Pins(database.call) : undefined,
+      hangUp: () => database.hangUp(),
+    },
+    policyFile,
+  );
   const services = createServices(name, policyFile, settings, sources);
   shieldRequests();
   limitHeapGrowth();

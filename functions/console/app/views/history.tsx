@@ -199,6 +199,22 @@ function sentenceOf(
         {by} signed {who} out
       </>
     ),
+    'end-key': (
+      <>
+        {by} deleted the secret of {who}
+      </>
+    ),
+    'create-link': (
+      <>
+        {by} made an invitation link for {what}
+        {until}
+      </>
+    ),
+    'revoke-link': (
+      <>
+        {by} revoked an invitation link for {what}
+      </>
+    ),
     leave: (
       <>
         {who} left <PersonLink email={group ?? ''} />
