@@ -16,13 +16,16 @@ import { checkGrantedRole } from './policy/granted-role.ts';
 import { requirePolicy } from './policy/read-policy.ts';
 import { requireProject } from './project.ts';
 import type { App, AppOptions } from './testing/app.ts';
+import { makeTestKey } from './testing/key.ts';
 import { type RequestOptions, requestInit } from './testing/request.ts';
 
 const NAME = 'rolegate-test';
 
 export type { App, AppOptions };
 
-export interface CallOptions extends RequestOptions {
+export interface CallOptions extends Omit<RequestOptions, 'token'> {
+  /** Calls as an API key of this name, in place of `email`. The key has the one role in `roles`. */
+  readonly key?: { readonly name: string };
   /** The roles granted to the caller, such as `editor` or `manager@/clients/acme`. What they allow comes from the project's policy. */
   readonly roles?: readonly string[];
   readonly params?: Readonly<Record<string, string>>;
@@ -48,12 +51,14 @@ export async function callFunction(
   const policyFile = { ...(await requirePolicy(root)), routes: await routesFor(endpoint, root, options) };
   const policy = await Policy.create(policyFile);
   const roles = (options.roles ?? []).map((role) => checkGrantedRole(policy, role));
+  const key = options.key && makeTestKey(policy, options.key.name, roles);
 
   issuer ??= new Issuer(NAME);
   const target = targetOf(endpoint, options);
 
   const settings = readSettings({ GOOGLE_CLIENT_ID: NAME, ROLEGATE_LOG_LEVEL: 'error' });
-  const services = createServices(NAME, policyFile, settings, sourcesOf(issuer, roles));
+  const sources = sourcesOf(issuer, roles);
+  const services = createServices(NAME, policyFile, settings, key?.addTo(sources, policyFile) ?? sources);
   http(
     NAME,
     endpoint.serve({ ...services, ...('manages' in endpoint.options && { manage: withoutDatabase }) }),
@@ -63,7 +68,10 @@ export async function callFunction(
   let isOpen = false;
   try {
     const url = `http://127.0.0.1:${await listenOnLoopback(server)}${target}`;
-    const response = await fetch(url, requestInit(endpoint.route.method, issuer, options));
+    const response = await fetch(
+      url,
+      requestInit(endpoint.route.method, issuer, { ...options, token: key?.secret }),
+    );
     // An event stream may never end, so its connection stays until the test has read or cancelled it.
     isOpen = response.headers.get('content-type')?.startsWith('text/event-stream') === true;
     if (!isOpen) await response.clone().arrayBuffer();
@@ -133,7 +141,7 @@ function sourcesOf({ certificates }: Issuer, roles: readonly string[]): Sources 
       rules: [],
       ties: null,
       grants: subjects.map((subject) =>
-        kindOf(subject) === 'person' ? roles.map((role) => [role, null] as const) : [],
+        ['person', 'key'].includes(kindOf(subject)) ? roles.map((role) => [role, null] as const) : [],
       ),
     }),
   };

@@ -8,11 +8,12 @@ import { API_PREFIX } from '../../shared/access/route.ts';
 import type { PolicyFile } from '../../shared/access/rules.ts';
 import { OPERATOR } from '../../shared/admin/changes/actor.ts';
 import { commitChanges } from '../../shared/admin/changes/commit.ts';
-import { toGrant } from '../../shared/admin/changes/request.ts';
+import { toGrant, toNewKey } from '../../shared/admin/changes/request.ts';
 import type { Env } from '../../shared/env.ts';
 import { readDirectoryAccess } from '../../shared/groups/settings.ts';
 import { syncGroups } from '../../shared/groups/sync.ts';
 import { readSettings } from '../../shared/http/instance/settings.ts';
+import { issueKeys } from '../../shared/secrets/keys.ts';
 import { Database } from '../../shared/storage/database.ts';
 import { writeFunctions } from '../bundler/build.ts';
 import { BuildCache } from '../bundler/cache.ts';
@@ -56,6 +57,11 @@ export interface App {
   readonly call: (request: string, options?: RequestOptions) => Promise<Response>;
   /** As `rolegate grant` does. */
   readonly grant: (email: string, role: string) => Promise<void>;
+  /** As `rolegate keys create` does. Pass the secret to `call` as `token`. */
+  readonly createKey: (
+    role: string,
+    options?: { readonly name?: string },
+  ) => Promise<{ key: string; secret: string }>;
   /** Ends every process, and deletes the data. That also happens when the test's process ends. */
   readonly stop: () => Promise<void>;
 }
@@ -136,6 +142,12 @@ async function start(options: AppOptions, defer: Defer): Promise<Omit<App, 'stop
     async grant(email, role) {
       const change = toGrant(email, role, { expiresAt: null, reason: null });
       await commitChanges(store, ACTOR, [change]);
+    },
+    async createKey(role, { name = 'Test' } = {}) {
+      const change = toNewKey(role, name, { expiresAt: null, reason: null });
+      const { key = '', secret = '' } =
+        (await commitChanges(store, ACTOR, [change], [issueKeys])).result[0] ?? {};
+      return { key, secret };
     },
   };
 }

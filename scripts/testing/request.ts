@@ -7,6 +7,8 @@ export interface RequestOptions {
   readonly hd?: string;
   /** Google's ID for the account. Another one makes a second account at the same address. */
   readonly sub?: string;
+  /** A bearer token in place of `email`, such as an API key's secret. */
+  readonly token?: string;
   readonly headers?: Readonly<Record<string, string>>;
   /** A string, bytes, a stream, `FormData` or `URLSearchParams` is sent as `fetch` would, and anything else as JSON. */
   readonly body?: unknown;
@@ -16,9 +18,12 @@ export interface RequestOptions {
 export function requestInit(
   method: string,
   issuer: Issuer,
-  { email, hd, sub, body, ...options }: RequestOptions,
+  { email, hd, sub, token, body, ...options }: RequestOptions,
 ): RequestInit {
   const headers = new Headers(options.headers);
+  if (email !== undefined && token !== undefined)
+    throw new Error('A request has one caller. Leave out "email" to call with a key or a token.');
+  if (token !== undefined) headers.set('authorization', `Bearer ${token}`);
   if (email !== undefined)
     headers.set('authorization', `Bearer ${issuer.sign(email, { hd, ...(sub && { sub }) })}`);
   const isRaw = body === undefined || typeof body === 'string' || isBytesOrForm(body);
