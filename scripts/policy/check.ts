@@ -20,6 +20,7 @@ import { isSessionFunction } from '../bundler/discover.ts';
 import { checkInstalled } from '../bundler/manifest.ts';
 import { runCases } from './cases.ts';
 import { error, type Finding, hasErrors, type Place, remark, warning } from './findings.ts';
+import { checkKeyRoles } from './keys-and-links.ts';
 import { checkManagers } from './managers.ts';
 import { readPolicy } from './read-policy.ts';
 
@@ -66,7 +67,13 @@ export async function checkProject(root: string, cache = new BuildCache(root)): 
   };
   const policy = file && { ...file, routes: routesOf(described.functions), ...sessions };
   const inForce = policy && (await Policy.create(policy));
-  const managers = inForce && allRead ? checkManagers(described.functions, rules, inForce) : [];
+  const managers =
+    inForce && allRead
+      ? [
+          ...checkManagers(described.functions, rules, inForce),
+          ...checkKeyRoles(limits, described.functions, inForce),
+        ]
+      : [];
   if (inForce && allRead) findings.push(...misplaced(limits, inForce.routes), ...managers);
   const cases = inForce ? await runCases(root, inForce, findings) : 0;
   const usesSecrets = Boolean(sessions) || allowsKeys(limits);

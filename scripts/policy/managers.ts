@@ -8,6 +8,7 @@ import { type Managed, readManages } from '../../shared/admin/manages/declaratio
 import { messageOf } from '../../shared/errors.ts';
 import { type DescribedFunction, isProtected, type RoutedFunction } from '../bundler/describe.ts';
 import { error, type Finding, type Place, remark } from './findings.ts';
+import { checkSecretCalls, secretDeeds } from './keys-and-links.ts';
 
 const GRANT_ROUTE = parseRoute('POST /users/:userid/:role');
 
@@ -21,9 +22,15 @@ export function checkManagers(
     try {
       const managed = readManages(one.route, one.options.manages);
       checkRoles(managed, policy);
-      return [describe(one, managed, rules, policy), ...unkeptRoles(one, managed, policy)].map((text) =>
-        remark(one, text),
+      // By the rules that meet the route, since one for a single value of a parameter opens it too.
+      const opening = rules.filter(
+        (rule) => rule.method === one.route.method && patternOverlapsRoute(rule.path, one.route),
       );
+      const notices = [describe(one, managed, opening, policy), ...unkeptRoles(one, managed, policy)];
+      return [
+        ...notices.map((text) => remark(one, text)),
+        ...checkSecretCalls({ place: one, managed, opening }, functions, policy),
+      ];
     } catch (cause) {
       return error(one, messageOf(cause));
     }
@@ -50,36 +57,38 @@ function checkRoles({ scope, roles, creates }: Managed, policy: Policy): void {
   }
 }
 
-function describe(one: RoutedFunction, managed: Managed, rules: readonly Rule[], policy: Policy): string {
-  const { scope, roles, clear, domains, groups, creates } = managed;
-  const many = [domains && 'domains', groups && 'groups'].filter(Boolean).join(' and ');
-  const { method } = one.route;
-  // By the rules that meet the route, since one for a single value of a parameter opens it too.
-  const opening = rules.filter(
-    (rule) => rule.method === method && patternOverlapsRoute(rule.path, one.route),
-  );
+function describe(one: RoutedFunction, managed: Managed, opening: readonly Rule[], policy: Policy): string {
+  const { roles, creates, redeems } = managed;
   const callers = [...new Set(opening.map(({ role }) => role))];
   const nameOf = (role: string): string => {
     const isOwn = opening.every((rule) => rule.role !== role || rule.own);
     return `${role === ANY ? 'anyone signed in' : role}${isOwn ? " (as the thing's owner)" : ''}`;
   };
-  const deeds = creates
-    ? [`create a new ${scope}, and become its ${roles.join(' or ')}`]
-    : [
-        `list who has access at ${scope}`,
-        ...(roles.length > 0
-          ? [`give and take ${roles.join(', ')} there${many && `, to whole ${many} too`}`]
-          : []),
-        ...(clear ? ['clear it'] : []),
-      ];
+  const deeds = deedsOf(managed, policy);
   const lacks = (caller: string): string[] => roles.filter((role) => !policy.hierarchy.chain(caller, role));
-  const more = (creates ? [] : callers)
+  // A link's role is given by its maker, and not by the caller who redeems it.
+  const more = (creates || redeems ? [] : callers)
     .filter((caller) => lacks(caller).length > 0)
     .map(
       (caller) =>
         ` Its handler can give ${lacks(caller).join(', ')}, which is more than ${caller === ANY ? 'a stranger' : caller} holds.`,
     );
   return `Through ${one.name}, ${callers.map(nameOf).join(' or ') || 'nobody yet'} may ${deeds.join(', and ')}.${more.join('')}`;
+}
+
+function deedsOf(managed: Managed, policy: Policy): string[] {
+  const { scope, roles, clear, domains, groups, creates, redeems } = managed;
+  if (creates) return [`create a new ${scope}, and become its ${roles.join(' or ')}`];
+  if (redeems) return [`redeem a link that makes them ${roles.join(' or ')} at ${scope}`];
+  const many = [domains && 'domains', groups && 'groups'].filter(Boolean).join(' and ');
+  return [
+    `list who has access at ${scope}`,
+    ...(roles.length > 0
+      ? [`give and take ${roles.join(', ')} there${many && `, to whole ${many} too`}`]
+      : []),
+    ...(clear ? ['clear it'] : []),
+    ...secretDeeds(managed, policy),
+  ];
 }
 
 /** Once a scope has no grant, anyone may create it again. Only `keep` stops a temporary holder from emptying it. */
