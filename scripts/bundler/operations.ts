@@ -39,6 +39,7 @@ const outcome = {
   was: record({ expiresAt: orNull(time) }),
   blocked: flag,
   remaining: listOf(record({ email: text, role: text })),
+  keys: listOf(record({ key: text, name: text, role: text })),
 };
 const roleChange = record({ email: text, role: text, changed: flag }, outcome);
 const reach = listOf(record({ only: listOf(text), own: flag, through: text }, { pattern: text }));
@@ -79,7 +80,7 @@ export const OPERATIONS: Record<string, Operation> = {
       { expiries: mapOf(time), groups: mapOf(listOf(text)) },
     ),
   },
-  // Without `tenants`, `groups` and `membersOf`, whose rows would change the type that a generated client has for these.
+  // Without `tenants`, `groups`, `membersOf` and `links`, whose rows would change the type that a generated client has for these.
   'users-list': {
     summary: 'The grants in force',
     query: record(
@@ -93,12 +94,16 @@ export const OPERATIONS: Record<string, Operation> = {
         above: flag,
         domain: text,
         expiresBefore: time,
+        keysMadeBy: text,
         ...listed,
       },
     ),
     pages: true,
     response: listOf(
-      record({ email: text, role: text, ...terms, grantedBy: orNull(text), grantedAt: orNull(time) }),
+      record(
+        { email: text, role: text, ...terms, grantedBy: orNull(text), grantedAt: orNull(time) },
+        { name: text, madeBy: text, lastUsedAt: orNull(time) },
+      ),
     ),
   },
   'role-grant': {
@@ -120,7 +125,16 @@ export const OPERATIONS: Record<string, Operation> = {
       changes: listOf(
         record(
           { action },
-          { email: text, role: text, scope: text, ...terms, keepExpiry: flag, onlyIfHeld: flag },
+          {
+            email: text,
+            role: text,
+            scope: text,
+            name: text,
+            link: text,
+            ...terms,
+            keepExpiry: flag,
+            onlyIfHeld: flag,
+          },
         ),
       ),
     }),
@@ -128,7 +142,7 @@ export const OPERATIONS: Record<string, Operation> = {
       results: listOf(
         record(
           { action, email: text, role: orNull(text), changed: flag },
-          { revoked: listOf(text), removed: whole, ended: whole, ...outcome },
+          { revoked: listOf(text), removed: whole, ended: whole, key: text, secret: text, ...outcome },
         ),
       ),
     }),

@@ -66,9 +66,11 @@ export async function send(
       if (!renewed || renewed === token) return response;
       token = renewed;
     } else {
-      // Google's keys are needed before any handler runs, and Rolegate's own changes can be made twice. Any other 503
-      // may follow a handler's commit: even `database_unavailable` does, where the handler manages access.
-      const isSafe = method === 'GET' || builtIn || code === 'keys_unavailable';
+      // Google's keys are needed before any handler runs, and Rolegate's own changes can be made twice, except that
+      // `create-key` would make a second key. Any other 503 may follow a handler's commit: even `database_unavailable`
+      // does, where the handler manages access.
+      const isSafe =
+        method === 'GET' || (builtIn && !/"create-key"/.test(`${body}`)) || code === 'keys_unavailable';
       const waitMs = retryAfterMs(response);
       if (!isSafe || waitMs > MAX_WAIT_MS || repeats++ === MAX_REPEATS) return response;
       await wait(waitMs, signal);

@@ -29,6 +29,14 @@ test("the OpenAPI description has the project's name, schemas, statuses and role
   expect(['users-info', 'access-check', 'access-explain'].flatMap(fieldsOf)).toEqual(
     expect.arrayContaining(['expiries', 'groups', 'pinsAccounts', 'pinned']),
   );
+  for (const [route, names] of Object.entries({
+    'users-list.response': ['name', 'madeBy', 'lastUsedAt'],
+    'role-revoke.response': ['keys'],
+    'access-change.body': ['name', 'link'],
+    'access-change.response': ['key', 'secret', 'keys'],
+  }))
+    for (const name of names) expect(JSON.stringify(components.schemas[route])).toContain(`"${name}":{`);
+  expect(paths['/users'].get.parameters.map(({ name }) => name)).toContain('keysMadeBy');
   expect(paths['/users'].get.parameters.find(({ name }) => name === 'below').schema.enum).toContain('only');
   expect(paths['/trees/{id}'].put).toMatchObject({
     summary: 'Plant',

@@ -162,6 +162,18 @@ test('a 503 is repeated only where no change can happen twice, and a signal ends
   expect(api.sent.length).toBeLessThan(3);
 });
 
+test('a batch is repeated after a 503, unless it makes a key', async () => {
+  const baseUrl = await startServer((_, res) => res.writeHead(503, { 'retry-after': '0' }).end());
+  const requestsFor = async (...changes) => {
+    const api = clientWith({ baseUrl });
+    await api.fetch('POST /access/changes', { body: { changes } });
+    return api.sent.length;
+  };
+  const grant = { action: 'grant', email: 'a@example.com', role: 'viewer', reason: 'no "create-key" yet' };
+  expect(await requestsFor(grant)).toBe(3);
+  expect(await requestsFor(grant, { action: 'create-key', role: 'viewer', name: 'CI' })).toBe(1);
+});
+
 test('questions that are asked together share requests, and a bad one spoils no other', async () => {
   const api = clientWith({ token: await stack.tokenOf('ana@example.com') });
   const mayPut = (ids) => Promise.all(ids.map((id) => api.can('PUT /ping/:id', { id })));

@@ -96,3 +96,46 @@ protect('GET /a/:id', ({ access }) => access);
 protect('GET /a/:id', ({ access }) => access, { status: 201 });
 // @ts-expect-error
 unprotected('GET /a/:id', () => 1, { manages: { scope: '/a/:id' } });
+
+protect(
+  'POST /a/:id/keys',
+  async ({ access, caller }) => {
+    expectTypeOf(caller.key?.name).toEqualTypeOf<string | undefined>();
+    expectTypeOf(await access.createKey('ci', { name: 'CI', expiresAt: new Date() })).toEqualTypeOf<{
+      key: string;
+      secret: string;
+    }>();
+    expectTypeOf((await access.list()).grants[0]?.lastUsedAt).toEqualTypeOf<Date | null | undefined>();
+    expectTypeOf<keyof typeof access>().toEqualTypeOf<'grant' | 'set' | 'revoke' | 'list' | 'createKey'>();
+    // @ts-expect-error
+    await access.createKey('admin', { name: 'CI' });
+    // @ts-expect-error
+    await access.createKey('ci', {});
+  },
+  { manages: { scope: '/a/:id', roles: ['ci'], keys: true } },
+);
+protect(
+  'POST /a/:id/links',
+  async ({ access }) => {
+    expectTypeOf(await access.createLink('member', { uses: 5 })).toEqualTypeOf<{
+      link: string;
+      secret: string;
+    }>();
+    expectTypeOf((await access.links())[0]?.expiresAt).toExtend<Date | undefined>();
+    expectTypeOf(await access.revokeLink('link:1')).toEqualTypeOf<{ changed: boolean }>();
+    await access.set('a@example.com', 'member', { seats: 3 });
+    // @ts-expect-error
+    await access.createLink('admin');
+    // @ts-expect-error
+    await access.createKey('member', { name: 'CI' });
+  },
+  { manages: { scope: '/a/:id', roles: ['member'], links: true } },
+);
+protect(
+  'POST /a/:id/join',
+  async ({ access }) => {
+    expectTypeOf<keyof typeof access>().toEqualTypeOf<'redeem'>();
+    expectTypeOf(await access.redeem('rgl_', { seats: 3 })).toEqualTypeOf<AccessChange>();
+  },
+  { manages: { scope: '/a/:id', roles: ['member'], redeems: true } },
+);

@@ -83,7 +83,24 @@ await api.call('POST /access/changes', {
     ],
   },
 });
+const { results } = await api.call('POST /access/changes', {
+  body: {
+    changes: [
+      { action: 'create-key', role: 'viewer', name: 'CI', expiresAt: new Date() },
+      { action: 'revoke-link', link: 'link:1', role: 'viewer' },
+    ],
+  },
+});
+expectTypeOf(results[0].secret).toEqualTypeOf<string | undefined>();
+expectTypeOf(results[0].keys?.[0].name).toEqualTypeOf<string | undefined>();
+const [made] = await api.call('GET /users', { query: { keysMadeBy: 'a@example.com' } });
+expectTypeOf(made.lastUsedAt).toEqualTypeOf<string | null | undefined>();
+expectTypeOf(
+  (await api.call('GET /users', { query: { links: true, scope: '/a/1' } }))[0].usesLeft,
+).toBeNumber();
 
+// @ts-expect-error
+await api.call('POST /access/changes', { body: { changes: [{ action: 'create-key', role: 'viewer' }] } });
 // @ts-expect-error
 await api.call('POST /access/changes', { body: { changes: [{ action: 'grant', email: 'a@example.com' }] } });
 // @ts-expect-error
