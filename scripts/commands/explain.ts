@@ -2,11 +2,13 @@ import { BATCH_PATH } from '../../shared/access/decide.ts';
 import { type Explanation, explain as explainAccess } from '../../shared/access/explain.ts';
 import { hasScopedGrants } from '../../shared/access/principal.ts';
 import { parseQuestion } from '../../shared/access/question.ts';
+import { allowsKeys } from '../../shared/access/role-limits.ts';
 import { readPinsAccounts, readVouchedOnly } from '../../shared/http/instance/settings.ts';
 import { domainOf } from '../../shared/identity/address.ts';
+import { kindOf } from '../../shared/identity/subject.ts';
 import { readPrincipal } from '../../shared/storage/principals.ts';
 import { currentPolicy, currentRoutes, withDatabase } from './context.ts';
-import { type JsonOption, report } from './output.ts';
+import { type JsonOption, notice, report } from './output.ts';
 
 export async function explain(
   email: string,
@@ -35,6 +37,8 @@ export async function explain(
     ),
   );
   await report(options, explanation, describe(explanation).join('\n  '));
+  if (kindOf(email) === 'key' && !allowsKeys(file.limits))
+    notice('No role in policy/roles.csv is for keys, so the functions answer every key with 401.');
 }
 
 function describe({
@@ -70,6 +74,9 @@ function describe({
       verdict,
       `has: ${roles.join(', ') || 'no role'}`,
       `would need: ${rolesThatAllow.join(' or ') || 'a rule; none allows it'}`,
+      ...(kindOf(email) === 'key'
+        ? ['A key has only its one role, until it ends. A rule for "any" does not count for a key.']
+        : []),
       ...unless,
     ];
   }

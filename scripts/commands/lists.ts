@@ -3,7 +3,7 @@ import { prefixesOf } from '../../shared/access/route-table.ts';
 import { EVERYWHERE, parseScopeFilter } from '../../shared/access/scope.ts';
 import { parseTime } from '../../shared/admin/input/terms.ts';
 import { type AuditFilter, listAudit } from '../../shared/admin/lists/audit.ts';
-import { type GrantFilter, listGrants } from '../../shared/admin/lists/grants.ts';
+import { type Grant, type GrantFilter, listGrants } from '../../shared/admin/lists/grants.ts';
 import { searchQuery } from '../../shared/admin/lists/searching.ts';
 import { quote } from '../../shared/errors.ts';
 import { pagesOf } from '../database/pages.ts';
@@ -30,9 +30,18 @@ export function list(
   const filter = { ...options, above, expiresBefore, ...(options.blocked && { role: BLOCK }) };
   return withDatabase((database) => {
     const query = options.contains ? searchQuery(database, SEARCH_MS) : database.query;
-    const pages = pagesOf((page) => listGrants(query, filter, page), limitOf(options));
+    const pages = pagesOf(async (page) => {
+      const { items, next } = await listGrants(query, filter, page);
+      return { items: options.json ? items : items.map(withKeyName), next };
+    }, limitOf(options));
     return printList(options, pages, ['email', 'role', 'expiresAt', 'reason']);
   });
+}
+
+/** A key's ID tells a reader nothing, so the table shows its name before the reason. */
+function withKeyName(grant: Grant): Grant {
+  if (grant.name === undefined) return grant;
+  return { ...grant, reason: `Key ${quote(grant.name)}${grant.reason ? `: ${grant.reason}` : ''}` };
 }
 
 export function audit(options: Omit<AuditFilter, 'since'> & ListOptions & { since?: string }): Promise<void> {

@@ -1,5 +1,8 @@
 import { printable } from '../../shared/log.ts';
 
+/** A longer cell does not widen its column. The ID of a key or a link just fits. */
+const MAX_COLUMN_WIDTH = 54;
+
 export interface JsonOption {
   readonly json?: boolean;
 }
@@ -44,7 +47,7 @@ export async function printList<Item>(
       const rows = items.map((item) => columns.map((column) => cellOf(item[column])));
       for (const row of rows) {
         for (const [index, cell] of row.entries())
-          widths[index] = Math.max(widths[index] ?? 0, Math.min(cell.length, 48));
+          widths[index] = Math.max(widths[index] ?? 0, Math.min(cell.length, MAX_COLUMN_WIDTH));
       }
       await write((count > 0 ? rows : [columns, ...rows]).map(line).join(''));
     }

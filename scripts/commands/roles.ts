@@ -1,9 +1,7 @@
-import { commitChanges } from '../../shared/admin/changes/commit.ts';
-import { CHANGE_TIMEOUTS, waitOutLease } from '../../shared/admin/changes/lock.ts';
+import { CHANGE_TIMEOUTS } from '../../shared/admin/changes/lock.ts';
 import { MAX_REMAINING } from '../../shared/admin/changes/remaining.ts';
 import {
   type AskedTerms,
-  type Change,
   toBlock,
   toClear,
   toGrant,
@@ -14,22 +12,13 @@ import {
   toUnpin,
 } from '../../shared/admin/changes/request.ts';
 import type { RoleChange } from '../../shared/admin/changes/result.ts';
-import { parseReason, parseTime } from '../../shared/admin/input/terms.ts';
+import { parseReason } from '../../shared/admin/input/terms.ts';
 import { scopeColumn } from '../../shared/admin/lists/paging.ts';
-import { quote } from '../../shared/errors.ts';
 import { checkAccount } from '../../shared/identity/address.ts';
 import { kindOf } from '../../shared/identity/subject.ts';
-import { extensionsFor } from '../../shared/secrets/changes.ts';
-import { changeDatabase, commandActor, currentPolicy, currentRoutes, withDatabase } from './context.ts';
-import { parseDuration } from './duration.ts';
-import { type JsonOption, notice, report } from './output.ts';
-
-interface ChangeOptions extends JsonOption {
-  readonly for?: string;
-  readonly until?: string;
-  readonly keepExpiry?: boolean;
-  readonly reason?: string;
-}
+import { type ChangeOptions, describeKeys, inForce, lossOf, termsOf } from './changes.ts';
+import { withDatabase } from './context.ts';
+import { notice, report } from './output.ts';
 
 export async function grant(address: string, role: string, options: ChangeOptions): Promise<void> {
   const terms = termsOf(options);
@@ -61,6 +50,7 @@ export async function revoke(
   );
   await report(options, result, lossOf(result));
   noticeRemaining(result);
+  noticeKeys(result);
 }
 
 export async function block(address: string, options: ChangeOptions): Promise<void> {
@@ -100,21 +90,6 @@ export async function signOut(address: string, options: ChangeOptions): Promise<
   );
 }
 
-export async function offboard(address: string, options: ChangeOptions): Promise<void> {
-  const reason = parseReason(options.reason);
-  const changes = [
-    toRevokeAll(address, undefined, reason),
-    toBlock(address, { expiresAt: null, reason }),
-  ] as const;
-  const results = await inForce(...changes);
-  const was = results[1]?.was?.expiresAt;
-  await report(
-    options,
-    { results: results.map((result, index) => ({ action: changes[index]?.action, ...result })) },
-    `${lossOf(results[0])}\nThey are blocked, with no expiry, so no grant to their domain or groups lets them in either.${was ? ` The block's expiry: ${was.toISOString()} → never.` : ''}`,
-  );
-}
-
 export async function clear(scope: string, options: ChangeOptions & { dryRun?: boolean }): Promise<void> {
   const change = toClear(scope, parseReason(options.reason));
   const { removed = 0 } = options.dryRun ? await countAt(change.scope) : (await inForce(change))[0];
@@ -133,16 +108,6 @@ async function countAt(scope: string): Promise<{ removed: number }> {
   return rows[0] as { removed: number };
 }
 
-async function inForce(...changes: readonly Change[]): Promise<[RoleChange, ...RoleChange[]]> {
-  const isScoped = changes.some((change) => change.action === 'grant' && change.role.includes('@/'));
-  const policyFile = { ...(await currentPolicy()), routes: isScoped ? await currentRoutes() : [] };
-  const { result, waitMs } = await changeDatabase((database) =>
-    commitChanges({ database, policyFile }, commandActor(), changes, extensionsFor(changes)),
-  );
-  await waitOutLease(waitMs);
-  return result as [RoleChange, ...RoleChange[]];
-}
-
 function endOf(asked: AskedTerms, { was, expiresAt = asked.expiresAt }: RoleChange): string {
   if (asked.keepExpiry) return '. If it was in force before, its expiry is unchanged.';
   const now = expiresAt?.toISOString();
@@ -150,9 +115,10 @@ function endOf(asked: AskedTerms, { was, expiresAt = asked.expiresAt }: RoleChan
   return now ? ` until ${now}.` : ', with no expiry.';
 }
 
-function lossOf({ email, role, changed, revoked }: RoleChange): string {
-  if (!revoked) return `${email} ${changed ? 'no longer has' : 'did not have'} the role ${role}.`;
-  return changed ? `${email} no longer has: ${revoked.join(', ')}.` : `${email} had no such grant.`;
+function noticeKeys({ email, keys }: RoleChange): void {
+  if (!keys) return;
+  notice(describeKeys(`${email} made these keys, which still work. "rolegate keys revoke" ends one:`, keys));
+  if (keys.length === MAX_REMAINING) notice(`"rolegate keys list --made-by ${email}" lists them all.`);
 }
 
 function noticeRemaining({ email, remaining = [], blocked }: RoleChange): void {
@@ -168,21 +134,4 @@ function noticeRemaining({ email, remaining = [], blocked }: RoleChange): void {
     notice(
       `${kindOf(way) === 'group' ? `The grants of ${way}` : "Their domain's grants"} still give them: ${listed(way)}. "rolegate block" or "offboard" keeps them out.`,
     );
-}
-
-function termsOf(options: ChangeOptions): AskedTerms {
-  return {
-    expiresAt: expiryOf(options),
-    reason: parseReason(options.reason),
-    keepExpiry: options.keepExpiry,
-  };
-}
-
-function expiryOf(options: ChangeOptions): Date | null {
-  if (options.for === undefined)
-    return options.until === undefined ? null : parseTime(options.until, '--until');
-  const end = new Date(Date.now() + (parseDuration(options.for) || Number.NaN));
-  if (!(end.getUTCFullYear() <= 9999))
-    throw new Error(`--for is ${quote(options.for)}. Write it like 30m, 8h or 7d.`);
-  return end;
 }

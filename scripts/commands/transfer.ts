@@ -7,8 +7,9 @@ import { stringify } from 'csv-stringify/sync';
 import { parseScopeFilter } from '../../shared/access/scope.ts';
 import { waitOutLease } from '../../shared/admin/changes/lock.ts';
 import { EXPORT_HEADER, toCell, toRoleCell } from '../../shared/admin/lists/cells.ts';
-import { listGrants } from '../../shared/admin/lists/grants.ts';
+import { type Grant, listGrants } from '../../shared/admin/lists/grants.ts';
 import { quote } from '../../shared/errors.ts';
+import { kindOf } from '../../shared/identity/subject.ts';
 import { pagesOf } from '../database/pages.ts';
 import { readOffset } from '../grants/dates.ts';
 import { type ImportOptions, importGrants } from '../grants/import.ts';
@@ -52,7 +53,7 @@ export function exportAll(options: JsonOption & { bom?: boolean; scope?: string 
     database.transaction({ statementMs: 60_000, idleMs: 600_000 }, async (query) => {
       // One snapshot for all the pages.
       await query('SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY');
-      const pages = pagesOf((page) => listGrants(query, { scope }, page));
+      const pages = withoutKeys(pagesOf((page) => listGrants(query, { scope }, page)));
       if (options.json) return printList(options, pages, []);
       await write(stringify([EXPORT_HEADER], { bom: options.bom === true }));
       for await (const grants of pages) {
@@ -67,6 +68,17 @@ export function exportAll(options: JsonOption & { bom?: boolean; scope?: string 
       }
     }),
   );
+}
+
+/** A key's grant is of no use without its secret, which no export holds. */
+async function* withoutKeys(pages: AsyncIterable<Grant[]>): AsyncGenerator<Grant[]> {
+  let keys = 0;
+  for await (const page of pages) {
+    const grants = page.filter(({ email }) => kindOf(email) !== 'key');
+    keys += page.length - grants.length;
+    yield grants;
+  }
+  if (keys > 0) notice(`API keys left out: ${keys}. Only a backup of the database keeps them.`);
 }
 
 /** A file is read more than once, so a pipe, or `-` for standard input, is first copied to one. */

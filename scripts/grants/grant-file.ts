@@ -35,7 +35,14 @@ export async function openGrants(path: string, names: RoleNames, options: FileOp
   const { role = [], scope = EVERYWHERE, scopePrefix, notice } = options;
   const file = await openText(path, options.encoding);
   const table = await findTable(file, names.isRole, options);
-  const seen = { rules: 0, denials: 0, scope: false, emptyScope: '', unknownStatuses: new Set<string>() };
+  const seen = {
+    rules: 0,
+    denials: 0,
+    keys: 0,
+    scope: false,
+    emptyScope: '',
+    unknownStatuses: new Set<string>(),
+  };
   const knownStatuses = await scanStatuses(file, table);
   const isScoped = (cell: string): boolean => cell.includes('@/') && names.isRole(cell);
   const isGlobal = options.scope === EVERYWHERE && ![...role, ...table.sample.flat()].some(isScoped);
@@ -80,6 +87,10 @@ async function* rowsOf(reading: Reading): AsyncGenerator<FileRow[]> {
   if (seen.unknownStatuses.size > 0)
     options.notice(
       `Rows were skipped whose status is not known to mean active: ${listOf([...seen.unknownStatuses])}.`,
+    );
+  if (seen.keys > 0)
+    options.notice(
+      `API keys skipped: ${seen.keys}. An import changes no key. "rolegate keys create" makes one.`,
     );
   if (seen.rules > 0)
     options.notice(`Casbin rules and inheritance skipped: ${seen.rules}. Put them in permissions.csv.`);

@@ -24,6 +24,7 @@ export interface Reading {
   readonly seen: {
     rules: number;
     denials: number;
+    keys: number;
     scope: boolean;
     emptyScope: string;
     unknownStatuses: Set<string>;

@@ -98,8 +98,11 @@ function grantsIn(row: Row, reading: Reading, isInactive: boolean): Omit<FileGra
   const cell = ([column = -1]: readonly number[]): string => cells[column] ?? '';
   const address = addressIn(cell(fields.email));
   const grantee = parseNewGrantee(address);
-  if (kindOf(address) === 'key')
-    throw new Error('A key cannot be imported. Make one with "rolegate keys create".');
+  // A dump of the table `casbin` has the keys' grants. Writing one could give a key a second role, or bring it back.
+  if (kindOf(address) === 'key') {
+    reading.seen.keys++;
+    return [];
+  }
   if (file.guessed && looksMisread(`${address} ${cell(fields.reason)} ${cell(fields.scope)}`))
     throw new Error(`${MISREAD}, or pass --encoding.`);
   // Casbin's own field is one role, whatever it holds.

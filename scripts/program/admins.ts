@@ -7,20 +7,25 @@ program.commandsGroup('For admins:');
 function changeCommand(
   usage: string,
   description: string,
-  name: 'grant' | 'revoke' | 'block' | 'unblock' | 'unpin' | 'signOut' | 'offboard' | 'clear',
+  name: 'grant' | 'revoke' | 'block' | 'unblock' | 'unpin' | 'signOut' | 'clear',
 ): Command {
-  const load = async (): Promise<(...args: never[]) => Promise<void>> =>
-    (await import('../commands/roles.ts'))[name];
-  return dataCommand(usage, `${description}, and wait until that is in force`, load)
+  return waitingCommand(usage, description, async () => (await import('../commands/roles.ts'))[name]);
+}
+
+function waitingCommand(...[usage, description, load, parent]: Parameters<typeof dataCommand>): Command {
+  return dataCommand(usage, `${description}, and wait until that is in force`, load, parent)
     .summary(description)
     .option('--reason <text>', 'why, for the audit trail');
 }
 
-function withExpiry(change: Command): Command {
+function withEnd(change: Command): Command {
   return change
     .addOption(new Option('--for <duration>', 'end it after 30m, 8h, 7d, …').conflicts('until'))
-    .option('--until <time>', 'end it at a time such as 2030-01-31T17:00:00Z')
-    .option('--keep-expiry', 'where it is in force already, leave its end as it is');
+    .option('--until <time>', 'end it at a time such as 2030-01-31T17:00:00Z');
+}
+
+function withExpiry(change: Command): Command {
+  return withEnd(change).option('--keep-expiry', 'where it is in force already, leave its end as it is');
 }
 
 withExpiry(
@@ -44,10 +49,33 @@ withExpiry(
 changeCommand('unblock <email>', 'lift a block', 'unblock');
 changeCommand('unpin <email>', 'let another Google account use an address', 'unpin');
 changeCommand('sign-out <email>', "end all of someone's sessions", 'signOut');
-changeCommand('offboard <email>', 'revoke all of their grants and block them', 'offboard');
+waitingCommand(
+  'offboard <email>',
+  'revoke all of their grants, block them, and end the keys that they made',
+  async () => (await import('../commands/offboard.ts')).offboard,
+).option('--keep-keys', 'leave the API keys that they made');
 changeCommand('clear <scope>', "remove everyone's grants at and below a scope", 'clear').option(
   '--dry-run',
   'count them, but remove nothing',
+);
+
+const keys = program.command('keys').description('make, list and revoke API keys');
+withEnd(
+  waitingCommand(
+    'create <role>',
+    'make a key with a role, or ROLE@/PATH, and print its secret once',
+    async () => (await import('../commands/keys.ts')).create,
+    keys,
+  ),
+).requiredOption('--name <name>', 'what the key is for, such as "Nightly build"');
+dataCommand('list', 'list the keys in force', async () => (await import('../commands/keys.ts')).list, keys)
+  .option('--scope <path>', 'at or below this scope')
+  .option('--made-by <address>', 'that this person made');
+waitingCommand(
+  'revoke <key>',
+  'end a key for good',
+  async () => (await import('../commands/keys.ts')).revoke,
+  keys,
 );
 
 const groups = program
@@ -120,7 +148,7 @@ dataCommand(
 
 dataCommand(
   'export',
-  'print the grants in force as CSV',
+  'print the grants in force as CSV, without API keys',
   async () => (await import('../commands/transfer.ts')).exportAll,
 )
   .option('--scope <path>', 'only those at or below this scope')

@@ -3,12 +3,15 @@
 import type { Policy } from '../../access/policy.ts';
 import { isParameter } from '../../access/route.ts';
 import { widest } from '../../access/scope.ts';
+import { printSubject } from '../../identity/subject.ts';
 import type { Query } from '../../storage/driver.ts';
 import { Conditions, type Page, type PageRequest, parseKey, scopeColumn, toPage } from './paging.ts';
 import { containsText } from './searching.ts';
 
 /** Counting stops here, so that one huge tenant does not slow the list. */
 const MAX_COUNTED_GRANTEES = 1000;
+/** An API key is no member of its tenant, and does not help to recognize it. */
+const IS_NO_KEY = `NOT starts_with(subject, '${printSubject('key', '')}')`;
 
 /** A tenant is one of the widest scopes in which anyone has a grant. */
 export interface Tenant {
@@ -46,7 +49,7 @@ export async function listTenants(
         ? 'true'
         : containsText([`lower(${column})`, 'subject', 'email'], contains, where);
     return `SELECT scope, (SELECT count(*) FROM (
-        SELECT DISTINCT ON (${column}, subject) subject FROM rolegate_grants WHERE ${column} = ANY (ARRAY[scope])
+        SELECT DISTINCT ON (${column}, subject) subject FROM rolegate_grants WHERE ${column} = ANY (ARRAY[scope]) AND ${IS_NO_KEY}
         ORDER BY ${column}, subject LIMIT ${MAX_COUNTED_GRANTEES + 1}) counted)::integer AS grantees
       FROM (SELECT DISTINCT ON (${column}) ${column} AS scope FROM rolegate_grants
         WHERE ${column} > ${after} AND ${column} ~ ${where.bind(`^${pattern.join('/')}$`)} AND ${isFound}
@@ -54,7 +57,8 @@ export async function listTenants(
   });
   const rows = await query<Tenant>(
     `SELECT *, (SELECT email FROM unnest(${keptRoles}::text[]) bare, LATERAL (
-         SELECT email FROM rolegate_grants WHERE role = ANY (ARRAY[bare || '@' || scope]) ORDER BY role, subject LIMIT 1) holder LIMIT 1) AS keeper
+         SELECT email FROM rolegate_grants WHERE role = ANY (ARRAY[bare || '@' || scope]) AND ${IS_NO_KEY}
+         ORDER BY role, subject LIMIT 1) holder LIMIT 1) AS keeper
      FROM (${selects.join(' UNION ALL ')}) tenants WHERE rolegate_require_whole() ORDER BY scope LIMIT ${page.limit + 1}`,
     where.values,
   );
