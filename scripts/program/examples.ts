@@ -14,7 +14,7 @@ export const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
   block: ['ana@example.com', 'ana@example.com --for 7d --reason leave'],
   unblock: ['ana@example.com'],
   unpin: ['ana@example.com'],
-  'sign-out': ['ana@example.com --reason "lost laptop"'],
+  'sign-out': ['ana@example.com --reason stolen'],
   offboard: ['ana@example.com --reason resigned', 'ana@example.com --keep-keys'],
   clear: ['/clients/acme --dry-run'],
   keys: ['create editor --name CI', 'list'],
