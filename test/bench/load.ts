@@ -3,8 +3,7 @@ import { once } from 'node:events';
 import { createConnection } from 'node:net';
 
 const CONNECTIONS = 16;
-const idTokens = [];
-const sessions = [];
+const bearers = { idTokens: [], sessions: [], keys: [] };
 let serial = 0;
 
 /**
@@ -20,9 +19,9 @@ async function run({
   put = false,
   ids = 0,
   ownIds = 0,
-  withSessions,
+  bringing = 'idTokens',
 }) {
-  const tokens = withSessions ? sessions : idTokens;
+  const tokens = bearers[bringing];
   const latencies = [];
   const start = performance.now();
   let sent = 0;
@@ -61,6 +60,6 @@ async function run({
 }
 
 process.on('message', async (order) => {
-  for (const token of order.tokens ?? []) (order.withSessions ? sessions : idTokens).push(token);
+  for (const token of order.tokens ?? []) bearers[order.bringing ?? 'idTokens'].push(token);
   process.send(order.tokens ? {} : await run(order));
 });

@@ -4,6 +4,7 @@ import { batches, imports, million } from './bulk.ts';
 import { groups } from './groups.ts';
 import { heavy } from './heavy-callers.ts';
 import { cold, memory, push, queries, starts, tenMillion } from './instance.ts';
+import { keys } from './keys.ts';
 import { rebuild } from './rebuild.ts';
 import { createRig } from './rig.ts';
 import { writes } from './role-changes.ts';
@@ -28,6 +29,7 @@ const USUAL = {
   starts,
   memory,
   sessions,
+  keys,
   imports,
   batches,
   million,

@@ -66,8 +66,8 @@ export async function createRig() {
         });
       }
     },
-    /** Gives the load process the sessions of the same people. */
-    giveSessions: (tokens) => order({ tokens, withSessions: true }),
+    /** Gives the load process `sessions` or `keys`, which a load with that as `bringing` then sends. */
+    giveSecrets: (bringing, tokens) => order({ tokens, bringing }),
     /** A database with so many grants, made once and settled. */
     async databaseOf(count) {
       if (!databases.has(count)) {

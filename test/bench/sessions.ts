@@ -31,13 +31,16 @@ export async function sessions(rig) {
   console.log('Sessions: 1,000,000 stored, and as many grants');
   const [project, database] = await Promise.all([buildWithSessions(), rig.databaseOf(STORED)]);
   await storeSessions(database);
-  await rig.giveSessions(Array.from({ length: CALLERS }, (_, n) => secretOf(n + 1)));
+  await rig.giveSecrets(
+    'sessions',
+    Array.from({ length: CALLERS }, (_, n) => secretOf(n + 1)),
+  );
   const folder = functionFolder(project.root, 'ping-get');
   const withSessions = ['ping-get', database, {}, folder];
 
   const load = await rotation(rig, ...withSessions);
   const rates = await compare({
-    'a session': (round) => load(round, { withSessions: true }),
+    'a session': (round) => load(round, { bringing: 'sessions' }),
     'an ID token': await rotation(rig, ...withSessions),
     'an ID token, sessions off': await rotation(rig, 'ping-get', database),
   });
@@ -65,7 +68,7 @@ export async function sessions(rig) {
     seconds: 600,
     count: CALLERS,
     rotate: false,
-    withSessions: true,
+    bringing: 'sessions',
   });
   if (answered !== CALLERS) throw new Error(`Only ${answered} callers were answered in time.`);
   print('peak memory after 200,000 callers', `${Math.round(memoryOf(instance))} MB`);
