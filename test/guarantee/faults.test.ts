@@ -1,4 +1,4 @@
-// Readers call five instances without pause, while nineteen people's access is turned on and off in every way there is.
+// Readers call five instances without pause, while the access of nineteen people and two keys is turned on and off in every way there is.
 // Each read that overlaps no change of its person is judged by the last change that had returned. Afterwards every
 // acknowledged change must be in the log, in order, and every entry that is left must have been published.
 // `npm test` makes a short run, without the released bundles. Killing Postgres tries its recovery, and not the disk.
@@ -10,7 +10,7 @@ import { functionFolder } from '../../scripts/bundler/build.ts';
 import { PACKAGE_ROOT } from '../../scripts/project.ts';
 import { scratchFolder } from '../support/cleanup.ts';
 import { nodeOf } from '../support/conda.ts';
-import { GROUP } from '../support/cycles.ts';
+import { bringsSecret, GROUP } from '../support/cycles.ts';
 import { startCluster } from '../support/database.ts';
 import { linkGroups } from '../support/directory.ts';
 import { createWorld, SYNC_ACCOUNT } from '../support/functions.ts';
@@ -104,7 +104,16 @@ test.runIf(needs('ps', program('ps')))(
         await relays[which].kill();
         relays[which] = path.startRelay();
       },
-      freeze: () => whileFrozen([...current, handler, sync, sessions.signIn, sessions.signOut, ...released]),
+      freeze: () =>
+        whileFrozen([
+          ...current,
+          handler,
+          sync,
+          sessions.signIn,
+          sessions.signOut,
+          sessions.keyMaker,
+          ...released,
+        ]),
       cutConnections: database.cutConnections,
       async killPostgres() {
         await cluster.crash();
@@ -147,10 +156,14 @@ test.runIf(needs('ps', program('ps')))(
     for (const { email, acknowledged } of people.filter(({ kind }) => kind === 'session')) {
       const count = (wanted) =>
         log.filter((entry) => entry.email === email && entry.action === wanted).length;
-      const stepsEach = count('grant') > 1 ? 3 : 2;
-      expect(count('sign-out'), email).toBe(Math.floor((acknowledged.length + stepsEach - 2) / stepsEach));
+      // One of them is blocked and unblocked, and the others sign out.
+      const [ending, stepsEach] = count('sign-out') === 0 ? ['revoke', 3] : ['sign-out', 2];
+      expect(count(ending), email).toBe(Math.floor(acknowledged.length / stepsEach));
     }
-    const holders = people.filter(({ kind }) => kind !== 'group' && kind !== 'session');
+    const logged = new Set(log.map(({ reason }) => reason));
+    for (const { acknowledged } of people.filter(({ kind }) => kind === 'key'))
+      expect(acknowledged.filter((reason) => !logged.has(reason))).toEqual([]);
+    const holders = people.filter((one) => one !== member && !bringsSecret(one));
     for (const { email, acknowledged } of holders) {
       const entries = log.filter(
         (entry) => entry.email === email && entry.reason && entry.action !== 'expire',
@@ -192,6 +205,9 @@ test('the same traffic shows stale decisions once the lease wait is taken out', 
   const writers = { roleCalls: { grant, revoke }, batch, handler, directory, sync, sessions };
   const traffic = await startTraffic(world, { writers, instances, leaseMs: LEASE_MS, pauseMs: 5 });
   // For every kind of change, so that none of them is judged in a way that cannot fail.
-  await expect.poll(() => new Set(traffic.stale.map(({ email }) => email)).size).toBe(traffic.people.length);
+  // The key that expires is left out. Each of its turns is a new key, so there is no earlier answer to go stale.
+  const mustBeStale = traffic.people.map(({ email }) => email).filter((email) => email !== 'u@example.com');
+  const neverStale = () => mustBeStale.filter((email) => !traffic.stale.some((one) => one.email === email));
+  await expect.poll(neverStale).toEqual([]);
   await traffic.stop();
 });

@@ -62,6 +62,11 @@ export const CYCLES = [
     held: [[`${name}@example.com`, 'editor']],
     steps: ['sign-in', ...endings].map((action) => [change(action, name)]),
   })),
+  // These two call with their latest key. The first key is revoked, and the second expires.
+  ...[
+    [[change('create-key', 't', 'editor')], [change('revoke-key', 't', 'editor')]],
+    [[change('create-key', 'u', SCOPED, { lastsMs: LASTS_MS })]],
+  ].map((steps) => ({ kind: 'key', through: 'sessions', isNew: true, steps })),
   // With those above, enough to wait at one instance and so be written together.
   ...['l', 'm', 'n'].map((name) => ({
     kind: 'global',
@@ -85,7 +90,9 @@ export const CYCLES = [
 
 /** Whether `PUT /ping/7` is allowed once the change is in force. */
 export const allowsAfter = ({ action }, kind) =>
-  (kind === 'session' ? ['sign-in'] : ['grant', 'unblock', 'join']).includes(action);
+  (kind === 'session' ? ['sign-in'] : ['grant', 'unblock', 'join', 'create-key']).includes(action);
+
+export const bringsSecret = ({ kind }) => kind === 'session' || kind === 'key';
 
 /** `sessions` has the instances `signIn` and `signOut`, the `world`, and each person's latest token in `tokens`. */
 async function sendForSession({ sessions, batch }, { action, email, reason }) {
@@ -107,8 +114,23 @@ async function sendForSession({ sessions, batch }, { action, email, reason }) {
   return status === 401 ? setTimeout(leaseMs * 1.1, 200) : status;
 }
 
+async function sendForKey({ keyMaker, keys, tokens }, { action, email, ...terms }) {
+  const change =
+    action === 'create-key'
+      ? { action, name: email, ...terms }
+      : { action: 'revoke', email: keys.get(email), ...terms };
+  const { status, body } = await keyMaker.as('admin', 'POST', '/', { json: { changes: [change] } });
+  const [{ key, secret } = {}] = body.results ?? [];
+  if (secret) {
+    keys.set(email, key);
+    tokens.set(email, secret);
+  }
+  return status;
+}
+
 /** Makes one step's changes, and returns the status. */
 export function send(writers, through, changes) {
+  if (changes[0].action.endsWith('-key')) return sendForKey(writers.sessions, changes[0]);
   if (through === 'sessions') return sendForSession(writers, changes[0]);
   if (/batch/i.test(through)) return writers[through].status('admin', 'POST', '/', { json: { changes } });
   const [{ action, email, role, ...json }] = changes;

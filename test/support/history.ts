@@ -1,12 +1,12 @@
 import { Agent, request } from 'node:http';
 import { setTimeout } from 'node:timers/promises';
-import { allowsAfter, CYCLES, send } from './cycles.ts';
+import { allowsAfter, bringsSecret, CYCLES, send } from './cycles.ts';
 
 /**
  * Runs the cycles over HTTP while readers call every instance of ping-put, and judges each read that
  * overlaps no change of its person by the last change that had returned. Cycles whose writers are not
  * given are left out. `instances` with `isFirstRelease` are asked only about what they know, and only those with
- * `acceptsSessions` are sent sessions.
+ * `acceptsSecrets` are sent sessions and keys.
  */
 export async function startTraffic(world, { writers, instances, leaseMs, readersEach = 1, pauseMs = 0 }) {
   const cycles = CYCLES.filter(({ through }) => writers[through]);
@@ -63,7 +63,7 @@ export async function startTraffic(world, { writers, instances, leaseMs, readers
     if (start <= endsAt && end >= endsAt - leaseMs) return;
     if (status === 503 || status === undefined) return void tally.unanswered++;
     const hasEnded = start > endsAt;
-    const expected = allowed !== hasEnded ? 200 : person.kind === 'session' ? 401 : 403;
+    const expected = allowed !== hasEnded ? 200 : bringsSecret(person) ? 401 : 403;
     if (status !== expected)
       stale.push({ email: person.email, ...known, start, end, status, port: instance.port });
     const age = start - (hasEnded ? endsAt : since);
@@ -76,8 +76,8 @@ export async function startTraffic(world, { writers, instances, leaseMs, readers
   }
 
   async function read(instance) {
-    const callers = [...people.values()].filter(({ isNew, kind }) =>
-      kind === 'session' ? instance.acceptsSessions : !(isNew && instance.isFirstRelease),
+    const callers = [...people.values()].filter((person) =>
+      bringsSecret(person) ? instance.acceptsSecrets : !(person.isNew && instance.isFirstRelease),
     );
     const lastUnjudged = new Map();
     for (let turn = 0; running; turn++) {
@@ -89,8 +89,9 @@ export async function startTraffic(world, { writers, instances, leaseMs, readers
         continue;
       }
       if (!known.since) lastUnjudged.set(person, start);
-      const token =
-        person.kind === 'session' ? writers.sessions.tokens.get(person.email) : world.tokenOf(person.email);
+      const token = bringsSecret(person)
+        ? writers.sessions.tokens.get(person.email)
+        : world.tokenOf(person.email);
       const status = await put(agent, instance.port, token);
       if (known.since && known === person.known) judge(person, instance, { start, end: Date.now(), status });
       if (![200, 401, 403].includes(status)) await setTimeout(20);

@@ -21,11 +21,15 @@ export default protect('GET /stream', async function* (context) {
   yield 'refused';
 }, { owner: async ({ query }) => query.has('owner') ? (await fetch(query.get('owner'))).text() : undefined });`;
 
-/** Builds a project with sessions of a week, in `parent`. */
+/** Builds a project with sessions of a week, and keys for two roles, in `parent`. */
 export async function buildWithSessions(parent) {
   const project = await newProject({ parent, samples: ['ping-get', 'ping-put'], sessions: '7d' });
   for (const [name, args] of Object.entries(FUNCTIONS)) project.addFunction(name, args);
   project.write('functions/stream.ts', STREAM);
+  project.write(
+    'policy/roles.csv',
+    'role,for\nviewer,people domains groups keys\neditor,people domains groups keys',
+  );
   project.allow('p, viewer, /stream, GET\np, any, /stream, GET, own');
   project.allow('p, any, /whoami, GET\np, any, /notes, POST\np, any, /crash, GET');
   const { code, stderr } = await project.rolegate(['build']);
@@ -65,7 +69,7 @@ export async function sessionWorld(options) {
   return world;
 }
 
-/** For `startTraffic`: the writers of sessions, and instances that accept them. `start` may alter a bundle first. */
+/** For `startTraffic`: the writers of sessions and keys, and instances that accept them. `start` may alter a bundle first. */
 export async function sessionTraffic(
   world,
   leaseMs,
@@ -73,10 +77,13 @@ export async function sessionTraffic(
   start = (name, folder) => world.start(name, {}, folder),
 ) {
   const { folderOf } = await sessionProject();
-  const [signOut, signIn, ...instances] = await Promise.all([
-    start('sign-out', folderOf('sign-out')),
+  const [signOut, keyMaker, signIn, ...instances] = await Promise.all([
+    ...['sign-out', 'access-change'].map((name) => start(name, folderOf(name))),
     ...['sign-in', ...Array(count).fill('ping-put')].map((name) => world.start(name, {}, folderOf(name))),
   ]);
-  for (const instance of instances) instance.acceptsSessions = true;
-  return { sessions: { signIn, signOut, world, leaseMs, tokens: new Map() }, instances };
+  for (const instance of instances) instance.acceptsSecrets = true;
+  return {
+    sessions: { signIn, signOut, keyMaker, world, leaseMs, tokens: new Map(), keys: new Map() },
+    instances,
+  };
 }
