@@ -10,7 +10,7 @@ ALTER TABLE @schema@.rolegate_secrets
   ADD COLUMN IF NOT EXISTS uses_left integer,
   -- For a key, its first use on the latest day on which it was used.
   ADD COLUMN IF NOT EXISTS last_used_at timestamptz;
-CREATE INDEX IF NOT EXISTS rolegate_secrets_by_maker ON @schema@.rolegate_secrets (made_by) WHERE made_by IS NOT NULL;
+CREATE INDEX IF NOT EXISTS rolegate_secrets_by_maker ON @schema@.rolegate_secrets (made_by, tenant) WHERE made_by IS NOT NULL;
 CREATE INDEX IF NOT EXISTS rolegate_secrets_by_tenant ON @schema@.rolegate_secrets (kind, tenant) WHERE tenant IS NOT NULL;
 CREATE INDEX IF NOT EXISTS rolegate_secrets_by_scope ON @schema@.rolegate_secrets (scope, subject) WHERE scope IS NOT NULL;
 

@@ -76,5 +76,7 @@ export function messageOf(error: unknown): string {
  * answer or a log.
  */
 export function quote(text: string): string {
-  return JSON.stringify(text.length > 100 ? `${text.slice(0, 100)}…` : text);
+  // A caller may have sent one of Rolegate's secrets where an ID belongs.
+  const shown = text.replace(/rg[skl]_[\w-]{43}/g, '[secret]');
+  return JSON.stringify(shown.length > 100 ? `${shown.slice(0, 100)}…` : shown);
 }

@@ -93,7 +93,7 @@ BEGIN
   DELETE FROM @schema@.casbin
   WHERE id = ANY (ARRAY(SELECT id FROM @schema@.rolegate_grant_rows WHERE subject = who AND role = '@blocked'));
   was_blocked := FOUND;
-  UPDATE @schema@.rolegate_terms SET expires_at = now(), swept = true WHERE subject = who AND role = '@blocked';
+  UPDATE @schema@.rolegate_terms SET expires_at = least(expires_at, now()), swept = true WHERE subject = who AND role = '@blocked';
   PERFORM set_config('rolegate.may_unblock', '', true);
   RETURN was_blocked;
 END $$;

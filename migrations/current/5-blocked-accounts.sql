@@ -50,21 +50,28 @@ CREATE OR REPLACE TRIGGER rolegate_remember_on_block AFTER INSERT ON @schema@.ro
 -- Forgets the accounts that a block remembers. The comments on the three triggers below say when that happens.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_forget_accounts() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off AS $$
+DECLARE
+  forgotten text[];
 BEGIN
   CASE TG_TABLE_NAME
     WHEN 'casbin' THEN
-      DELETE FROM @schema@.rolegate_blocked_accounts
-      WHERE subject = @schema@.rolegate_grantee(OLD.ptype, OLD.rule) AND NOT @schema@.rolegate_is_blocked(subject);
+      WITH gone AS (
+        DELETE FROM @schema@.rolegate_blocked_accounts
+        WHERE subject = @schema@.rolegate_grantee(OLD.ptype, OLD.rule) AND NOT @schema@.rolegate_is_blocked(subject) RETURNING account
+      ) SELECT array_agg(account) INTO forgotten FROM gone;
     WHEN 'rolegate_terms' THEN
-      DELETE FROM @schema@.rolegate_blocked_accounts WHERE subject = OLD.subject;
+      WITH gone AS (DELETE FROM @schema@.rolegate_blocked_accounts WHERE subject = OLD.subject RETURNING account)
+      SELECT array_agg(account) INTO forgotten FROM gone;
     WHEN 'rolegate_pins' THEN
-      DELETE FROM @schema@.rolegate_blocked_accounts WHERE subject = OLD.subject AND account = OLD.account;
+      WITH gone AS (DELETE FROM @schema@.rolegate_blocked_accounts WHERE subject = OLD.subject AND account = OLD.account RETURNING account)
+      SELECT array_agg(account) INTO forgotten FROM gone;
   END CASE;
+  IF forgotten IS NULL THEN RETURN NULL; END IF;
+  -- The block has hidden these accounts' sessions, which must not work again.
+  PERFORM @schema@.rolegate_drop_secrets(NULL::text, forgotten, NULL::timestamptz);
   -- The log's entry names the address, which no longer leads to these accounts. So instances must drop their whole
   -- caches. The 1 is for an entry that this statement has yet to write.
-  IF FOUND THEN
-    UPDATE @schema@.rolegate_integrity SET log_intact_after = (SELECT last_change + 1 FROM @schema@.rolegate_state);
-  END IF;
+  UPDATE @schema@.rolegate_integrity SET log_intact_after = (SELECT last_change + 1 FROM @schema@.rolegate_state);
   RETURN NULL;
 END $$;
 

@@ -4,27 +4,34 @@
 -- This view has the keys without their hashes. It is empty to a user who may not read the grants. That view is named as
 -- text, so that this one does not depend on it: see 7-secrets.sql.
 CREATE OR REPLACE VIEW @schema@.rolegate_keys WITH (security_barrier) AS
-SELECT subject, details ->> 'name' AS name, made_by, last_used_at FROM @schema@.rolegate_secrets
+SELECT subject, details ->> 'name' AS name, made_by, last_used_at, tenant FROM @schema@.rolegate_secrets
 WHERE kind = 'key' AND has_table_privilege('@schema@.rolegate_grants'::text, 'SELECT'::text);
 
 -- Gives a new key its secret. Returns false, and stores nothing, if the tenant has `most_keys` already. The key's only
 -- grant must have been made in this transaction, so nobody can get a secret for a grant that they could not make.
 CREATE OR REPLACE FUNCTION @schema@.rolegate_add_key(new_hash text, key text, name text, maker text, its_tenant text, most_keys integer)
 RETURNS boolean LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off AS $$
+DECLARE
+  its_role text := (
+    SELECT min(role) FROM @schema@.rolegate_grants WHERE subject = key HAVING count(*) = 1 AND min(granted_at) = now());
+  its_scope text := nullif(substr(its_role, length(split_part(its_role, '@', 1)) + 2), '');
 BEGIN
-  IF @schema@.rolegate_subject_kind(key) <> 'key' OR EXISTS (SELECT FROM @schema@.rolegate_secrets WHERE subject = key)
-    OR ARRAY(SELECT granted_at FROM @schema@.rolegate_grants WHERE subject = key) IS DISTINCT FROM ARRAY[now()]
+  IF @schema@.rolegate_subject_kind(key) <> 'key' OR its_role IS NULL OR EXISTS (SELECT FROM @schema@.rolegate_secrets WHERE subject = key)
+    OR NOT coalesce(starts_with(its_scope || '/', its_tenant || '/'), its_tenant = '/')
   THEN
-    RAISE insufficient_privilege USING MESSAGE = 'this takes a key whose one grant this transaction has made';
+    RAISE insufficient_privilege USING MESSAGE = 'this takes a key whose one grant this transaction has made, and the tenant of that grant';
   END IF;
-  IF EXISTS (
-    SELECT FROM @schema@.rolegate_secrets s WHERE kind = 'key' AND tenant = its_tenant
-      AND EXISTS (SELECT FROM @schema@.rolegate_grants g WHERE g.subject = s.subject OFFSET 0) OFFSET most_keys - 1)
-  THEN
-    RETURN false;
+  -- The first count is the cheap one. It includes keys whose grant has gone and whose row has not.
+  IF EXISTS (SELECT FROM @schema@.rolegate_secrets WHERE kind = 'key' AND tenant = its_tenant OFFSET most_keys - 1) THEN
+    IF EXISTS (
+      SELECT FROM @schema@.rolegate_secrets s WHERE kind = 'key' AND tenant = its_tenant
+        AND EXISTS (SELECT FROM @schema@.rolegate_grants g WHERE g.subject = s.subject OFFSET 0) OFFSET most_keys - 1)
+    THEN
+      RETURN false;
+    END IF;
   END IF;
   INSERT INTO @schema@.rolegate_secrets (hash, kind, subject, details, made_by, tenant)
-  VALUES (new_hash, 'key', key, jsonb_build_object('name', name), @schema@.rolegate_subject(maker), its_tenant);
+  VALUES (new_hash, 'key', key, jsonb_build_object('name', name, 'role', its_role), @schema@.rolegate_subject(maker), its_tenant);
   RETURN true;
 END $$;
 
@@ -47,7 +54,7 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enab
 BEGIN
   -- The entry that has fired this trigger already tells instances of the change.
   PERFORM set_config('rolegate.is_housekeeping', 'on', true);
-  DELETE FROM @schema@.rolegate_secrets WHERE subject = NEW.subject AND kind = 'key';
+  DELETE FROM @schema@.rolegate_secrets WHERE subject = NEW.subject AND kind = 'key' AND details ->> 'role' = NEW.role;
   PERFORM set_config('rolegate.is_housekeeping', '', true);
   RETURN NULL;
 END $$;

@@ -29,8 +29,8 @@ END $$;
 
 -- Stores a link. Returns false, and stores nothing, if the tenant has `most_links` open ones already. It also deletes up
 -- to 20 expired links of any tenant, so they need no scheduled job.
-CREATE OR REPLACE FUNCTION @schema@.rolegate_add_link(new_hash text, link text, facts jsonb, its_scope text, its_tenant text,
-  ends_at timestamptz, uses integer, via text, most_links integer) RETURNS boolean
+CREATE OR REPLACE FUNCTION @schema@.rolegate_add_link(new_hash text, link text, facts jsonb, makers_account text, its_scope text,
+  its_tenant text, ends_at timestamptz, uses integer, via text, most_links integer) RETURNS boolean
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off AS $$
 DECLARE
   maker text := facts -> 'maker' ->> 'email';
@@ -42,8 +42,8 @@ BEGIN
   IF EXISTS (SELECT FROM @schema@.rolegate_secrets WHERE kind = 'link' AND tenant = its_tenant AND expires_at > now() OFFSET most_links - 1) THEN
     RETURN false;
   END IF;
-  INSERT INTO @schema@.rolegate_secrets (hash, kind, subject, details, made_by, scope, tenant, expires_at, uses_left)
-  VALUES (new_hash, 'link', link, facts, @schema@.rolegate_subject(maker), its_scope, its_tenant, ends_at, uses)
+  INSERT INTO @schema@.rolegate_secrets (hash, kind, subject, details, made_by, account, scope, tenant, expires_at, uses_left)
+  VALUES (new_hash, 'link', link, facts, @schema@.rolegate_subject(maker), makers_account, its_scope, its_tenant, ends_at, uses)
   RETURNING * INTO stored;
   PERFORM @schema@.rolegate_log_link(maker, via, 'create-link'::text, stored, NULL::text);
   RETURN true;

@@ -94,28 +94,53 @@ BEGIN
     SELECT hash FROM @schema@.rolegate_secrets WHERE subject = who OR account = ANY (accounts)));
 END $$;
 
--- Deletes the sessions that a block or an unpin ends. The entry that has fired this trigger already tells instances.
---
--- A block deletes sessions when it is made, and again when it goes. The second time catches a session that began while
--- the block was being written, which rolegate_find_secrets has hidden since. An unpin deletes all sessions at the address,
--- because any of them could pin it again, and get its next owner's roles.
-CREATE OR REPLACE FUNCTION @schema@.rolegate_drop_sessions() RETURNS trigger
+-- Ends the sessions and links of an address that is about to get a new owner, and returns how many sessions. An unpin
+-- calls it, because an address without a pin has no `unpin` entry that would fire the trigger below.
+CREATE OR REPLACE FUNCTION @schema@.rolegate_end_secrets_at(address text) RETURNS integer
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off AS $$
 DECLARE
-  accounts text[];
+  who text := @schema@.rolegate_subject(address);
+BEGIN
+  PERFORM @schema@.rolegate_delete_links(ARRAY(SELECT hash FROM @schema@.rolegate_secrets WHERE made_by = who AND kind = 'link'));
+  RETURN @schema@.rolegate_delete_sessions(ARRAY(SELECT hash FROM @schema@.rolegate_secrets WHERE subject = who));
+END $$;
+
+-- Deletes the sessions and links that an address or some accounts made before `until`. It logs nothing, so its caller's
+-- own change must tell instances.
+CREATE OR REPLACE FUNCTION @schema@.rolegate_drop_secrets(who text, accounts text[], until timestamptz) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off AS $$
+DECLARE
+  hashes text[] := ARRAY(
+    SELECT hash FROM @schema@.rolegate_secrets
+    WHERE (subject = who OR made_by = who OR account = ANY (accounts)) AND created_at < coalesce(until, 'infinity'));
+BEGIN
+  IF hashes = '{}' THEN RETURN; END IF;
+  PERFORM @schema@.rolegate_delete_links(hashes);
+  PERFORM set_config('rolegate.is_housekeeping', 'on', true);
+  DELETE FROM @schema@.rolegate_secrets WHERE hash = ANY (hashes) AND kind = 'session';
+  PERFORM set_config('rolegate.is_housekeeping', '', true);
+END $$;
+
+-- A block or an unpin ends a person's sessions and links for good.
+--
+-- A block deletes them when it is made, and again when it goes. The second time catches a session that began while the
+-- block was being written, which rolegate_find_secrets has hidden since. An expired block may be swept long afterwards,
+-- and then leaves what is newer than its expiry. An unpin deletes those of the address, which would otherwise act with
+-- its next owner's roles.
+CREATE OR REPLACE FUNCTION @schema@.rolegate_drop_secrets_after_change() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off AS $$
 BEGIN
   IF (SELECT hash FROM @schema@.rolegate_secrets ORDER BY hash LIMIT 1) IS NULL THEN RETURN NULL; END IF;
-  IF NEW.action <> 'unpin' THEN accounts := @schema@.rolegate_known_as(ARRAY[NEW.subject], true); END IF;
-  PERFORM set_config('rolegate.is_housekeeping', 'on', true);
-  -- An expired block may be swept long afterwards, and then leaves the sessions that have begun since its expiry.
-  DELETE FROM @schema@.rolegate_secrets WHERE kind = 'session' AND (subject = NEW.subject OR account = ANY (accounts))
-    AND created_at < coalesce(NEW.expires_at, 'infinity');
-  PERFORM set_config('rolegate.is_housekeeping', '', true);
+  PERFORM @schema@.rolegate_drop_secrets(NEW.subject, CASE
+    WHEN NEW.action <> 'unpin' THEN @schema@.rolegate_known_as(ARRAY[NEW.subject], true)
+    -- After the unpin, the block's end could no longer find this account.
+    WHEN @schema@.rolegate_is_blocked(NEW.subject) THEN ARRAY[NEW.account]
+  END, NEW.expires_at);
   RETURN NULL;
 END $$;
 
 -- Every block and unpin is logged, whoever makes it, an earlier release included. The test of `at` passes over old
 -- entries that a restore loads.
-CREATE OR REPLACE TRIGGER rolegate_drop_sessions AFTER INSERT ON @schema@.rolegate_changes FOR EACH ROW
+CREATE OR REPLACE TRIGGER rolegate_drop_secrets AFTER INSERT ON @schema@.rolegate_changes FOR EACH ROW
   WHEN ((NEW.action = 'unpin' OR NEW.role = '@blocked') AND NEW.at >= date_trunc('milliseconds', now()))
-  EXECUTE FUNCTION @schema@.rolegate_drop_sessions();
+  EXECUTE FUNCTION @schema@.rolegate_drop_secrets_after_change();

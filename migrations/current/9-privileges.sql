@@ -15,12 +15,13 @@ REVOKE ALL ON FUNCTION
   @schema@.rolegate_lock_state(), @schema@.rolegate_remember_accounts(), @schema@.rolegate_forget_accounts(),
   @schema@.rolegate_remember_last_account(),
   @schema@.rolegate_log_members(), @schema@.rolegate_log_group(), @schema@.rolegate_log_pins(), @schema@.rolegate_pin(text, text),
-  @schema@.rolegate_log_secrets(), @schema@.rolegate_delete_sessions(text[]), @schema@.rolegate_drop_sessions(),
+  @schema@.rolegate_log_secrets(), @schema@.rolegate_delete_sessions(text[]),
+  @schema@.rolegate_drop_secrets(text, text[], timestamptz), @schema@.rolegate_drop_secrets_after_change(), @schema@.rolegate_end_secrets_at(text),
   @schema@.rolegate_start_session(text, text, text, text, jsonb, bigint, boolean), @schema@.rolegate_was_blocked(text, text, boolean, timestamptz),
   @schema@.rolegate_sign_out(text, boolean), @schema@.rolegate_end_sessions(text),
   @schema@.rolegate_add_key(text, text, text, text, text, integer), @schema@.rolegate_note_use(text[]), @schema@.rolegate_drop_key(),
   @schema@.rolegate_delete_links(text[]), @schema@.rolegate_log_link(text, text, text, @schema@.rolegate_secrets, text),
-  @schema@.rolegate_add_link(text, text, jsonb, text, text, timestamptz, integer, text, integer), @schema@.rolegate_drop_links(),
+  @schema@.rolegate_add_link(text, text, jsonb, text, text, text, timestamptz, integer, text, integer), @schema@.rolegate_drop_links(),
   @schema@.rolegate_revoke_link(text, text[], text, text, text), @schema@.rolegate_find_link(text, text[]),
   @schema@.rolegate_use_link(text, text[], boolean)
 FROM PUBLIC;
@@ -87,7 +88,7 @@ BEGIN
     WHERE oid = '@schema@.rolegate_write(json)'::regprocedure AND grantee NOT IN (0, proowner)
   LOOP
     EXECUTE 'GRANT EXECUTE ON FUNCTION @schema@.rolegate_end_sessions(text), @schema@.rolegate_add_key(text, text, text, text, text, integer),
-      @schema@.rolegate_revoke_link(text, text[], text, text, text) TO ' || name;
+      @schema@.rolegate_end_secrets_at(text), @schema@.rolegate_revoke_link(text, text[], text, text, text) TO ' || name;
   END LOOP;
 
   -- Whoever may write any scoped grant may also use keys and links, which give no more than that.
@@ -95,7 +96,7 @@ BEGIN
     WHERE oid = '@schema@.rolegate_write_scoped(json)'::regprocedure AND grantee NOT IN (0, proowner)
   LOOP
     EXECUTE 'GRANT EXECUTE ON FUNCTION @schema@.rolegate_add_key(text, text, text, text, text, integer),
-      @schema@.rolegate_add_link(text, text, jsonb, text, text, timestamptz, integer, text, integer),
+      @schema@.rolegate_add_link(text, text, jsonb, text, text, text, timestamptz, integer, text, integer),
       @schema@.rolegate_revoke_link(text, text[], text, text, text), @schema@.rolegate_find_link(text, text[]),
       @schema@.rolegate_use_link(text, text[], boolean) TO ' || name;
   END LOOP;

@@ -10,7 +10,7 @@ const USERS = DATABASE_ROLES.map(userOf);
 const MEANT: Record<string, RegExp> = {
   [userOf('reader')]: /\.rolegate_(pin|note_use)\(/,
   [userOf('admin')]:
-    /\.(casbin$|casbin_id_seq$|rolegate_terms$|rolegate_(lock|write|pin|note_use|end_sessions|add_key|revoke_link)\()/,
+    /\.(casbin$|casbin_id_seq$|rolegate_terms$|rolegate_(lock|write|pin|note_use|end_sessions|end_secrets_at|add_key|revoke_link)\()/,
   [userOf('app')]: /\.rolegate_(lock|write_scoped|sweep_scoped|pin|note_use|add_key|(add|revoke|use)_link)\(/,
   [userOf('directory')]: /\.rolegate_(groups$|members$|lock\()/,
   [userOf('session')]: /\.rolegate_(lock|start_session|sign_out|pin|note_use)\(/,

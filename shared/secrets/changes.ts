@@ -10,7 +10,7 @@ export function extensionsFor(changes: readonly Change[]): Extension[] {
 }
 
 function extensionOf(change: Change): Extension[] {
-  if (change.action === 'sign-out') return [endSessions];
+  if (change.action === 'sign-out' || change.action === 'unpin') return [endSessions];
   if (change.action === 'revoke-link') return [revokeLinks];
   return change.action === 'grant' && change.newKey ? [issueKeys] : [];
 }

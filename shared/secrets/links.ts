@@ -61,9 +61,19 @@ export function storeLink({ link, details, secret, expiresAt, uses }: NewLink): 
     judgeMaker(authority, details, expiresAt.getTime());
     const tenant = policy.routes.tenantOf(scope);
     const [{ isAdded }] = (await query(
-      `SELECT rolegate_add_link($1::text, $2::text, $3::jsonb, $4::text, $5::text, $6::timestamptz, $7::integer, $8::text,
-         ${MAX_LINKS}) AS "isAdded"`,
-      [hashOf(secret), link, JSON.stringify(details), scope, tenant, expiresAt, uses, name],
+      `SELECT rolegate_add_link($1::text, $2::text, $3::jsonb, $4::text, $5::text, $6::text, $7::timestamptz,
+         $8::integer, $9::text, ${MAX_LINKS}) AS "isAdded"`,
+      [
+        hashOf(secret),
+        link,
+        JSON.stringify(details),
+        authority.principal.person.account,
+        scope,
+        tenant,
+        expiresAt,
+        uses,
+        name,
+      ],
     )) as [{ isAdded: boolean }];
     if (!isAdded)
       throw new HttpError(

@@ -143,6 +143,27 @@ test('a key outlives its maker, whose revoke names it', async () => {
   ]);
 });
 
+test('each revoke of a batch names the keys at its own scope', async () => {
+  await world.change(
+    'admin',
+    grant('ana', 'owner@/orgs/a-2'),
+    grant('di', 'owner@/orgs/a-2'),
+    grant('ana', 'admin'),
+  );
+  await world.change('ana', ...[MEMBER, 'member@/orgs/a-2', 'editor'].map((role) => createKey(role)));
+  const changes = [
+    revoke('ana', OWNER),
+    revoke('cy', MEMBER),
+    { action: 'revoke-all', email: 'ana@example.com' },
+  ];
+  const { results } = (await world.change('admin', ...changes)).body;
+  expect(results.map(({ keys }) => keys?.map(({ role }) => role).sort())).toEqual([
+    [MEMBER],
+    undefined,
+    ['editor', MEMBER, 'member@/orgs/a-2'],
+  ]);
+});
+
 test('a key makes no key or link, and is never the last holder', async () => {
   const { secret } = await warmKey('owner');
   const [{ secret: adminKey }] = (await world.change('admin', createKey('admin'))).body.results;
@@ -228,6 +249,26 @@ test('no database user can get a secret for a grant that exists, and no table or
     ['manage-org', 'manage-join', 'doc-get'].map(async (name) => (await world.fn(name)).output),
   );
   for (const one of [secret, link]) expect([tables, ...logs].join()).not.toContain(one.slice(4));
+});
+
+test("a function's database user can neither end a global key nor use up the global limit", async () => {
+  const [{ key, secret }] = (await world.change('admin', createKey('editor'))).body.results;
+  const write = (action, email) =>
+    `SELECT rolegate_write_scoped('${JSON.stringify([{ actor: 'x', steps: [{ action, email, role: MEMBER }] }])}')`;
+  const asApp = (statement) => sqlAt(world.database.urlFor('app'), statement);
+  await asApp(write('revoke', key));
+  expect((await world.send('ping-put', secret, 'PUT /ping/7')).status).toBe(200);
+  const add = (tenant) =>
+    asApp(
+      `${write('grant', 'key:1@b.c')}; SELECT rolegate_add_key('h', 'key:1@b.c', 'x', 'a@b.c', '${tenant}', 9)`,
+    );
+  for (const tenant of ['/', '/orgs/b']) await expect(add(tenant)).rejects.toMatchObject({ code: '42501' });
+  await add('/orgs/a');
+});
+
+test('an error does not repeat a secret that was sent in place of a key', async () => {
+  const { secret } = await warmKey();
+  expect((await ana.revoke(secret)).detail).toMatch(/^"\[secret\]" is not/);
 });
 
 test('a stock enforcer gives nobody anything through a key, and its savePolicy keeps the key', async () => {

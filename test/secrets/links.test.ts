@@ -97,18 +97,20 @@ test.each([
   ['the action', (link) => world.change('bo', { action: 'revoke-link', link, role: MEMBER })],
   ['its expiry', () => world.database.sql('UPDATE rolegate_secrets SET expires_at = now()')],
   ["its maker's removal", () => world.change('bo', revoke('ana', OWNER))],
-  ["its maker's block", () => world.change('admin', { action: 'block', email: 'ana@example.com' })],
+  [
+    "its maker's block, though that is lifted",
+    () =>
+      world.change('admin', ...['block', 'unblock'].map((action) => ({ action, email: 'ana@example.com' }))),
+  ],
   [
     "its maker's right becoming temporary",
     () => world.change('bo', grant('ana', OWNER, { expiresAt: inDays(1) })),
   ],
   [
-    "its maker's address going to another account",
-    async () => {
-      await world.change('admin', { action: 'unpin', email: 'ana@example.com' });
-      await world.read(world.google.sign('ana@example.com', { sub: '99' }));
-    },
+    "an unpin of its maker's address",
+    () => world.change('admin', { action: 'unpin', email: 'ana@example.com' }),
   ],
+  ['such an unpin by SQL', () => world.database.sql('DELETE FROM rolegate_pins')],
   [
     'a clear, though its maker creates the tenant again',
     async () => {

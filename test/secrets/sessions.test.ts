@@ -156,6 +156,26 @@ describe('a block ends sessions for good', () => {
     expect(await world.outcomes(token, await world.signIn(who))).toEqual([ENDED, 'ok']);
   });
 
+  test('also a hidden one at another address, whose pin goes before the block', async () => {
+    await world.change('admin', grant('first', 'viewer'));
+    await world.signIn('first', { sub: '61' });
+    const blocker = await connect(world.database.url);
+    await blocker.query(`BEGIN; ${blockBySql('first')}`);
+    const token = await warmSession('second', { sub: '61' });
+    await blocker.query('COMMIT');
+    await world.change('admin', { action: 'unpin', email: 'first@example.com' });
+    await world.change('admin', unblock('first'));
+    expect(await world.outcomes(token)).toEqual([ENDED]);
+  });
+
+  test('but a repeated unblock by SQL ends no later session', async () => {
+    await world.change('admin', block('twice', { expiresAt: '2999-01-01T00:00:00Z' }));
+    await world.change('admin', unblock('twice'));
+    const token = await world.signIn('twice');
+    await world.database.sql("SELECT rolegate_unblock('twice@example.com')");
+    expect(await world.outcomes(token)).toEqual(['ok']);
+  });
+
   test('but its sweep leaves a session that began after it had expired', async () => {
     const expiresAt = new Date(Date.now() + 700);
     await world.change('admin', block('brief', { expiresAt }));
@@ -170,6 +190,7 @@ describe('a block ends sessions for good', () => {
     const token = await warmSession('gy', { sub: '77' });
     await world.change('admin', block('gx'));
     await linkGroups(world, { 'ops@example.com': [{ type: 'USER', id: '77', email: 'gx@example.com' }] });
+    await world.database.sql("DELETE FROM rolegate_members WHERE subject = 'gx@example.com'");
     await world.change('admin', unblock('gx'));
     expect(await world.outcomes(token)).toEqual([ENDED]);
   });
@@ -180,6 +201,12 @@ describe('a block ends sessions for good', () => {
     await expect(world.database.sql('TRUNCATE rolegate_secrets')).rejects.toThrow('could not obtain lock');
     await blocker.query(`${blockBySql('kept')}; COMMIT`);
   });
+});
+
+test('an unpin ends the sessions of an address that has no pin yet', async () => {
+  const token = await warmSession('fresh');
+  const { results } = (await world.change('admin', { action: 'unpin', email: 'fresh@example.com' })).body;
+  expect([results[0].changed, ...(await world.outcomes(token))]).toEqual([false, ENDED]);
 });
 
 test('a session ends for good when its address is pinned to another account', async () => {

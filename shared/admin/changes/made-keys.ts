@@ -5,10 +5,19 @@ import { allowsKeys } from '../../access/role-limits.ts';
 import { EVERYWHERE, isWithin, normalizeRole, splitRole } from '../../access/scope.ts';
 import { kindOf } from '../../identity/subject.ts';
 import type { Query } from '../../storage/driver.ts';
-import { keysMadeBy } from '../lists/keys.ts';
 import type { Call } from './queue.ts';
 import { isRevoke, MAX_REMAINING } from './remaining.ts';
+import type { Change } from './request.ts';
 import type { MadeKey, RoleChange } from './result.ts';
+
+/** One call reads at most this many keys, however many revokes it has. That bounds its time under the lock. */
+const MAX_KEYS_READ = 2000;
+
+/** One revoke, and the scopes in which its answer may name keys. */
+interface Wanted {
+  readonly maker: string;
+  readonly scopes: readonly string[];
+}
 
 /** Returns the call's results, with `keys` added where there are any. A project without keys sends no query. */
 export async function withMadeKeys(
@@ -17,27 +26,52 @@ export async function withMadeKeys(
   { changes, listable }: Call,
   results: readonly RoleChange[],
 ): Promise<RoleChange[]> {
-  const named = [...results];
-  if (!allowsKeys([...policy.limits.values()])) return named;
-  for (const [index, change] of changes.entries()) {
-    if (!isRevoke(change) || kindOf(change.subject) !== 'person') continue;
-    const { scope = EVERYWHERE } = 'scope' in change ? change : splitRole(normalizeRole(change.role));
-    const visible = listable.some((wider) => isWithin(scope, wider))
-      ? [scope]
-      : listable.filter((narrower) => isWithin(narrower, scope));
-    const keys = await keysIn(query, change.subject, visible.slice(0, MAX_REMAINING));
-    if (keys.length > 0) named[index] = { ...(named[index] as RoleChange), keys };
-  }
-  return named;
+  if (!allowsKeys([...policy.limits.values()])) return [...results];
+  const wanted = changes.map((change) => wantedFor(change, listable));
+  const found = await readKeys(query, policy, wanted);
+  return results.map((result, index) => {
+    const { maker, scopes = [] } = wanted[index] ?? {};
+    const keys = found
+      .filter((one) => one.maker === maker && scopes.some((wider) => isWithin(one.scope, wider)))
+      .slice(0, MAX_REMAINING)
+      .map(({ key, name, role }) => ({ key, name, role }));
+    return keys.length > 0 ? { ...result, keys } : result;
+  });
 }
 
-async function keysIn(query: Query, maker: string, scopes: readonly string[]): Promise<MadeKey[]> {
-  if (scopes.length === 0) return [];
-  return query(
-    `SELECT made.subject AS key, (SELECT name FROM rolegate_keys WHERE subject = made.subject), role
-     FROM (${keysMadeBy('$1')}) made, LATERAL (SELECT role FROM rolegate_grants WHERE subject = made.subject OFFSET 0) held
-     WHERE '/' = ANY ($2) OR EXISTS (SELECT FROM unnest($2::text[]) scope WHERE starts_with(split_part(role, '@', 2) || '/', scope || '/'))
-     LIMIT ${MAX_REMAINING}`,
-    [maker, scopes],
+function wantedFor(change: Change, listable: readonly string[]): Wanted | undefined {
+  if (!isRevoke(change) || kindOf(change.subject) !== 'person') return undefined;
+  const { scope = EVERYWHERE } = 'scope' in change ? change : splitRole(normalizeRole(change.role));
+  const scopes = listable.some((wider) => isWithin(scope, wider))
+    ? [scope]
+    : listable.filter((narrower) => isWithin(narrower, scope)).slice(0, MAX_REMAINING);
+  return { maker: change.subject, scopes };
+}
+
+/** Reads the keys that each maker has made in the tenants of those scopes, and in the tenants below a wider scope. */
+async function readKeys(
+  query: Query,
+  policy: Policy,
+  wanted: readonly (Wanted | undefined)[],
+): Promise<(MadeKey & { maker: string; scope: string })[]> {
+  const places = new Map<string, object>();
+  for (const { maker, scopes } of wanted.filter((one) => one !== undefined))
+    for (const scope of scopes) {
+      const low = scope === EVERYWHERE ? scope : policy.routes.tenantOf(scope);
+      // `0` is the character after `/`, and so ends the range of the scopes below.
+      const high = policy.routes.acceptsScope(low) ? `${low} ` : `${low.replace(/\/$/, '')}0`;
+      places.set(`${maker} ${low}`, { maker, low, high });
+    }
+  if (places.size === 0) return [];
+  const keys = await query<MadeKey & { maker: string }>(
+    `SELECT DISTINCT maker, key, name, role FROM (
+       SELECT maker, subject AS key, name FROM json_to_recordset($1) places (maker text, low text, high text),
+         LATERAL (SELECT DISTINCT unnest(rolegate_addresses_of(maker))) addresses (address),
+         LATERAL (SELECT * FROM rolegate_keys WHERE made_by = address AND tenant >= low AND tenant < high OFFSET 0) made
+       LIMIT ${MAX_KEYS_READ}) found,
+       LATERAL (SELECT role FROM rolegate_grants WHERE subject = key OFFSET 0) held
+     ORDER BY key`,
+    [JSON.stringify([...places.values()].slice(0, MAX_KEYS_READ))],
   );
+  return keys.map((one) => ({ ...one, scope: splitRole(one.role).scope ?? EVERYWHERE }));
 }
