@@ -172,6 +172,8 @@ export const OPERATIONS: Record<string, Operation> = {
         limits,
         more: flag,
         pinsAccounts: flag,
+        usesKeys: flag,
+        usesLinks: flag,
       },
     ),
   },

@@ -12,7 +12,7 @@ import {
   rightsAt,
   scopesHeld,
 } from '../access/reach.ts';
-import type { RoleLimit } from '../access/role-limits.ts';
+import { allowsKeys, type RoleLimit } from '../access/role-limits.ts';
 import { EVERYWHERE, parseScopeFilter, splitRole } from '../access/scope.ts';
 import { forbidden } from '../access/verdict.ts';
 import { badRequest } from '../errors.ts';
@@ -35,6 +35,10 @@ export interface Survey {
   readonly more: boolean;
   /** This is set where pinning is on, so that an address serves only its first Google account. */
   readonly pinsAccounts?: true | undefined;
+  /** This is set where some role may be given to an API key. */
+  readonly usesKeys?: true | undefined;
+  /** This is set where some function makes invitation links. */
+  readonly usesLinks?: true | undefined;
 }
 
 /**
@@ -58,6 +62,7 @@ export function survey(caller: Principal, fields: Fields): Survey {
     global,
     ...(given === undefined ? scopes.map((scope) => rightsAt(principal, scope)).filter(addsToGlobal) : []),
   ];
+  const limits = [...principal.policy.limits.values()];
   const heldRoles = rolesOf(allGrants(principal));
   return {
     routes: asked.map((askedRoute) => ({
@@ -65,10 +70,12 @@ export function survey(caller: Principal, fields: Fields): Survey {
       reach: reachOf(principal, askedRoute, scopes, rights),
     })),
     rights,
-    limits: [...principal.policy.limits.values()].filter(
+    limits: limits.filter(
       ({ role }) => heldRoles.includes(role) || rights.some(({ grant }) => grant.includes(role)),
     ),
     more: heldScopes.length > scopes.length,
+    ...(allowsKeys(limits) && { usesKeys: true }),
+    ...(principal.policy.routes.grantingRoutes.some(({ linkRoles }) => linkRoles) && { usesLinks: true }),
   };
 }
 

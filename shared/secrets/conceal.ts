@@ -25,6 +25,6 @@ function withCauses(error: unknown, found: Set<Error> = new Set()): Set<Error> {
   return found;
 }
 
-function conceal(text: string): string {
+export function conceal(text: string): string {
   return text.replace(SECRET, '[secret]');
 }

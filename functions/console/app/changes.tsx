@@ -1,17 +1,21 @@
 import type { VNode } from 'preact';
 import { useContext, useState } from 'preact/hooks';
 import { splitRole } from '../../../shared/access/scope.ts';
+import { MAX_CHANGES } from '../../../shared/admin/changes/limits.ts';
+import type { ChangeInput } from '../../../shared/admin/changes/request.ts';
 import type { Remaining, RoleChange } from '../../../shared/admin/changes/result.ts';
 import type { Api, Row } from './api.ts';
 import { type Failure, failureOf } from './failure.ts';
 import { type Forms, ScopeForms, whereText } from './scopes.tsx';
-import { Problem, some, timeText } from './widgets.tsx';
+import { granteeText, Problem, some, timeText } from './widgets.tsx';
 
 /** As `access-change` takes it. */
 export interface Change {
-  readonly action: 'grant' | 'revoke' | 'revoke-all' | 'block' | 'unblock' | 'unpin' | 'sign-out' | 'clear';
+  readonly action: ChangeInput['action'];
   readonly email?: string;
   readonly role?: string;
+  readonly name?: string;
+  readonly link?: string;
   readonly scope?: string | undefined;
   readonly expiresAt?: string | undefined;
   readonly keepExpiry?: boolean;
@@ -25,8 +29,8 @@ export interface Changing {
   readonly busy?: boolean;
   readonly failure?: Failure;
   readonly done?: string;
-  /** Resolves to whether it worked. `what` tells of it afterwards. */
-  readonly apply: (changes: readonly Change[], what: string) => Promise<boolean>;
+  /** Resolves to the results if it worked. `what` tells of it afterwards. */
+  readonly apply: (changes: readonly Change[], what: string) => Promise<RoleChange[] | undefined>;
   readonly clear: () => void;
 }
 
@@ -35,7 +39,7 @@ export function useChanging(api: Api, onApplied: () => void): Changing {
   const [state, setState] = useState<Omit<Changing, 'apply' | 'clear'>>({});
   const forms = useContext(ScopeForms);
   const apply: Changing['apply'] = async (changes, what) => {
-    if (state.busy || changes.length === 0) return false;
+    if (state.busy || changes.length === 0) return undefined;
     setState({ busy: true });
     try {
       await requireAsShown(api, changes);
@@ -46,10 +50,10 @@ export function useChanging(api: Api, onApplied: () => void): Changing {
       );
       setState({ done: `${what} ${notesOn(forms, changes, results)}` });
       onApplied();
-      return true;
+      return results;
     } catch (error) {
       setState({ failure: failureOf(error) });
-      return false;
+      return undefined;
     }
   };
   return { ...state, apply, clear: () => setState((now) => (now.busy ? now : {})) };
@@ -67,10 +71,16 @@ async function requireAsShown(api: Api, changes: readonly Change[]): Promise<voi
 
 async function send(api: Api, changes: readonly Change[]): Promise<RoleChange[]> {
   if (api.endpoints.some(({ name, builtIn }) => builtIn && name === 'access-change')) {
-    return (await api.post<{ results: RoleChange[] }>('access-change', { changes })).results;
+    const results: RoleChange[] = [];
+    // Only the offboarding of someone who has made very many keys takes more than one batch.
+    for (let start = 0; start < changes.length; start += MAX_CHANGES) {
+      const batch = { changes: changes.slice(start, start + MAX_CHANGES) };
+      results.push(...(await api.post<{ results: RoleChange[] }>('access-change', batch)).results);
+    }
+    return results;
   }
   const [{ action, email = '', role, ...terms }] = changes as [Change];
-  if (changes.length > 1 || role === undefined)
+  if (changes.length > 1 || role === undefined || email === '')
     throw new Error('This takes access-change, whose place a function of this project has taken.');
   const rest =
     action === 'revoke' ? { query: { reason: terms.reason ?? '' } } : { body: JSON.stringify(terms) };
@@ -85,7 +95,9 @@ function notesOn(forms: Forms, changes: readonly Change[], results: readonly Rol
     changes.some((one) => one.action === 'grant' && one.email === email && one.role === role);
   const when = (at: string | Date | null | undefined): string => (at ? timeText(at) : 'never');
   const redated = results.flatMap(({ email, was, expiresAt }, index) =>
-    was ? `${email} (${when(was.expiresAt)} → ${when(expiresAt ?? changes[index]?.expiresAt)})` : [],
+    was
+      ? `${granteeText({ email })} (${when(was.expiresAt)} → ${when(expiresAt ?? changes[index]?.expiresAt)})`
+      : [],
   );
   const left = results
     .filter(({ blocked }) => !blocked)
@@ -97,10 +109,16 @@ function notesOn(forms: Forms, changes: readonly Change[], results: readonly Rol
             `${splitRole(role).role} ${whereText(forms, splitRole(role).scope)} for ${email}`,
         ),
     );
+  const keysLeft = new Map(
+    results.flatMap(({ keys = [] }) => keys.map(({ key, name }) => [key, `“${name}”`])),
+  );
+  for (const { email = '' } of changes) keysLeft.delete(email);
   return [
     same > 0 && (results.length === 1 ? 'It was so already.' : `${same} of them were so already.`),
     redated.length > 0 && `The expiry has changed for ${some(redated)}.`,
     left.length > 0 && `Still in force: ${some([...new Set(left)])}.`,
+    keysLeft.size > 0 &&
+      `Keys that they made still work: ${some([...keysLeft.values()])}. See Keys and links.`,
   ]
     .filter(Boolean)
     .join(' ');

@@ -18,6 +18,7 @@ const FIELDS: Readonly<Record<string, string>> = {
   expiry_in_past: 'time',
   expiry_too_late: 'time',
   invalid_reason: 'reason',
+  invalid_name: 'name',
   invalid_path: 'path',
 };
 

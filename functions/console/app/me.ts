@@ -41,12 +41,14 @@ export async function loadAccess(api: Api, roles?: readonly string[]): Promise<A
     api.post<Survey>('access-check', { routes, roles }),
   );
   const routes = answers.flatMap((answer) => answer.routes);
-  const { rights, limits = [], more, pinsAccounts } = answers[0] as Survey;
+  const { rights, limits = [], more, pinsAccounts, usesKeys, usesLinks } = answers[0] as Survey;
   return {
     rights,
     limits,
     more,
     pinsAccounts,
+    usesKeys,
+    usesLinks,
     reach: new Map(api.endpoints.map(({ name }, index) => [name, routes[index]?.reach ?? []])),
   };
 }
@@ -74,11 +76,13 @@ export function limitOf({ limits }: Access, role: string): RoleLimit | undefined
   return limits.find((limit) => limit.role === role);
 }
 
-/** The roles that they may give there, and that are given at such a scope. */
-export function grantableAt(access: Access, scope: string): string[] {
-  return rolesAt(access, scope, 'grant').filter((role) =>
-    fitsScopeLimit(limitOf(access, role), scope === '/' ? undefined : scope),
-  );
+/** The roles that they may give there, and that are given at such a scope and to such a grantee. */
+export function grantableAt(access: Access, scope: string, to: 'keys' | 'others' = 'others'): string[] {
+  return rolesAt(access, scope, 'grant').filter((role) => {
+    const limit = limitOf(access, role);
+    const fitsGrantee = limit?.for?.some((kind) => (kind === 'keys') === (to === 'keys')) ?? to === 'others';
+    return fitsGrantee && fitsScopeLimit(limit, scope === '/' ? undefined : scope);
+  });
 }
 
 export function mayChange(access: Access, right: 'grant' | 'revoke', granted: string): boolean {

@@ -1,5 +1,6 @@
 // Where the user is, as in `#grants?role=editor`. It is in the fragment, which reaches no server's log.
 import { useLayoutEffect, useState } from 'preact/hooks';
+import { conceal } from '../../../shared/secrets/conceal.ts';
 import type { Values } from './api.ts';
 
 export interface Place {
@@ -9,9 +10,10 @@ export interface Place {
   readonly set: (changes: Values, how?: 'typing') => void;
 }
 
+/** A secret that is pasted into a filter stays out of the address bar and the browser's history. */
 export function hrefOf(view: string, params: Values = {}): string {
   const query = new URLSearchParams(Object.entries(params).filter(([, value]) => value)).toString();
-  return `#${view}${query && `?${query}`}`;
+  return `#${view}${query && `?${conceal(query)}`}`;
 }
 
 export function usePlace(): Place {

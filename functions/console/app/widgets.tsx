@@ -131,22 +131,47 @@ export function Address({ text }: { text: string }): VNode {
   );
 }
 
-export function PersonLink({ email, scope = '' }: { email: string; scope?: string | undefined }): VNode {
+export function isKey(grantee: string): boolean {
+  return kindOf(grantee) === 'key';
+}
+
+interface Named {
+  readonly email: string;
+  /** A key's name. Its subject, which is in `email`, tells a reader nothing. */
+  readonly name?: string | undefined;
+}
+
+/** A grantee in a sentence. A key's name is anyone's text, so the quotes keep it from passing for an address. */
+export function granteeText({ email, name }: Named): string {
+  if (!isKey(email)) return email;
+  return name === undefined ? 'a key' : `the key “${name}”`;
+}
+
+export function capitalized(text: string): string {
+  return text.charAt(0).toUpperCase() + text.slice(1);
+}
+
+export function PersonLink({ email, name, scope = '' }: Named & { scope?: string | undefined }): VNode {
   return (
     <a href={hrefOf('person', { email, scope: scope === '/' ? '' : scope })}>
-      <Address text={email} />
+      {name === undefined ? <Address text={email} /> : <bdi>{name}</bdi>}
     </a>
   );
 }
 
+/** Marks a grantee that is no person. */
+export function KindPill({ email }: { email: string }): VNode | null {
+  return isPerson(email) ? null : <span class="pill">{capitalized(kindOf(email))}</span>;
+}
+
 /** At the start of a row. */
-export function Grantee({ email, scope, isYou }: { email: string; scope?: string; isYou?: boolean }): VNode {
-  const mark = isYou ? 'You' : isPerson(email) ? '' : kindOf(email) === 'domain' ? 'Domain' : 'Group';
+export function Grantee({ email, name, scope, isYou }: Named & { scope?: string; isYou?: boolean }): VNode {
   return (
     <span class="grantee">
-      <span class="avatar" data-initial={groupAddressIn(email).charAt(0)} aria-hidden="true" />
+      <span class="avatar" data-initial={[...(name ?? groupAddressIn(email))][0]} aria-hidden="true" />
       <span>
-        <PersonLink email={email} scope={scope} /> {mark && <span class="pill">{mark}</span>}
+        <PersonLink {...{ email, name, scope }} />{' '}
+        {isYou ? <span class="pill">You</span> : <KindPill email={email} />}
       </span>
     </span>
   );

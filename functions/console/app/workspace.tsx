@@ -9,6 +9,7 @@ import { type Forms, formsOf, ScopeForms } from './scopes.tsx';
 import { Grants } from './views/grants.tsx';
 import { Groups } from './views/groups.tsx';
 import { History } from './views/history.tsx';
+import { KeysAndLinks } from './views/keys.tsx';
 import { MyAccess } from './views/my-access.tsx';
 import { People } from './views/people.tsx';
 import { Person } from './views/person.tsx';
@@ -17,7 +18,7 @@ import { Roles } from './views/roles.tsx';
 import { Tenants } from './views/tenants.tsx';
 import { TryApi } from './views/try.tsx';
 import { Why } from './views/why.tsx';
-import { Loaded } from './widgets.tsx';
+import { isKey, Loaded } from './widgets.tsx';
 
 interface View {
   readonly id: string;
@@ -43,6 +44,13 @@ const VIEWS: readonly View[] = [
     View: (props) => (mayCall(props.me, 'users-list') ? <Grants {...props} /> : <People {...props} />),
   },
   { id: 'person', title: 'Person', isOpen: (me) => mayCall(me, 'users-list'), under: 'people', View: Person },
+  {
+    id: 'keys',
+    title: 'Keys and links',
+    isOpen: (me) => isAdmin(me) && Boolean(me.usesKeys || me.usesLinks),
+    isScoped: true,
+    View: KeysAndLinks,
+  },
   { id: 'tenants', title: 'Tenants', isOpen: (me, forms) => listsAll(me) && forms.length > 0, View: Tenants },
   { id: 'groups', title: 'Groups', isOpen: (me) => me.hasGroups, View: Groups },
   { id: 'access', title: 'My access', isOpen: () => true, View: MyAccess },
@@ -68,7 +76,8 @@ export function Workspace({ api }: { api: Api }): VNode {
 
   const offered = VIEWS.filter(({ isOpen }) => me.data && isOpen(me.data, forms));
   const current = VIEWS.find((view) => view.id === place.view) ?? offered[0];
-  const title = current?.title ?? 'Rolegate';
+  const isOfKey = current?.id === 'person' && isKey(place.params.email ?? '');
+  const title = isOfKey ? 'Key' : (current?.title ?? 'Rolegate');
   const heading = useRef<HTMLHeadingElement>(null);
   // What was pressed to get here may be gone, and would leave the keyboard's focus nowhere.
   useLayoutEffect(() => {
@@ -77,7 +86,7 @@ export function Workspace({ api }: { api: Api }): VNode {
     return () => {
       document.title = 'Rolegate';
     };
-  }, [current]);
+  }, [current, title]);
   // A global admin's tab leads back out of a tenant.
   const scopeFor = ({ id, isScoped }: View): string =>
     isScoped && !(id === 'people' && me.data && listsAll(me.data)) ? (place.params.scope ?? '') : '';

@@ -7,7 +7,7 @@ import { Field } from '../fields.tsx';
 import { useLoad } from '../hooks.ts';
 import { readPages } from '../long-list.tsx';
 import { ScopeForms, whereText } from '../scopes.tsx';
-import { counted, isPerson, Loaded } from '../widgets.tsx';
+import { counted, isKey, isPerson, Loaded } from '../widgets.tsx';
 import { ChangeDialog } from './dialogs.tsx';
 
 const MOST_PAGES = 20;
@@ -41,7 +41,8 @@ export function ClearTenant({
           {({ items, next }) => {
             const grantees = [...new Set(items.map(({ email }) => email))];
             const people = grantees.filter(isPerson).length;
-            const others = grantees.length - people;
+            const keys = grantees.filter(isKey).length;
+            const others = grantees.length - people - keys;
             return (
               <p>
                 This removes{' '}
@@ -50,8 +51,9 @@ export function ClearTenant({
                   {counted(items.length, 'grant')}
                 </strong>{' '}
                 {where}: those of {counted(people, 'person', 'people')}
-                {others > 0 && ` and ${counted(others, 'group or domain', 'groups or domains')}`}. It cannot
-                be undone. The application's own data stays, and the name is free for anyone to take.
+                {others > 0 && ` and ${counted(others, 'group or domain', 'groups or domains')}`}
+                {keys > 0 && ` and ${counted(keys, 'key')}`}. It cannot be undone. The application's own data
+                stays, and the name is free for anyone to take.
               </p>
             );
           }}

@@ -1,13 +1,14 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import { splitRole } from '../../../../shared/access/scope.ts';
+import type { RoleChange } from '../../../../shared/admin/changes/result.ts';
 import type { Row } from '../api.ts';
 import type { Change, Changing } from '../changes.tsx';
 import { besides, causedBy } from '../failure.ts';
 import { Field, Form } from '../fields.tsx';
 import { useForm } from '../hooks.ts';
 import { limitOf, type Me } from '../me.ts';
-import { Dialog, Problem, Role, Time } from '../widgets.tsx';
+import { Dialog, granteeText, Problem, Role, Time } from '../widgets.tsx';
 import { ExpiryFields, expiryOf } from './expiry.tsx';
 
 interface Props {
@@ -63,7 +64,7 @@ export function Confirm({
 
 export function EditGrant({
   me,
-  grant: { email, role, expiresAt, reason },
+  grant: { email, name, role, expiresAt, reason },
   changing,
   close,
 }: Props & { me: Me; grant: Row }): VNode {
@@ -87,11 +88,11 @@ export function EditGrant({
     <ChangeDialog
       title="Edit this grant"
       button="Save"
-      what={`The role ${splitRole(role).role} of ${email} has new terms.`}
+      what={`The role ${splitRole(role).role} of ${granteeText({ email, name })} has new terms.`}
       {...{ changes, changing, close }}
     >
       <p class="whole">
-        <strong>{email}</strong> <Role name={role} />
+        <strong>{name ?? email}</strong> <Role name={role} />
       </p>
       <ExpiryFields
         bind={bind}
@@ -129,6 +130,7 @@ export function ChangeDialog({
   changes,
   changing,
   close,
+  onResults,
   children,
 }: Props & {
   title: string;
@@ -138,6 +140,8 @@ export function ChangeDialog({
   fields?: readonly string[];
   what: string;
   changes: () => Change[];
+  /** It is called even if the dialog was closed while the change was under way. */
+  onResults?: (results: readonly RoleChange[]) => void;
   children: ComponentChildren;
 }): VNode {
   useEffect(changing.clear, []);
@@ -145,9 +149,15 @@ export function ChangeDialog({
     changing.clear();
     close(false);
   };
+  const submit = async (): Promise<void> => {
+    const results = await changing.apply(changes(), what);
+    if (!results) return;
+    close(true);
+    onResults?.(results);
+  };
   return (
     <Dialog title={title} onCancel={cancel}>
-      <Form onSubmit={async () => (await changing.apply(changes(), what)) && close(true)}>
+      <Form onSubmit={submit}>
         {children}
         {changing.busy && (
           <p class="notice busy whole" role="status">

@@ -1,12 +1,11 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { splitRole } from '../../../../shared/access/scope.ts';
-import { kindOf } from '../../../../shared/identity/subject.ts';
 import type { Row } from '../api.ts';
 import { Outcome, useChanging } from '../changes.tsx';
 import { mayChange } from '../me.ts';
 import { type Column, PagedTable, type Pages } from '../paged-table.tsx';
-import { PersonLink, Role, some, Time } from '../widgets.tsx';
+import { granteeText, isKey, KindPill, PersonLink, Role, some, Time } from '../widgets.tsx';
 import { Confirm, type Confirmation, EditGrant } from './dialogs.tsx';
 import type { ViewProps } from './props.ts';
 
@@ -43,16 +42,15 @@ export function GrantTable({
           {revocable.length > 1 && (
             <input
               type="checkbox"
-              aria-label={`Select ${row.role} of ${row.email}`}
+              aria-label={`Select ${row.role} of ${granteeText(row)}`}
               disabled={!may('revoke', row)}
               checked={selected.includes(row)}
               onChange={() => toggle(row)}
             />
           )}
           <span>
-            <PersonLink email={row.email} scope={place.params.scope} />{' '}
-            {kindOf(row.email) === 'domain' && <span class="pill">Domain</span>}
-            {kindOf(row.email) === 'group' && <span class="pill">Group</span>}
+            <PersonLink email={row.email} name={row.name} scope={place.params.scope} />{' '}
+            <KindPill email={row.email} />
           </span>
         </span>
       ),
@@ -75,7 +73,7 @@ export function GrantTable({
           )}
           {grantedBy && (
             <span class="hint clamped" title={grantedBy}>
-              By {grantedBy}
+              By {granteeText({ email: grantedBy })}
             </span>
           )}
         </span>
@@ -88,7 +86,7 @@ export function GrantTable({
           {may('grant', row) && (
             <button
               type="button"
-              aria-label={`Edit ${row.role} of ${row.email}`}
+              aria-label={`Edit ${row.role} of ${granteeText(row)}`}
               onClick={() => setEditing(row)}
             >
               Edit
@@ -98,7 +96,7 @@ export function GrantTable({
             <button
               type="button"
               class="danger"
-              aria-label={`Revoke ${row.role} from ${row.email}`}
+              aria-label={`Revoke ${row.role} from ${granteeText(row)}`}
               onClick={() => setRevoking([row])}
             >
               Revoke
@@ -145,11 +143,12 @@ function revokeOf(rows: readonly Row[], self: string): Confirmation {
     button: 'Revoke',
     text: rows.map((row) => (
       <p key={keyOf(row)}>
-        <strong>{row.email}</strong> will lose <Role name={row.role} />
+        <strong>{row.name ?? row.email}</strong> will lose <Role name={row.role} />
+        {isKey(row.email) && ' That ends this key for good.'}
       </p>
     )),
     changes: rows.map(({ email, role }) => ({ action: 'revoke', email, role })),
-    what: `The revoke of ${some(rows.map(({ email, role }) => `${splitRole(role).role} from ${email}`))}.`,
+    what: `The revoke of ${some(rows.map((row) => `${splitRole(row.role).role} from ${granteeText(row)}`))}.`,
     isOwn: rows.some(({ email }) => email === self.toLowerCase()),
   };
 }

@@ -11,7 +11,7 @@ import { mayCall, rolesAt } from '../me.ts';
 import { usePages } from '../paged-table.tsx';
 import { filterOf } from '../place.ts';
 import { Where } from '../scopes.tsx';
-import { PersonLink } from '../widgets.tsx';
+import { counted, PersonLink } from '../widgets.tsx';
 import { expiryOf } from './expiry.tsx';
 import { GrantTable } from './grant-table.tsx';
 import { Invite } from './invite.tsx';
@@ -115,7 +115,8 @@ function Download({ api, filter }: { api: Api; filter: Values }): VNode {
     if (state.busy) return;
     setState({ busy: true, text: 'Reading the list…' });
     const text = await downloadGrants(api, filter).then(
-      (count) => `Saved ${count} ${count === 1 ? 'row' : 'rows'}.`,
+      ({ rows, keys }) =>
+        `Saved ${counted(rows, 'row')}${keys > 0 ? `, and left out ${counted(keys, 'key')}` : ''}.`,
       (error) => `Nothing was saved. ${failureOf(error).text}`,
     );
     setState({ text });

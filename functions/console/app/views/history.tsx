@@ -1,17 +1,17 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { splitRole } from '../../../../shared/access/scope.ts';
-import type { AuditEntry } from '../../../../shared/admin/lists/audit.ts';
+import type { NamedEntry } from '../../../../shared/admin/lists/key-names.ts';
 import type { Json } from '../../../../shared/front-end/client.ts';
 import { causedBy } from '../failure.ts';
 import { Field } from '../fields.tsx';
 import { Paged, type Pages, usePages } from '../paged-table.tsx';
 import { filterOf } from '../place.ts';
 import { Where } from '../scopes.tsx';
-import { PersonLink, Time } from '../widgets.tsx';
+import { isKey, PersonLink, Time } from '../widgets.tsx';
 import type { ViewProps } from './props.ts';
 import { listedScope, ScopeFilter } from './scope-filter.tsx';
 
-export type Entry = Json<AuditEntry>;
+export type Entry = Json<NamedEntry>;
 
 export function History({ api, me, place, version }: ViewProps): VNode {
   const { email = '', actor = '', since = '', after = '' } = place.params;
@@ -96,18 +96,25 @@ export function Entries({
 }
 
 function sentenceOf(
-  { action, actor, databaseUser, email, role: granted, expiresAt, detail }: Entry,
+  { action, actor, databaseUser, email, role: granted, expiresAt, detail, keyName, actorKeyName }: Entry,
   page: string,
 ): ComponentChildren {
-  const { leaseMs, ptype, rule, scope: started, group } = Object(detail);
+  const { leaseMs, ptype, rule, scope: started, group, invitedBy } = Object(detail);
   const { role, scope } = splitRole(granted ?? '');
   const by = (
     <>
       {actor === databaseUser && 'The database user '}
-      <strong>{actor || 'Someone'}</strong>
+      {isKey(actor) && 'The key '}
+      <strong>{actorKeyName === undefined ? actor || 'Someone' : <bdi>{actorKeyName}</bdi>}</strong>
     </>
   );
-  const who = <PersonLink email={email ?? ''} scope={page} />;
+  const ofKey = isKey(email ?? '');
+  const who = (
+    <>
+      {ofKey && 'the key '}
+      <PersonLink email={email ?? ''} name={keyName} scope={page} />
+    </>
+  );
   const where =
     scope === page ? (
       ''
@@ -133,6 +140,26 @@ function sentenceOf(
       , until <Time at={expiresAt} />
     </>
   );
+  if (action === 'grant' && invitedBy)
+    return (
+      <>
+        {who} took {what}
+        {until}, by a link from <strong>{invitedBy}</strong>
+      </>
+    );
+  if (action === 'grant' && ofKey)
+    return (
+      <>
+        {by} made {who} with {what}
+        {until}
+      </>
+    );
+  if (action === 'revoke' && ofKey)
+    return (
+      <>
+        {by} revoked {who}, which had {what}
+      </>
+    );
   const stored = <code>{[ptype, rule].flat().join(', ')}</code>;
   const sentences: Record<Entry['action'], ComponentChildren> = {
     grant: (

@@ -8,8 +8,9 @@ import { grantableAt, limitOf, type Me, mayChange } from '../me.ts';
 import { Menu, type MenuItem } from '../menu.tsx';
 import { hrefOf } from '../place.ts';
 import { ScopeForms, thingsIn, Where, whereText } from '../scopes.tsx';
-import { Grantee, isPerson, Time } from '../widgets.tsx';
+import { Grantee, granteeText, isKey, isPerson, Time } from '../widgets.tsx';
 import { Confirm, type Confirmation, EditGrant } from './dialogs.tsx';
+import { keyRevokeOf } from './key-list.tsx';
 
 const SHOWN_GRANTS = 3;
 
@@ -36,7 +37,7 @@ export function HolderRow({
   const more = grants.length - SHOWN_GRANTS;
   return (
     <li class="holder">
-      <Grantee email={email} scope={props.scope} isYou={email === props.me.email} />
+      <Grantee email={email} name={grants[0]?.name} scope={props.scope} isYou={email === props.me.email} />
       <div class="held">
         {grants.slice(0, SHOWN_GRANTS).map((grant, index) => (
           // By position, so that the keyboard's focus stays where a role has just been changed.
@@ -84,19 +85,22 @@ function Held({ grant, me, scope: page, changing, hasUntoldGroups }: Props & { g
   // On a tenant's page, someone who is removed also loses the single things in it.
   const isMember = scope === page;
   const place = isMember ? `this ${thingsIn(forms, page).at(-1)?.kind || 'scope'}` : '';
-  const removal: Confirmation = {
-    title: isMember ? `Remove from ${place}?` : 'Remove this role?',
-    button: 'Remove',
-    text: isMember
-      ? `${email} will lose every role ${where}, also those on single things there.`
-      : `${email} will no longer be ${role} ${where}.`,
-    changes: [
-      isMember ? { action: 'revoke-all', email, scope } : { action: 'revoke', email, role: grant.role },
-    ],
-    what: `${email} is ${isMember ? `removed from ${place}` : `no longer ${role} ${where}`}.${caveat}`,
-    isOwn,
-  };
-  const roles = mayRevoke ? grantableAt(me, scope ?? '/') : [];
+  const removal: Confirmation = isKey(email)
+    ? keyRevokeOf(grant)
+    : {
+        title: isMember ? `Remove from ${place}?` : 'Remove this role?',
+        button: 'Remove',
+        text: isMember
+          ? `${email} will lose every role ${where}, also those on single things there.`
+          : `${email} will no longer be ${role} ${where}.`,
+        changes: [
+          isMember ? { action: 'revoke-all', email, scope } : { action: 'revoke', email, role: grant.role },
+        ],
+        what: `${email} is ${isMember ? `removed from ${place}` : `no longer ${role} ${where}`}.${caveat}`,
+        isOwn,
+      };
+  // A key keeps the one role that it was made with.
+  const roles = mayRevoke && !isKey(email) ? grantableAt(me, scope ?? '/') : [];
   const items: MenuItem[] = [
     ...(roles.some((one) => one !== role) ? roles : []).map((one) => ({
       label: one,
@@ -127,7 +131,10 @@ function Held({ grant, me, scope: page, changing, hasUntoldGroups }: Props & { g
         )}
       </div>
       {items.length > 0 ? (
-        <Menu label={`${role}: the role of ${email}${isMember ? '' : ` ${where}`}`} items={items}>
+        <Menu
+          label={`${role}: the role of ${granteeText(grant)}${isMember ? '' : ` ${where}`}`}
+          items={items}
+        >
           <span>{role}</span>
         </Menu>
       ) : (

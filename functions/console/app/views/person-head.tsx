@@ -8,12 +8,13 @@ import { rolesAt } from '../me.ts';
 import { ScopeForms, whereText } from '../scopes.tsx';
 import { Card, isPerson, Loaded, Time } from '../widgets.tsx';
 import { Confirm, type Confirmation } from './dialogs.tsx';
+import { Offboard } from './offboard.tsx';
 import type { PersonProps } from './props.ts';
 
 /** Whether they are blocked, and the buttons that put them out or let them back. */
 export function PersonHead({ api, me, version, refresh, email, scope }: PersonProps): VNode {
   const changing = useChanging(api, refresh);
-  const [asking, ask] = useState<Omit<Confirmation, 'isOwn'>>();
+  const [asking, ask] = useState<Omit<Confirmation, 'isOwn'> | 'offboard'>();
   const isGlobal = scope === '/';
   const blocks = useLoad(
     async () => (isGlobal ? (await api.page<Row>('users-list', { email, role: BLOCK })).items : []),
@@ -23,17 +24,9 @@ export function PersonHead({ api, me, version, refresh, email, scope }: PersonPr
   const mayUnpin = me.pinsAccounts && me.rights[0]?.unblock && isPerson(email);
   const forms = useContext(ScopeForms);
   const where = isGlobal ? '' : ` ${whereText(forms, scope)}`;
-  const offboard = (): void =>
-    ask({
-      title: `Offboard ${email}?`,
-      button: 'Revoke all and block',
-      text: 'They lose every grant of theirs, in every scope. They are also blocked, so no grant to their domain or group lets them in.',
-      changes: [
-        { action: 'revoke-all', email },
-        { action: 'block', email },
-      ],
-      what: `${email} is offboarded.`,
-    });
+  const offboard = (): void => ask('offboard');
+  const isOwn = email.toLowerCase() === me.email.toLowerCase();
+  const close = (): void => ask(undefined);
   const remove = (): void =>
     ask({
       title: `Revoke all roles of ${email}${where}?`,
@@ -114,13 +107,10 @@ export function PersonHead({ api, me, version, refresh, email, scope }: PersonPr
           )}
         </div>
       )}
-      {asking ? (
-        <Confirm
-          {...asking}
-          isOwn={email.toLowerCase() === me.email.toLowerCase()}
-          changing={changing}
-          close={() => ask(undefined)}
-        />
+      {asking === 'offboard' ? (
+        <Offboard {...{ api, me, email, isOwn, changing, close }} />
+      ) : asking ? (
+        <Confirm {...asking} {...{ isOwn, changing, close }} />
       ) : (
         <Outcome of={changing} />
       )}

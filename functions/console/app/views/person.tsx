@@ -6,10 +6,11 @@ import type { Row } from '../api.ts';
 import { Field, Form } from '../fields.tsx';
 import { rightsAt, scopesWith } from '../me.ts';
 import { usePages } from '../paged-table.tsx';
-import { Card, isPerson } from '../widgets.tsx';
+import { Card, isKey, isPerson } from '../widgets.tsx';
 import { GrantTable } from './grant-table.tsx';
 import { Members, Memberships } from './groups.tsx';
 import { Entries, type Entry } from './history.tsx';
+import { KeyCard } from './key-list.tsx';
 import { PersonAccess } from './person-access.tsx';
 import { PersonHead } from './person-head.tsx';
 import type { PersonProps, ViewProps } from './props.ts';
@@ -25,6 +26,7 @@ export function Person(props: ViewProps): VNode {
   const scope = seesAll ? '/' : listedScope(me, place, 'list');
   const isWhole = /^[^@\s]*@[^@\s]+\.[^@\s]+$/.test(email);
   const about = { ...props, email, scope };
+  const mayAudit = rightsAt(me, scope).some(({ audit }) => audit);
   const domain = printSubject('domain', domainOf(email));
   return (
     <>
@@ -44,7 +46,13 @@ export function Person(props: ViewProps): VNode {
           </button>
         </Form>
       </search>
-      {isWhole && (
+      {isWhole && isKey(email) && (
+        <div class="stack" key={`${email} ${scope}`}>
+          <KeyCard {...about} />
+          {mayAudit && <History {...about} />}
+        </div>
+      )}
+      {isWhole && !isKey(email) && (
         <div class="stack" key={`${email} ${scope}`}>
           <PersonHead {...about} />
           <Card title="Their grants">
@@ -65,7 +73,7 @@ export function Person(props: ViewProps): VNode {
             </Card>
           )}
           <PersonAccess {...about} />
-          {rightsAt(me, scope).some(({ audit }) => audit) && <History {...about} />}
+          {mayAudit && <History {...about} />}
         </div>
       )}
     </>
@@ -82,7 +90,7 @@ function History({ api, version, email, scope }: PersonProps): VNode {
   const [after, turnTo] = useState('');
   const pages = usePages<Entry>(api, 'audit-list', { email, scope }, version, { after, turnTo });
   return (
-    <Card title="Their history">
+    <Card title={isKey(email) ? 'Its history' : 'Their history'}>
       <Entries pages={pages} scope={scope} />
     </Card>
   );

@@ -1,6 +1,7 @@
 import type { VNode } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
 import type { EndpointSummary } from '../../../../shared/http/instance/declaration.ts';
+import { conceal } from '../../../../shared/secrets/conceal.ts';
 import { type Answer, type Api, type Call, parametersOf, type Values } from '../api.ts';
 import { failureOf } from '../failure.ts';
 import { Field, Form } from '../fields.tsx';
@@ -119,7 +120,8 @@ function Curl({
   call,
   token,
 }: Pick<Props, 'api' | 'endpoint'> & { call: Call; token: string }): VNode {
-  const quoted = (text: string): string => `'${text.replaceAll("'", "'\\''")}'`;
+  // People paste these commands into tickets and shell histories, so none holds the secret of a key or a link.
+  const quoted = (text: string): string => `'${conceal(text).replaceAll("'", "'\\''")}'`;
   const before = `curl -X ${endpoint.method} ${quoted(api.urlOf(endpoint, call))} -H 'Authorization: Bearer `;
   const after = `'${call.body ? ` -H 'Content-Type: application/json' --data-raw ${quoted(call.body)}` : ''}`;
   return (
