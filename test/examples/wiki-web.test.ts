@@ -88,6 +88,8 @@ describe.runIf(executablePath)("the wiki's front end", () => {
       'Make owner',
       'Remove',
       'Invite',
+      'Invite by link',
+      'Make a key',
       'Leave workspace',
       'Delete workspace',
     ]);
@@ -107,6 +109,59 @@ describe.runIf(executablePath)("the wiki's front end", () => {
     await ana.see('Local sign-in.');
     await expectAccessible(ana, 'wiki-sign-in');
     expect([...ana.faults, ...bo.faults, ...cy.faults]).toEqual([]);
+  });
+
+  test("a link's secret leaves the address bar, outlasts a reload and the sign-in, and works once; a key posts a page", async () => {
+    const owner = await signIn('olga@example.com', web);
+    await submit(owner, 'Workspace name', 'Support');
+    async function newLink(last) {
+      await owner.press('Invite by link');
+      const field = owner.getByLabel('Send this link');
+      await expect.poll(() => field.inputValue()).not.toBe(last);
+      return field.inputValue();
+    }
+    const link = await newLink();
+    const secret = link.split('/').at(-1);
+
+    const guest = await openPage(browser);
+    await guest.goto(link);
+    await guest.see('Sign in to accept your invitation.');
+    expect(guest.url()).toBe(`${web}#/join`);
+    await guest.reload();
+    await submit(guest, 'Email address', 'gus@example.com');
+    await guest.see('You will join as gus@example.com');
+    await expectAccessible(guest, 'wiki-join');
+    await guest.press('Join the workspace');
+    await guest.getByRole('heading', { name: 'Support' }).waitFor();
+    const stored = await guest.evaluate(() => JSON.stringify([{ ...sessionStorage }, { ...localStorage }]));
+    expect([stored, ...guest.urls, stack.output].join()).not.toContain(secret);
+
+    // This person is signed in already, and pastes links into the same tab.
+    const late = await signIn('lea@example.com', web);
+    await late.see('You are in no workspace yet.');
+    await late.goto(link);
+    await late.press('Join the workspace');
+    await late.see('This invitation no longer works.');
+    await submit(owner, 'Invite by email', 'a@example.com b@example.com c@example.com');
+    await owner.see('c@example.com');
+    await late.goto(await newLink(link));
+    await expect.poll(() => late.url()).toBe(`${web}#/join`);
+    await late.press('Join the workspace');
+    await late.see('The workspace has no free seat.');
+
+    await submit(owner, 'API key that posts pages', MARKUP);
+    const token = await owner.getByLabel('Copy the key now').inputValue();
+    await owner.see(MARKUP);
+    await expectAccessible(owner, 'wiki-link-and-key');
+    const pages = `${stack.url}/api/v1${new URL(owner.url()).hash.slice(1)}/pages`;
+    const post = async () =>
+      (await request(pages, { method: 'POST', token, json: { title: 'Notes', text: '' } })).status;
+    expect(await post()).toBe(201);
+    await owner.reload();
+    await owner.see(`By ${MARKUP} (API key)`);
+    await owner.press(`Remove: ${MARKUP}`);
+    await expect.poll(post).toBe(401);
+    expect([...owner.faults, ...guest.faults, ...late.faults]).toEqual([]);
   });
 
   test("once built, it signs in with Google's button, and an expiry in mid-use loses no text", async () => {

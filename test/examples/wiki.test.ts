@@ -1,5 +1,6 @@
 // The second worked example, as `init` writes it.
 import { execFileSync } from 'node:child_process';
+import { createHmac, randomUUID } from 'node:crypto';
 import { mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
@@ -7,7 +8,7 @@ import { PACKAGE_ROOT } from '../../scripts/project.ts';
 import { scratchFolder } from '../support/cleanup.ts';
 import { newProject, run } from '../support/cli.ts';
 import { connect, createDatabase, sqlAt } from '../support/database.ts';
-import { createWorld } from '../support/functions.ts';
+import { createWorld, request } from '../support/functions.ts';
 
 let project;
 beforeAll(async () => {
@@ -28,7 +29,7 @@ test("its tests pass under vitest's defaults, reach no database that is named, a
     await run(process.execPath, ['node_modules/vitest/vitest.mjs', 'run'], { cwd: project.root, env }),
   ).toMatchObject({
     code: 0,
-    stdout: expect.stringContaining('6 passed'),
+    stdout: expect.stringContaining('9 passed'),
   });
   expect(await real.sql("SELECT FROM pg_tables WHERE schemaname = 'public'")).toEqual([]);
   const left = () => [
@@ -42,13 +43,13 @@ test("its tests pass under vitest's defaults, reach no database that is named, a
   expect(readdirSync(project.root)).not.toContain('.rolegate');
 });
 
-describe("a function that is killed between the wiki's tables and Rolegate's", () => {
+describe('its functions, each in a process of its own', () => {
   let world;
   let data;
-  const start = (name, user = 'reader') =>
+  const start = (name, user = 'reader', env = {}) =>
     world.start(
       name,
-      { DATABASE_URL: world.database.urlFor(user), APP_DATABASE_URL: data.url },
+      { DATABASE_URL: world.database.urlFor(user), APP_DATABASE_URL: data.url, ...env },
       join(project.root, 'dist/functions', name),
     );
   const grants = async () =>
@@ -65,10 +66,10 @@ describe("a function that is killed between the wiki's tables and Rolegate's", (
   });
 
   /** Holds the second step up at a lock, and kills the function while it waits there. */
-  async function killAt(database, lock, instance, ...request) {
+  async function killAt(database, lock, instance, ...call) {
     const holder = await connect(database.url);
     await holder.query(`BEGIN; ${lock}`);
-    const answer = instance.as(...request).catch(() => 'none');
+    const answer = instance.as(...call).catch(() => 'none');
     await expect.poll(database.waiters).toHaveLength(1);
     await instance.kill();
     // Postgres would carry out the statement that it has been sent.
@@ -78,7 +79,7 @@ describe("a function that is killed between the wiki's tables and Rolegate's", (
     expect(await answer).toBe('none');
   }
 
-  test('as it signs up, leaves an owner of nothing', async () => {
+  test('one that is killed as it signs up leaves an owner of nothing', async () => {
     await killAt(data, 'LOCK TABLE workspaces', await start('workspace-create', 'app'), 'ana', 'POST', '/', {
       json: { name: 'Team' },
     });
@@ -94,7 +95,7 @@ describe("a function that is killed between the wiki's tables and Rolegate's", (
     ).toBe(204);
   });
 
-  test('as it deletes, leaves roles that open nothing, and the owner can repeat the call', async () => {
+  test('one that is killed as it deletes leaves roles that open nothing, and the owner can repeat the call', async () => {
     await data.sql(
       "INSERT INTO workspaces VALUES ('w', 'Team'); INSERT INTO pages VALUES ('w', 'p', 'bo@example.com', 'Plan', 'Secret')",
     );
@@ -123,5 +124,65 @@ describe("a function that is killed between the wiki's tables and Rolegate's", (
       await (await start('workspace-delete', 'app')).status('ana', 'DELETE', '/w'),
       await grants(),
     ]).toEqual([204, []]);
+  });
+
+  test('the billing webhook removes every member through a key that opens nothing else', async () => {
+    const workspace = randomUUID();
+    const at = (role) => `${role}@/workspaces/${workspace}`;
+    await data.sql("INSERT INTO workspaces VALUES ($1, 'Team')", [workspace]);
+    const members = ['@example.com', ...Array.from({ length: 45 }, (_, n) => `m${n}@example.com`)];
+    await world.database.insert(
+      'g',
+      ['admin@example.com', 'admin'],
+      ['ana@example.com', at('owner')],
+      ...members.map((email) => [email, at('member')]),
+    );
+    const json = { changes: [{ action: 'create-key', role: 'billing', name: 'Billing' }] };
+    const [{ key, secret }] = (
+      await (await start('access-change', 'admin')).as('admin', 'POST', '/', { json })
+    ).body.results;
+    const env = {
+      BILLING_KEY: secret,
+      BILLING_SECRET: 'shared',
+      PLAN_URL: (await start('plan-change', 'app')).url,
+    };
+    const hook = await start('billing-hook', 'reader', env);
+    async function send(json, timestamp = Math.floor(Date.now() / 1000), signed = json) {
+      const signature = createHmac('sha256', 'shared')
+        .update(`${timestamp}.${JSON.stringify(signed)}`)
+        .digest('hex');
+      const headers = { 'x-timestamp': String(timestamp), 'x-signature': signature };
+      return (await request(hook.url, { method: 'POST', json, headers })).status;
+    }
+    const ended = { workspace, seats: 0, at: new Date().toISOString() };
+    expect([
+      (await request(hook.url, { method: 'POST', json: ended })).status,
+      await send(ended, 'soon'),
+      await send(ended, Math.floor(Date.now() / 1000) + 600),
+      await send(ended, undefined, { ...ended, seats: 9 }),
+      await send({ ...ended, workspace: '../users' }),
+      (await grants()).length,
+    ]).toEqual([403, 403, 403, 403, 400, 49]);
+
+    expect([await send(ended), await send(ended)]).toEqual([204, 204]);
+    expect((await grants()).sort()).toEqual([
+      'admin@example.com admin',
+      `ana@example.com ${at('owner')}`,
+      `${key} billing`,
+    ]);
+    expect(
+      await world.database.sql('SELECT DISTINCT actor FROM rolegate_changes WHERE reason = $1', [
+        'The plan has ended',
+      ]),
+    ).toEqual([{ actor: key }]);
+    const signUp = await start('workspace-create', 'app');
+    expect((await request(signUp.url, { method: 'POST', token: secret, json: { name: 'x' } })).status).toBe(
+      403,
+    );
+    expect(hook.output).not.toContain(secret);
+
+    // A key that has been revoked makes the provider try again later.
+    await world.database.remove([key, 'billing']);
+    expect(await send(ended)).toBe(500);
   });
 });

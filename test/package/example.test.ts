@@ -48,7 +48,7 @@ test('so does the wiki, and it type-checks', { timeout: 900_000 }, async () => {
   await running.kill('SIGTERM');
   const typeCheck = `${process.execPath} ${join(PACKAGE_ROOT, 'node_modules/typescript/bin/tsc')}`;
   expect(await succeed(`${typeCheck} && ${typeCheck} -p web && npm run build:web && npm test`, root)).toMatch(
-    /Tests.*6 passed/,
+    /Tests.*9 passed/,
   );
 });
 

@@ -27,6 +27,15 @@ export const Page = z.object({ title: z.string().trim().min(1).max(200), text: z
 /** Rolegate checks the address, and says what is wrong with it. */
 export const Person = z.object({ email: z.string() });
 
+/** Rolegate counts the people who hold one of a function's declared roles, so each function that takes a seat declares these. */
+export const SEATED = ['owner', 'member'] as const;
+
+/** The option that makes Rolegate refuse a newcomer to a full workspace. */
+export async function seatsOf(workspace: string): Promise<{ seats?: number }> {
+  const [row] = await sql<{ seats: number }>('SELECT seats FROM workspaces WHERE id = $1', workspace);
+  return row ?? {};
+}
+
 /** Always by both: the policy knows who may act in a workspace, but not which workspace a page is in. */
 export const THIS_PAGE = 'workspace = $1 AND id = $2';
 

@@ -1,11 +1,12 @@
 import { protect } from 'rolegate';
 import * as z from 'zod';
+import { SEATED, seatsOf } from './_wiki.ts';
 
 export default protect(
   'POST /workspaces/:workspace/members',
-  ({ access, body }) => access.grant(body.emails, 'member'),
+  async ({ access, params, body }) => access.grant(body.emails, 'member', await seatsOf(params.workspace)),
   {
-    manages: { scope: '/workspaces/:workspace', roles: ['member'] },
+    manages: { scope: '/workspaces/:workspace', roles: SEATED },
     body: z.object({ emails: z.array(z.string()) }),
   },
 );

@@ -8,7 +8,7 @@ export default protect(
       `INSERT INTO pages (workspace, author, title, text) SELECT id, $2, $3, $4 FROM workspaces WHERE id = $1
        RETURNING id, title`,
       params.workspace,
-      caller.email,
+      caller.key ? `${caller.key.name} (API key)` : caller.email,
       body.title,
       body.text,
     ),

@@ -1,6 +1,8 @@
 CREATE TABLE workspaces (
   id text PRIMARY KEY,
-  name text NOT NULL
+  name text NOT NULL,
+  seats integer NOT NULL DEFAULT 5,
+  plan_changed_at timestamptz NOT NULL DEFAULT '-infinity'
 );
 
 CREATE TABLE pages (

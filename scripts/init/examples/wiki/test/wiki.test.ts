@@ -1,5 +1,7 @@
-import { startApp } from 'rolegate/testing';
-import { afterAll, expect, test } from 'vitest';
+import { createHmac } from 'node:crypto';
+import { callFunction, startApp } from 'rolegate/testing';
+import { afterAll, expect, test, vi } from 'vitest';
+import billingHook from '../functions/billing-hook.ts';
 
 const app = await startApp();
 afterAll(app.stop);
@@ -84,4 +86,56 @@ test('deleting a page or a workspace takes its grants along', async () => {
   expect([await status('bo', `DELETE ${page}`), await status('di', `GET ${page}`)]).toEqual([204, 403]);
   expect([await status('bo', `DELETE ${home}`), await status('ana', `DELETE ${home}`)]).toEqual([403, 204]);
   expect(await status('bo', `GET ${home}/pages`)).toBe(403);
+});
+
+test('a link lets one person in, and only while there is a seat', async () => {
+  const { home, page } = await newWorkspace();
+  const newLink = async () => ({ secret: (await json('ana', `POST ${home}/links`)).secret });
+  const link = await newLink();
+  expect([await status('cy', `POST ${home}/join`, link), await status('cy', `GET ${page}`)]).toEqual([
+    200, 200,
+  ]);
+  expect(await json('di', `POST ${home}/join`, link)).toMatchObject({ code: 'invalid_link' });
+
+  await call('ana', `POST ${home}/members`, { emails: ['di@example.com', 'ed@example.com'] });
+  expect([
+    await json('fay', `POST ${home}/join`, await newLink()),
+    await json('ana', `POST ${home}/members`, { emails: ['fay@example.com'] }),
+    await json('ana', `PUT ${home}/members/fay@example.com`, { role: 'owner' }),
+  ]).toMatchObject(Array(3).fill({ code: 'no_seats' }));
+});
+
+test('a key posts pages and reads none, until it is revoked', async () => {
+  const { home, page } = await newWorkspace();
+  const { key, secret: token } = await json('ana', `POST ${home}/keys`, { name: 'CI' });
+  const post = () => app.call(`POST ${home}/pages`, { token, body: { title: 'Release', text: '1.0' } });
+  expect([(await post()).status, (await app.call(`GET ${page}`, { token })).status]).toEqual([201, 403]);
+  expect(await json('bo', `GET ${home}/pages`)).toContainEqual(
+    expect.objectContaining({ author: 'CI (API key)' }),
+  );
+  await call('ana', `DELETE ${home}/members/${key}`);
+  expect((await post()).status).toBe(401);
+});
+
+test('a signed billing event changes the plan, and a forged, old or overtaken one does not', async () => {
+  const { home, page } = await newWorkspace();
+  // The key exists only once the app runs, so the webhook runs in this process.
+  vi.stubEnv('BILLING_KEY', (await app.createKey('billing')).secret);
+  vi.stubEnv('BILLING_SECRET', 'shared');
+  vi.stubEnv('PLAN_URL', app.url);
+  async function send(seats: number, day: string, { secret = 'shared', age = 0 } = {}) {
+    const body = { workspace: home.split('/')[2], seats, at: `2030-01-${day}T00:00:00Z` };
+    const timestamp = String(Math.floor(Date.now() / 1000) - age);
+    const signature = createHmac('sha256', secret)
+      .update(`${timestamp}.${JSON.stringify(body)}`)
+      .digest('hex');
+    const headers = { 'x-timestamp': timestamp, 'x-signature': signature };
+    return [(await callFunction(billingHook, { body, headers })).status, await status('bo', `GET ${page}`)];
+  }
+  expect(await send(0, '09', { secret: 'guessed' })).toEqual([403, 200]);
+  expect(await send(0, '09', { age: 600 })).toEqual([403, 200]);
+  expect(await send(20, '02')).toEqual([204, 200]);
+  expect(await send(0, '01')).toEqual([204, 200]);
+  expect(await send(0, '03')).toEqual([204, 403]);
+  expect(await status('ana', `GET ${page}`)).toBe(200);
 });

@@ -6,6 +6,7 @@ import icon from './icon.svg';
 import { ActionButton } from './parts/actions.tsx';
 import { links, usePlace } from './place.ts';
 import { Home } from './views/home.tsx';
+import { Join } from './views/join.tsx';
 import { Page } from './views/page.tsx';
 import { NewPage } from './views/page-editor.tsx';
 import { SignIn, SignInAgain } from './views/sign-in.tsx';
@@ -43,7 +44,8 @@ export function App(): VNode {
 }
 
 function View(): VNode {
-  const { workspace, page } = usePlace();
+  const { workspace, page, isJoining } = usePlace();
+  if (isJoining) return <Join />;
   if (!workspace) return <Home />;
   if (!page) return <Workspace key={workspace} workspace={workspace} />;
   if (page === 'new') return <NewPage workspace={workspace} />;

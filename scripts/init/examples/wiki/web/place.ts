@@ -3,6 +3,7 @@ import { useLayoutEffect, useState } from 'preact/hooks';
 
 export const links = {
   home: '#/',
+  join: '#/join',
   workspace: (workspace: string): string => `#/workspaces/${workspace}`,
   page: (workspace: string, page: string): string => `#/workspaces/${workspace}/pages/${page}`,
 };
@@ -11,7 +12,7 @@ export function go(link: string): void {
   location.hash = link;
 }
 
-export function usePlace(): { workspace?: string; page?: string } {
+export function usePlace(): { workspace?: string; page?: string; isJoining: boolean } {
   const [hash, setHash] = useState(location.hash);
   useLayoutEffect(() => {
     const update = (): void => setHash(location.hash);
@@ -19,5 +20,5 @@ export function usePlace(): { workspace?: string; page?: string } {
     return () => removeEventListener('hashchange', update);
   }, []);
   const [, workspace, page] = /^#\/workspaces\/([\w-]+)(?:\/pages\/([\w-]+))?/.exec(hash) ?? [];
-  return { workspace, page };
+  return { workspace, page, isJoining: hash === links.join };
 }

@@ -3,6 +3,8 @@ import type { ComponentChildren, VNode } from 'preact';
 
 interface Grant {
   readonly email: string;
+  /** Set for an API key, whose subject is in `email`. */
+  readonly name?: string;
   readonly role: string;
   readonly expiresAt: string | null;
 }
@@ -30,11 +32,11 @@ export function People({ grants, buttonsFor }: Props): VNode {
     <ul class="list">
       {grants.map((grant) => (
         <li key={`${grant.email} ${grant.role}`} class="row">
-          <span class="avatar" aria-hidden="true" data-initial={grant.email[0]} />
+          <span class="avatar" aria-hidden="true" data-initial={(grant.name ?? grant.email)[0]} />
           <span class="grow">
-            {grant.email}
+            {grant.name ?? grant.email}
             <small>
-              {grant.role}
+              {grant.name ? 'API key' : grant.role}
               {grant.expiresAt && `, until ${timeText(grant.expiresAt)}`}
             </small>
           </span>

@@ -15,5 +15,7 @@ function textOf(error: unknown): string {
   if (error.status === 401) return 'Your sign-in had ended. Try again.';
   if (error.code === 'forbidden') return 'You have no access to this. Ask an owner of the workspace.';
   if (error.code === 'last_admin') return 'A workspace needs an owner. Make someone else an owner first.';
+  if (error.code === 'invalid_link') return 'This invitation no longer works. Ask for a new link.';
+  if (error.code === 'no_seats') return 'The workspace has no free seat.';
   return error.message;
 }

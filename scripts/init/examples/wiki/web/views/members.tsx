@@ -3,6 +3,8 @@ import { api, auth } from '../api.ts';
 import { ActionButton, ActionForm } from '../parts/actions.tsx';
 import { Load } from '../parts/load.tsx';
 import { allGrants, People } from '../parts/people.tsx';
+import { InviteLink } from './invite-link.tsx';
+import { NewKey } from './new-key.tsx';
 
 export function Members({ workspace }: { workspace: string }): VNode {
   const params = { workspace };
@@ -11,6 +13,8 @@ export function Members({ workspace }: { workspace: string }): VNode {
     Promise.all([
       allGrants((query) => api.call('GET /workspaces/:workspace/members', { params, query })),
       api.can('POST /workspaces/:workspace/members', params),
+      api.can('POST /workspaces/:workspace/links', params),
+      api.can('POST /workspaces/:workspace/keys', params),
       // The policy's rules are the same for every address, so any address will do for the question.
       api.can('PUT /workspaces/:workspace/members/:email', { workspace, email: 'name@example.com' }),
       api.can('DELETE /workspaces/:workspace/members/:email', { workspace, email: 'name@example.com' }),
@@ -29,14 +33,14 @@ export function Members({ workspace }: { workspace: string }): VNode {
     <section class="card">
       <h2>Members</h2>
       <Load from={load}>
-        {([grants, mayInvite, mayChange, mayRemove], reload) => (
+        {([grants, mayInvite, mayLink, mayMakeKey, mayChange, mayRemove], reload) => (
           <>
             <People
               grants={grants}
-              buttonsFor={({ email, role }) =>
+              buttonsFor={({ email, name, role }) =>
                 email !== me && (
                   <>
-                    {mayChange && (
+                    {mayChange && role !== 'bot' && (
                       <ActionButton
                         label={role === 'owner' ? 'Make member' : 'Make owner'}
                         about={email}
@@ -44,7 +48,11 @@ export function Members({ workspace }: { workspace: string }): VNode {
                       />
                     )}
                     {mayRemove && (
-                      <ActionButton label="Remove" about={email} action={() => remove(email).then(reload)} />
+                      <ActionButton
+                        label="Remove"
+                        about={name ?? email}
+                        action={() => remove(email).then(reload)}
+                      />
                     )}
                   </>
                 )
@@ -58,6 +66,8 @@ export function Members({ workspace }: { workspace: string }): VNode {
                 </label>
               </ActionForm>
             )}
+            {mayLink && <InviteLink workspace={workspace} />}
+            {mayMakeKey && <NewKey workspace={workspace} onMade={reload} />}
           </>
         )}
       </Load>

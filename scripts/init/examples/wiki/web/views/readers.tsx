@@ -25,7 +25,7 @@ export function Readers({ params, mayShare }: Props): VNode {
         {(grants, reload) => (
           <>
             <People
-              grants={grants}
+              grants={grants.filter(({ role }) => role !== 'bot')}
               buttonsFor={({ email, role }) =>
                 role === 'reader' && (
                   <ActionButton label="Remove" about={email} action={() => unshare(email).then(reload)} />
