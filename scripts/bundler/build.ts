@@ -3,7 +3,6 @@ import { join } from 'node:path';
 import pLimit from 'p-limit';
 import { Policy } from '../../shared/access/policy.ts';
 import type { PolicyFile } from '../../shared/access/rules.ts';
-import { usesSecrets } from '../../shared/admin/manages/declaration.ts';
 import type { EndpointSummary } from '../../shared/http/instance/declaration.ts';
 import type { CheckedProject } from '../policy/check.ts';
 import { refuseErrors } from '../policy/findings.ts';
@@ -12,7 +11,8 @@ import { apiGatewayConfig } from './api-gateway.ts';
 import type { BuildCache } from './cache.ts';
 import { clientRoutes } from './client-routes.ts';
 import { type Bundle, compile, compileFindings } from './compile.ts';
-import { type DescribedFunction, hasRoute, managesOf } from './describe.ts';
+import { type DescribedFunction, hasRoute } from './describe.ts';
+import { entryOf, FACTS } from './entry.ts';
 import { HEAD_START, outOfReach } from './environment.ts';
 import { linkPackages, toJson, writeFolder, writeIfChanged } from './folder.ts';
 import { npmFiles } from './manifest.ts';
@@ -21,8 +21,6 @@ import { inFolder, readOwnFiles } from './own-files.ts';
 import { FRAMEWORK, type Packages } from './packages.ts';
 
 const PLACEHOLDER_ORIGIN = 'https://REGION-PROJECT.cloudfunctions.net';
-/** Stands in a bundle for the policy or the routes, so that a change to those compiles nothing. */
-const FACTS = '__factsOfTheSet';
 
 export function functionFolder(root: string, name: string): string {
   return join(root, 'dist', 'functions', name);
@@ -115,36 +113,6 @@ async function bundleOf(
     refuseErrors(compileFindings(failure));
     throw failure;
   });
-}
-
-function entryOf(one: DescribedFunction): string {
-  const { kind, name, path } = one;
-  const js = JSON.stringify;
-  const from = (file: string): string => js(join(PACKAGE_ROOT, 'shared', file));
-  const manages = managesOf(one);
-  const managingImport =
-    manages && usesSecrets(manages)
-      ? `import { managingSecrets as managing } from ${from('secrets/manages.ts')};`
-      : `import { managing } from ${from('admin/manages/endpoint.ts')};`;
-  const start = {
-    endpoint: `import { startInstance } from ${from('http/instance/start.ts')};
-      ${manages ? managingImport : ''}
-      ${one.acceptsSecrets ? `import { acceptSecrets } from ${from('secrets/accept.ts')};` : ''}
-      const handler = startInstance(${manages ? 'managing(declaration)' : 'declaration'}, ${js(name)}, ${FACTS}, process.env${one.acceptsSecrets ? ', acceptSecrets' : ''});
-      export { handler as ${js(name)} };`,
-    unprotected: `import { startOpenInstance } from ${from('http/instance/start-unprotected.ts')};
-      const handler = startOpenInstance(declaration, ${js(name)}, process.env);
-      export { handler as ${js(name)} };`,
-    page: `const handler = declaration.start(process.env, ${FACTS});
-      export { handler as ${js(name)} };`,
-    job: `const handler = declaration.start(process.env);
-      export { handler as ${js(name)} };`,
-    // Only registering tells the framework that a function takes events.
-    subscriber: `import { cloudEvent } from ${js(FRAMEWORK)};
-      cloudEvent(${js(name)}, declaration.start(process.env));`,
-    worker: 'declaration.start(process.env);',
-  };
-  return `import declaration from ${js(path)};\n${start[kind]}`;
 }
 
 async function writeFunction(
