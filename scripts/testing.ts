@@ -129,6 +129,7 @@ function targetOf({ route }: Endpoint | OpenEndpoint, { params, query }: CallOpt
 
 function sourcesOf({ certificates }: Issuer, roles: readonly string[]): Sources {
   return {
+    verifier: (tokens) => tokens,
     certificates: async () => ({ pems: certificates, maxAgeMs: 60_000 }),
     snapshots: async ({ subjects }) => ({
       revision: 0,

@@ -44,6 +44,10 @@ export function isLoopback(url: URL): boolean {
   return /^(localhost|\[::1\]|127(\.\d+){3})$/.test(url.hostname);
 }
 
+export function isOnGoogleCloud(env: Env): boolean {
+  return env.K_SERVICE !== undefined || env.CLOUD_RUN_WORKER_POOL !== undefined;
+}
+
 /**
  * Reads the URL of a local stand-in for a Google service. A stand-in could vouch for anyone, so the setting is refused
  * on Google Cloud and must be a loopback address.
@@ -51,7 +55,7 @@ export function isLoopback(url: URL): boolean {
 export function localUrl(env: Env, name: string): URL | undefined {
   const value = text(env, name);
   if (value === undefined) return undefined;
-  if (env.K_SERVICE !== undefined || env.CLOUD_RUN_WORKER_POOL !== undefined) {
+  if (isOnGoogleCloud(env)) {
     throw new Error(`${name} is for local use and is refused on Google Cloud. Unset it.`);
   }
   const url = parseHttpUrl(value);

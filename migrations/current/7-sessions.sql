@@ -144,3 +144,11 @@ END $$;
 CREATE OR REPLACE TRIGGER rolegate_drop_secrets AFTER INSERT ON @schema@.rolegate_changes FOR EACH ROW
   WHEN ((NEW.action = 'unpin' OR NEW.role = '@blocked') AND NEW.at >= date_trunc('milliseconds', now()))
   EXECUTE FUNCTION @schema@.rolegate_drop_secrets_after_change();
+
+-- Removes the pin of an address whose domain has moved to another provider, if it is still the `former` account's.
+-- shared/providers/moved-pins.ts calls it under the lock.
+CREATE OR REPLACE FUNCTION @schema@.rolegate_release_pin(who text, former text) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+  DELETE FROM @schema@.rolegate_pins WHERE subject = who AND account = former AND NOT @schema@.rolegate_is_blocked(who);
+END $$;

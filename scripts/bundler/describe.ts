@@ -5,6 +5,7 @@ import type { Route } from '../../shared/access/route.ts';
 import type { RouteSummary } from '../../shared/access/route-table.ts';
 import type { Manages } from '../../shared/http/handler/manages.ts';
 import { redact } from '../../shared/log.ts';
+import type { Issuer } from '../../shared/providers/list.ts';
 import { error, type Finding, type Place, placeIn, refuseErrors } from '../policy/findings.ts';
 import { BuildCache } from './cache.ts';
 import { compileFindings } from './compile.ts';
@@ -24,6 +25,10 @@ export type DescribedFunction = FunctionSource &
   Declared & {
     /** True for each protected function of a set that has sessions or keys. `checkProject` sets it. */
     readonly acceptsSecrets?: boolean;
+    /** True for each protected function of a set that lists identity providers. */
+    readonly acceptsProviders?: boolean;
+    /** The providers with their issuers and clients. Only `sign-in` and the look-up get these. */
+    readonly issuers?: readonly Issuer[];
   };
 /** One that is called at a route, protected or not. */
 export type RoutedFunction = Extract<DescribedFunction, { route: Route }>;

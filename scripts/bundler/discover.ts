@@ -2,6 +2,7 @@ import { existsSync, readdirSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { quote } from '../../shared/errors.ts';
 import { error, type Finding, type Place, remark } from '../policy/findings.ts';
+import { hasIssuersFile } from '../policy/read-issuers.ts';
 import { PACKAGE_ROOT } from '../project.ts';
 
 /** What both Cloud Functions and Cloud Run accept. `api` would hide the gateway's prefix. */
@@ -11,10 +12,13 @@ const NOT_A_FUNCTION = /^[._]|\.(test|spec|d)\.\w+$/;
 
 /** By name, since in a clone of Rolegate the samples and the user's own functions lie among them. */
 const BUILT_IN =
-  /^(access-(change|check|explain)|audit-list|console|group-sync|policy-(get|relay|sync)|role-(grant|revoke)|sign-(in|out)|users-(info|list))$/;
+  /^(access-(change|check|explain)|audit-list|console|group-sync|identity-provider|policy-(get|relay|sync)|role-(grant|revoke)|sign-(in|out)|users-(info|list))$/;
 
 /** A set has these only where the project has turned sessions on. */
 export const SESSION_FUNCTIONS = ['sign-in', 'sign-out'];
+
+/** A set has this only where the project lists identity providers. */
+export const PROVIDER_LOOK_UP = 'identity-provider';
 
 export interface FunctionSource {
   readonly name: string;
@@ -55,7 +59,9 @@ export function discoverFunctions(
   const builtIn = sourcesIn(PACKAGE_ROOT).filter(({ name }) => BUILT_IN.test(name));
   const own = sourcesIn(root).filter(({ path }) => !builtIn.some((source) => source.path === path));
   const found: FunctionSource[] = [];
-  const wanted = builtIn.filter(({ name }) => withSessions || !SESSION_FUNCTIONS.includes(name));
+  const wanted = builtIn.filter(({ name }) =>
+    name === PROVIDER_LOOK_UP ? hasIssuersFile(root) : withSessions || !SESSION_FUNCTIONS.includes(name),
+  );
   for (const source of [...wanted, ...own]) {
     const place = { file: relative(root, source.path), line: 1 };
     const twin = found.find(({ name }) => name === source.name);

@@ -13,7 +13,7 @@ const MEANT: Record<string, RegExp> = {
     /\.(casbin$|casbin_id_seq$|rolegate_terms$|rolegate_(lock|write|pin|note_use|end_sessions|end_secrets_at|add_key|revoke_link)\()/,
   [userOf('app')]: /\.rolegate_(lock|write_scoped|sweep_scoped|pin|note_use|add_key|(add|revoke|use)_link)\(/,
   [userOf('directory')]: /\.rolegate_(groups$|members$|lock\()/,
-  [userOf('session')]: /\.rolegate_(lock|start_session|sign_out|pin|note_use)\(/,
+  [userOf('session')]: /\.rolegate_(lock|start_session|release_pin|sign_out|pin|note_use)\(/,
   [userOf('relay')]: /\.rolegate_cursor$/,
 };
 

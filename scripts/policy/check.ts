@@ -7,6 +7,7 @@ import type { RouteTable } from '../../shared/access/route-table.ts';
 import type { PolicyFile, Rule } from '../../shared/access/rules.ts';
 import { requireRoutedScope } from '../../shared/admin/changes/grantable.ts';
 import { messageOf } from '../../shared/errors.ts';
+import type { Issuer } from '../../shared/providers/list.ts';
 import { BuildCache } from '../bundler/cache.ts';
 import {
   type DescribedFunction,
@@ -16,12 +17,13 @@ import {
   routesOf,
   routesOverlap,
 } from '../bundler/describe.ts';
-import { isSessionFunction } from '../bundler/discover.ts';
+import { isSessionFunction, PROVIDER_LOOK_UP } from '../bundler/discover.ts';
 import { checkInstalled } from '../bundler/manifest.ts';
 import { runCases } from './cases.ts';
 import { error, type Finding, hasErrors, type Place, remark, warning } from './findings.ts';
 import { checkKeyRoles } from './keys-and-links.ts';
 import { checkManagers } from './managers.ts';
+import { readIssuers } from './read-issuers.ts';
 import { readPolicy } from './read-policy.ts';
 
 export interface CheckedProject {
@@ -30,6 +32,8 @@ export interface CheckedProject {
   readonly functions: readonly DescribedFunction[];
   /** Undefined only beside an error. */
   readonly policy: PolicyFile | undefined;
+  /** The identity providers beside Google. */
+  readonly issuers: readonly (Issuer & Place)[];
   readonly cases: number;
   readonly findings: readonly Finding[];
   /** Those of them that say who can hand out roles, which deploy repeats. */
@@ -42,6 +46,8 @@ export async function checkProject(root: string, cache = new BuildCache(root)): 
     describeFunctions(root, cache),
     readPolicy(root),
   ]);
+  const placedIssuers = await readIssuers(root, findings);
+  const issuers = placedIssuers.map(({ file: _file, line: _line, ...issuer }) => issuer);
   const endpoints = described.functions.filter(hasRoute);
   // With a rule or a function unread, its partner would be reported for nothing.
   const allRead = !hasErrors([...findings, ...described.findings]);
@@ -50,7 +56,7 @@ export async function checkProject(root: string, cache = new BuildCache(root)): 
     (one) =>
       one.kind === 'endpoint' && !(one.builtIn && one.route.path === BATCH_PATH) && !isSessionFunction(one),
   );
-  const open = endpoints.filter(({ kind }) => kind === 'unprotected');
+  const open = endpoints.filter(({ kind, builtIn }) => kind === 'unprotected' && !builtIn);
   const overlapping = overlaps(endpoints);
   findings.push(
     ...described.findings,
@@ -65,7 +71,17 @@ export async function checkProject(root: string, cache = new BuildCache(root)): 
   const sessions = described.functions.some(isSessionFunction) && {
     sessionMs: cache.packages.settings.sessionMs,
   };
-  const policy = file && { ...file, routes: routesOf(described.functions), ...sessions };
+  if (placedIssuers[0] && !sessions && allRead)
+    findings.push(
+      error(
+        placedIssuers[0],
+        'Other providers need sessions. Set "rolegate": {"sessions": "7d"} in package.json.',
+      ),
+    );
+  const providers = issuers.length > 0 && {
+    providers: issuers.map(({ name, id, domains }) => ({ name, id, domains })),
+  };
+  const policy = file && { ...file, routes: routesOf(described.functions), ...sessions, ...providers };
   const inForce = policy && (await Policy.create(policy));
   const managers =
     inForce && allRead
@@ -80,8 +96,10 @@ export async function checkProject(root: string, cache = new BuildCache(root)): 
   const functions = described.functions.map((one) => ({
     ...one,
     acceptsSecrets: usesSecrets && one.kind === 'endpoint',
+    ...(providers && { acceptsProviders: one.kind === 'endpoint' }),
+    ...(providers && one.builtIn && ['sign-in', PROVIDER_LOOK_UP].includes(one.name) && { issuers }),
   }));
-  return { root, cache, functions, policy, cases, findings, managers };
+  return { root, cache, functions, policy, issuers: placedIssuers, cases, findings, managers };
 }
 
 /** Casbin sees only a method and a path, so a rule for one of two such functions would open the other. */

@@ -6,7 +6,7 @@ import { GRANTEE_KINDS, type GranteeKind, type RoleLimit } from '../../shared/ac
 import { messageOf, quote } from '../../shared/errors.ts';
 import { parseDuration } from '../commands/duration.ts';
 import { error, type Finding, hasErrors, type Place, remark } from './findings.ts';
-import { readTable } from './rows.ts';
+import { headerProblem, readTable } from './rows.ts';
 
 const FILE = 'policy/roles.csv';
 const COLUMNS = ['role', 'scope', 'longest', 'keep', 'for', 'description'];
@@ -29,7 +29,7 @@ export async function readLimits(
   }
   const [header, ...rows] = await readTable(root, FILE, findings);
   const names = header?.cells.map((name) => name.toLowerCase()) ?? [];
-  const problem = header && headerProblem(names);
+  const problem = header && headerProblem(names, COLUMNS, ['role']);
   if (problem) findings.push(error(header, problem));
   // A save that was cut short looks like this, and would lift every limit at the next deploy.
   if (rows.length === 0 && !hasErrors(findings.filter(({ file }) => file === FILE)))
@@ -54,15 +54,6 @@ export async function readLimits(
     }
   }
   return limits;
-}
-
-function headerProblem(names: readonly string[]): string | undefined {
-  if (!names.includes('role')) return `The first line must name the columns, as in "${COLUMNS.join()}".`;
-  const unknown = names.find((name) => name && !COLUMNS.includes(name));
-  if (unknown !== undefined)
-    return `There is no column ${quote(unknown)}, only ${COLUMNS.join(', ')}. Is it meant to be "${closest(unknown, COLUMNS)}"?`;
-  const twice = names.find((name, at) => name && names.indexOf(name) < at);
-  return twice && `The column "${twice}" is there twice.`;
 }
 
 function limitOf(cell: (name: string) => string, roles: readonly string[]): RoleLimit {

@@ -1,7 +1,8 @@
 import { stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { parse } from 'csv-parse/sync';
-import { messageOf } from '../../shared/errors.ts';
+import { closest } from 'fastest-levenshtein';
+import { messageOf, quote } from '../../shared/errors.ts';
 import { readWholeText } from '../files/text.ts';
 import { error, type Finding, type Place, remark } from './findings.ts';
 
@@ -74,4 +75,20 @@ export async function readTable(root: string, file: string, findings: Finding[])
     findings.push(error({ file, line: Object(cause).lines ?? 1 }, 'A quotation mark is out of place.'));
   }
   return rows;
+}
+
+/** Says what is wrong with a table's headings, given the `columns` that it may have and those that it must have. */
+export function headerProblem(
+  names: readonly string[],
+  columns: readonly string[],
+  required: readonly string[],
+): string | undefined {
+  const mustName = `The first line must name the columns, as in "${columns.join()}".`;
+  if (!required.some((name) => names.includes(name))) return mustName;
+  const unknown = names.find((name) => name && !columns.includes(name));
+  if (unknown !== undefined)
+    return `There is no column ${quote(unknown)}, only ${columns.join(', ')}. Is it meant to be "${closest(unknown, [...columns])}"?`;
+  const twice = names.find((name, at) => name && names.indexOf(name) < at);
+  if (twice) return `The column "${twice}" is there twice.`;
+  return required.every((name) => names.includes(name)) ? undefined : mustName;
 }

@@ -1,4 +1,5 @@
 // Defines the data that a policy is made of.
+import type { Provider } from '../providers/list.ts';
 import type { RoleLimit } from './role-limits.ts';
 import type { RouteSummary } from './route-table.ts';
 
@@ -37,4 +38,6 @@ export interface PolicyFile {
   readonly routes?: readonly RouteSummary[];
   /** How long a session lasts. The field is absent unless the project has turned sessions on. */
   readonly sessionMs?: number;
+  /** The identity providers beside Google, from policy/issuers.csv. The field is absent if there are none. */
+  readonly providers?: readonly Provider[];
 }

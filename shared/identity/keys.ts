@@ -36,13 +36,16 @@ export async function fetchCertificates(url: URL): Promise<Certificates> {
 export class SigningKeys {
   readonly #fetch: () => Promise<Certificates>;
   readonly #clock: Clock;
+  readonly #name: string;
   #cache: { keys: Map<string, KeyObject>; at: Moment; maxAgeMs: number } | undefined;
   #failure: { error: Unavailable; at: Moment } | undefined;
   #fetching: Promise<void> | undefined;
   #prefetching: Promise<void> | undefined;
   #refetchBudget: { left: number; at: Moment };
 
-  constructor(fetch: () => Promise<Certificates>, clock: Clock) {
+  /** `name` is what a failed fetch calls the keys in the log. */
+  constructor(fetch: () => Promise<Certificates>, clock: Clock, name = "Google's certificates") {
+    this.#name = name;
     this.#fetch = fetch;
     this.#clock = clock;
     this.#refetchBudget = { left: REFETCH_BURST, at: clock() };
@@ -113,7 +116,7 @@ export class SigningKeys {
       this.#cache = { keys, at: this.#clock(), maxAgeMs };
       this.#failure = undefined;
     } catch (error) {
-      const diagnosis = `Cannot fetch Google's certificates: ${messageOf(error)}`;
+      const diagnosis = `Cannot fetch ${this.#name}: ${messageOf(error)}`;
       this.#failure = { error: new Unavailable('keys_unavailable', diagnosis), at: this.#clock() };
     }
   }

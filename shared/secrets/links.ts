@@ -21,7 +21,7 @@ import { hashOf } from './secret.ts';
 export const MAX_LINKS = 1000;
 
 /** What is stored with a link, so that its maker's right can be judged again. */
-export interface LinkDetails {
+interface LinkDetails {
   /** The role with its scope. */
   readonly role: string;
   readonly maker: Pick<Identity, 'email' | 'hd' | 'sub'>;

@@ -53,8 +53,13 @@ export interface Sources extends Pick<Basics, 'concealSecrets'> {
   readonly pins?: Pins | undefined;
   /** Closes the connection that reads snapshots. The next read opens a new one. */
   readonly hangUp?: (() => Promise<void>) | undefined;
-  /** Returns a verifier that accepts more than Google's tokens. */
-  readonly verifier?: (tokens: Verifier, rules: TokenRules, freshness: Freshness) => Verifier;
+  /** Returns the instance's verifier, given the one for Google's tokens. */
+  readonly verifier: (
+    tokens: Verifier,
+    rules: TokenRules,
+    freshness: Freshness,
+    database: Database,
+  ) => Verifier;
 }
 
 export function createServices(
@@ -69,17 +74,18 @@ export function createServices(
   const rules = { audiences: clientIds, vouchedOnly, hasLocalIssuer };
   const tokens = new TokenVerifier(rules, keys, systemClock);
   const freshness = new Freshness(policyFile, sources.snapshots, systemClock, basics.log);
+  const database = new Database(settings.databaseUrl, settings.poolSize);
   return {
     ...basics,
     concealSecrets: sources.concealSecrets,
     settings,
     keys,
-    verifier: sources.verifier?.(tokens, rules, freshness) ?? tokens,
+    verifier: sources.verifier(tokens, rules, freshness, database),
     syncTokens: new TokenVerifier({ audiences: [syncAudience], vouchedOnly: false }, keys, systemClock),
     policyFile,
     freshness,
     pins: sources.pins,
     hangUp: sources.hangUp,
-    database: new Database(settings.databaseUrl, settings.poolSize),
+    database,
   };
 }

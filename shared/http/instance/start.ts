@@ -35,6 +35,7 @@ export function startInstance(
       certificates: () => fetchCertificates(settings.certsUrl),
       snapshots: quickReader(database, { withPins: settings.pinsAccounts }),
       pins: settings.pinsAccounts ? new Pins(database.call) : undefined,
+      verifier: (tokens) => tokens,
       hangUp: () => database.hangUp(),
     },
     policyFile,

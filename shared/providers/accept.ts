@@ -1,0 +1,60 @@
+// Holds each caller to the project's list of providers as it is today, whether they bring a Google token or a session. So
+// a session that rested on a provider's word ends with the deploy that stops believing that provider.
+import type { PolicyFile } from '../access/rules.ts';
+import { HttpError } from '../errors.ts';
+import type { Sources } from '../http/instance/services.ts';
+import { domainOf } from '../identity/address.ts';
+import type { Identity, Verifier } from '../identity/tokens.ts';
+import { acceptSecrets } from '../secrets/accept.ts';
+import { type Provider, providerIdIn, providerOf, trustIn } from './list.ts';
+
+export function acceptProviders(plain: Sources, policyFile: PolicyFile): Sources {
+  const { providers = [] } = policyFile;
+  const sources = acceptSecrets(plain, policyFile);
+  return {
+    ...sources,
+    verifier(tokens, rules, ...rest) {
+      // A provider's session has the provider's ID as its audience. A function without this list so refuses it.
+      const audiences = [...rules.audiences, ...providers.map(({ id }) => id)];
+      return heldToList(sources.verifier(tokens, { ...rules, audiences }, ...rest), providers);
+    },
+  };
+}
+
+function heldToList(verifier: Verifier, providers: readonly Provider[]): Verifier {
+  // The list never changes while an instance runs, so a cached identity is judged only once, however long the list is.
+  const believed = new WeakSet<Identity>();
+  const judge = (identity: Identity): HttpError | undefined => {
+    if (identity.key || believed.has(identity)) return undefined;
+    const refusal = refusalOf(identity, providers);
+    if (!refusal) believed.add(identity);
+    return refusal;
+  };
+  return {
+    cached(authorization) {
+      const identity = verifier.cached(authorization);
+      return identity && !judge(identity) ? identity : undefined;
+    },
+    async verify(authorization) {
+      const identity = await verifier.verify(authorization);
+      const refusal = judge(identity);
+      if (refusal) throw refusal;
+      return identity;
+    },
+  };
+}
+
+function refusalOf({ email, hd, sub }: Identity, providers: readonly Provider[]): HttpError | undefined {
+  const id = providerIdIn(sub);
+  if (id !== undefined) {
+    if (trustIn(providers, id, email) === (hd === undefined ? 'address' : 'domain')) return undefined;
+    return new HttpError(401, 'invalid_token', 'The provider for your address has changed. Sign in again.');
+  }
+  // A Google account in a listed Workspace would get that domain's grants, whatever its address ends in.
+  const listed = providerOf(providers, domainOf(email)) ?? providerOf(providers, hd ?? '');
+  return listed && wrongProvider(listed);
+}
+
+export function wrongProvider({ name }: Provider): HttpError {
+  return new HttpError(401, 'wrong_provider', `Your organization signs in with its own provider: ${name}.`);
+}

@@ -1,0 +1,54 @@
+// This folder lets people sign in with an OpenID provider other than Google, and is the place to start reading it. A
+// project lists its providers in policy/issuers.csv. Without that file, only moved-pins.ts is bundled, with `sign-in`.
+//
+//   list.ts         says who is believed for which address
+//   accept.ts       holds every function's callers to that list
+//   tokens.ts       verifies a provider's ID token, which only `sign-in` does
+//   discovery.ts    fetches a provider's keys
+//   moved-pins.ts   frees an address that is pinned to an account at its former provider
+//   look-up.ts      tells a sign-in page where to send a person
+import { domainOf, subjectOf } from '../identity/address.ts';
+
+/** Stands in a provider's domains for any address whose domain is not listed. */
+export const ANY_DOMAIN = '*';
+
+/** What every function knows of a provider. */
+export interface Provider {
+  readonly name: string;
+  /** Made from the issuer and the client, because a provider may give one person another ID at each client. */
+  readonly id: string;
+  /** In lower case, and an international domain in both of its spellings. */
+  readonly domains: readonly string[];
+}
+
+/** What `sign-in` and the look-up know of it. */
+export interface Issuer extends Provider {
+  readonly issuer: string;
+  readonly client: string;
+}
+
+/** Returns the provider that alone is believed for this domain, if there is one. */
+export function providerOf<One extends Provider>(providers: readonly One[], domain: string): One | undefined {
+  return providers.find(({ domains }) => domain !== ANY_DOMAIN && domains.includes(domain));
+}
+
+/**
+ * Says how far a provider is believed for an address. `domain` means that the person also gets that domain's grants.
+ * Only Google is believed for a service account.
+ */
+export function trustIn(
+  providers: readonly Provider[],
+  id: string,
+  email: string,
+): 'domain' | 'address' | undefined {
+  const address = subjectOf(email);
+  if (/[@.]gserviceaccount\.com$/.test(address)) return undefined;
+  const listed = providerOf(providers, domainOf(address));
+  if (listed) return listed.id === id ? 'domain' : undefined;
+  return providers.some((one) => one.id === id && one.domains.includes(ANY_DOMAIN)) ? 'address' : undefined;
+}
+
+/** Returns the ID of the provider that an account ID is from. It is undefined for a Google account. */
+export function providerIdIn(sub: string | undefined): string | undefined {
+  return /^(oidc:\w+):/.exec(sub ?? '')?.[1];
+}
