@@ -13,10 +13,12 @@ import { kindOf } from '../shared/identity/subject.ts';
 import { Issuer } from './dev/issuer.ts';
 import { listenOnLoopback } from './dev/ports.ts';
 import { checkGrantedRole } from './policy/granted-role.ts';
+import { requireIssuers } from './policy/read-issuers.ts';
 import { requirePolicy } from './policy/read-policy.ts';
 import { requireProject } from './project.ts';
 import type { App, AppOptions } from './testing/app.ts';
 import { makeTestKey } from './testing/key.ts';
+import { listedAccountOf } from './testing/providers.ts';
 import { type RequestOptions, requestInit } from './testing/request.ts';
 
 const NAME = 'rolegate-test';
@@ -53,6 +55,8 @@ export async function callFunction(
   const roles = (options.roles ?? []).map((role) => checkGrantedRole(policy, role));
   const key = options.key && makeTestKey(policy, options.key.name, roles);
 
+  const account = listedAccountOf(await requireIssuers(root), options);
+
   issuer ??= new Issuer(NAME);
   const target = targetOf(endpoint, options);
 
@@ -70,7 +74,7 @@ export async function callFunction(
     const url = `http://127.0.0.1:${await listenOnLoopback(server)}${target}`;
     const response = await fetch(
       url,
-      requestInit(endpoint.route.method, issuer, { ...options, token: key?.secret }),
+      requestInit(endpoint.route.method, issuer, { ...options, ...account, token: key?.secret }),
     );
     // An event stream may never end, so its connection stays until the test has read or cancelled it.
     isOpen = response.headers.get('content-type')?.startsWith('text/event-stream') === true;

@@ -13,13 +13,14 @@ import { serveDirectory } from './directory.ts';
 import type { Instances } from './instances.ts';
 import { type Issuer, LIFETIME_SECONDS } from './issuer.ts';
 import type { LiveBuild } from './live-build.ts';
+import { chooseProvider, claimsOf } from './providers.ts';
 
 export interface Backends {
   readonly root: string;
   readonly corsOrigins: ReadonlySet<string>;
   readonly issuer: Issuer;
   readonly instances: Instances;
-  readonly build: Pick<LiveBuild, 'functions' | 'settled'>;
+  readonly build: Pick<LiveBuild, 'functions' | 'issuers' | 'settled'>;
 }
 
 /** Answers one request to the local gateway. It waits for `ready`, so an early caller is only delayed. */
@@ -69,7 +70,7 @@ function route(
   return atPath.find((one) => one.route.method === (req.method === 'HEAD' ? 'GET' : req.method)) ?? any;
 }
 
-/** The parts that stand in for Google, and the way by which policy-sync reaches what is running. */
+/** The parts that stand in for Google and other providers, and the way by which policy-sync reaches what is running. */
 async function serveOwn(
   req: IncomingMessage,
   res: ServerResponse,
@@ -87,8 +88,7 @@ async function serveOwn(
   else if (path.startsWith('directory/'))
     await serveDirectory(backends.root, path.slice('directory'.length), res);
   else if (path === 'token') {
-    if (!applyCors(req, res, backends.corsOrigins))
-      sendJson(res, { token: await issue(req, res, backends.issuer) });
+    if (!applyCors(req, res, backends.corsOrigins)) sendJson(res, await issue(req, res, backends));
   } else if (path === 'token?probe') {
     // By this answer, rolegate/browser knows that it can offer the local sign-in.
     if (!applyCors(req, res, backends.corsOrigins)) sendJson(res, { issuer: 'local' });
@@ -98,13 +98,19 @@ async function serveOwn(
   else sendJson(res, { running: false });
 }
 
-async function issue(req: IncomingMessage, res: ServerResponse, issuer: Issuer): Promise<string> {
+/** The answer names the provider, unless the token is Google's. */
+async function issue(
+  req: IncomingMessage,
+  res: ServerResponse,
+  { issuer, build }: Backends,
+): Promise<{ token: string; provider: string | undefined }> {
   requireMethod(req, res, 'POST');
   const fields = fieldsOf(await json(req).catch(() => undefined), [
     'email',
     'hd',
     'sub',
     'audience',
+    'provider',
     'lifetimeSeconds',
   ]);
   const email = requiredText(fields, 'email');
@@ -113,7 +119,17 @@ async function issue(req: IncomingMessage, res: ServerResponse, issuer: Issuer):
   const aud = optionalText(fields, 'audience');
   const sub = optionalText(fields, 'sub');
   const exp = fields.lifetimeSeconds === undefined ? undefined : expiryAfter(fields.lifetimeSeconds);
-  return issuer.sign(email, { hd, ...(exp && { exp }), ...(sub && { sub }), ...(aud && { aud }) });
+  // A save of policy/issuers.csv may be under way. policy-sync names an audience, and is not kept waiting for that.
+  if (aud === undefined) await build.settled();
+  const provider = chooseProvider(build.issuers, email, optionalText(fields, 'provider'));
+  const claims = {
+    hd,
+    ...(provider && claimsOf(provider)),
+    ...(exp && { exp }),
+    ...(sub && { sub }),
+    ...(aud && { aud }),
+  };
+  return { token: issuer.sign(email, claims), provider: provider?.name };
 }
 
 /** A token's expiry is in whole seconds, so it may last up to a second longer than is asked for. */

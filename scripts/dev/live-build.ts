@@ -2,6 +2,7 @@ import { relative } from 'node:path';
 import { type FSWatcher, watch } from 'chokidar';
 import type { Env } from '../../shared/env.ts';
 import { messageOf } from '../../shared/errors.ts';
+import type { Issuer } from '../../shared/providers/list.ts';
 import { buildProject, headStart } from '../bundler/build.ts';
 import { BuildCache, type Built } from '../bundler/cache.ts';
 import type { DescribedFunction } from '../bundler/describe.ts';
@@ -16,6 +17,8 @@ const SOURCE = /\.([cm]?[jt]sx?|json|css)$|^(policy|functions)[\\/]/;
 /** Builds the project, and again whenever a file is saved. A build that fails leaves the last good one. */
 export class LiveBuild {
   functions: readonly DescribedFunction[] = [];
+  /** The providers that those functions were built with. */
+  issuers: readonly Issuer[] = [];
   /** Told which bundles changed, once they are written. */
   onRebuilt: (changed: string[]) => Promise<void> = async () => {};
   readonly #root: string;
@@ -103,6 +106,7 @@ export class LiveBuild {
         confinedTo(this.#cache.packages, this.#cache.get(path)?.bundle.installed ?? []),
       );
     this.functions = project.functions;
+    this.issuers = project.issuers;
     await this.onRebuilt(changed);
     if (announce) console.log(`Rebuilt: ${changed.join(', ') || 'no function changed'}`);
   }

@@ -4,7 +4,7 @@ import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { messageOf, quote } from '../../shared/errors.ts';
 import { ANY_DOMAIN, type Issuer } from '../../shared/providers/list.ts';
-import { error, type Finding, hasErrors, type Place, remark } from './findings.ts';
+import { error, type Finding, hasErrors, type Place, refuseErrors, remark } from './findings.ts';
 import { checkClient, checkIssuer, domainsIn } from './issuer-cells.ts';
 import { headerProblem, readTable } from './rows.ts';
 
@@ -61,6 +61,14 @@ export async function readIssuers(root: string, findings: Finding[]): Promise<(I
       findings.push(error(place, messageOf(cause)));
     }
   }
+  return issuers;
+}
+
+/** For a command that does not check the whole project. */
+export async function requireIssuers(root: string): Promise<Issuer[]> {
+  const findings: Finding[] = [];
+  const issuers = await readIssuers(root, findings);
+  refuseErrors(findings);
   return issuers;
 }
 

@@ -20,7 +20,12 @@ dataCommand(
 )
   .option('--hd <domain>', 'make it a Workspace account of this domain')
   .option('--sub <id>', 'another Google account at that address, by its ID')
-  .option('--for <duration>', 'let it expire after 5s, 10m, …, in place of an hour');
+  .option('--for <duration>', 'let it expire after 5s, 10m, …, in place of an hour')
+  .option(
+    '--provider <name>',
+    "sign in with this provider of policy/issuers.csv, or Google, in place of the domain's own",
+  )
+  .option('--id-token', "print a provider's ID token, in place of the session that it is traded for");
 
 dataCommand(
   'check',

@@ -32,6 +32,7 @@ import { DATABASE_SETTING, withEnvFile } from '../files/env-file.ts';
 import { checkProject } from '../policy/check.ts';
 import { refuseErrors } from '../policy/findings.ts';
 import { requireProject } from '../project.ts';
+import { signingIn } from './providers.ts';
 import { type RequestOptions, requestInit } from './request.ts';
 
 /** So many of the project's functions start at once, so that no test has to wait for them. The rest start at their first call. */
@@ -99,7 +100,7 @@ async function start(options: AppOptions, defer: Defer): Promise<Omit<App, 'stop
     }),
   ] as const;
   await Promise.allSettled(starting);
-  const [{ functions, policy }, local] = [await starting[0], await starting[1]];
+  const [{ functions, policy, issuers }, local] = [await starting[0], await starting[1]];
   await local.admit(functions.filter(hasRoute));
   const database = new Database(local.url, 1);
   defer(() => database.close());
@@ -122,13 +123,14 @@ async function start(options: AppOptions, defer: Defer): Promise<Omit<App, 'stop
     corsOrigins,
     issuer,
     instances,
-    build: { functions, settled: async () => functions },
+    build: { functions, issuers, settled: async () => functions },
   };
   if (await readGroups(root))
     await syncGroups({ database, directory: readDirectoryAccess(directorySettings(url)), actor: ACTOR });
   const own = functions.filter((one) => hasRoute(one) && !one.builtIn);
   await Promise.all(own.slice(0, STARTED_AHEAD).map((one) => instances.portOf(one)));
 
+  const withSession = signingIn(url, issuer, issuers);
   const store = { database, policyFile: policy as PolicyFile };
   return {
     url,
@@ -137,7 +139,9 @@ async function start(options: AppOptions, defer: Defer): Promise<Omit<App, 'stop
     async call(request, given = {}) {
       const [, method, path] = /^([A-Z]+) (\/.*)$/.exec(request) ?? [];
       if (!method) throw new Error('Write a request like "GET /workspaces".');
-      return fetch(url + API_PREFIX + path, requestInit(method, issuer, given));
+      const signedIn = await withSession(given, method === 'POST' && path === '/sessions');
+      if (signedIn instanceof Response) return signedIn;
+      return fetch(url + API_PREFIX + path, requestInit(method, issuer, signedIn));
     },
     async grant(email, role) {
       const change = toGrant(email, role, { expiresAt: null, reason: null });

@@ -3,7 +3,7 @@ import type { Issuer } from '../dev/issuer.ts';
 export interface RequestOptions {
   /** The caller's address. Without one, the request has no token. */
   readonly email?: string;
-  /** The caller's Workspace domain. */
+  /** The caller's Workspace domain. An address in a domain of `policy/issuers.csv` always has that domain. */
   readonly hd?: string;
   /** Google's ID for the account. Another one makes a second account at the same address. */
   readonly sub?: string;
