@@ -6,4 +6,6 @@ export interface ConsoleConfig {
   /** Whether people sign in with the local stack's issuer, and not with Google. */
   readonly isLocal: boolean;
   readonly endpoints: readonly EndpointSummary[];
+  /** The URLs of the scripts for "Sign in with your company", in a project that lists identity providers. */
+  readonly company?: { readonly button: string; readonly form: string } | undefined;
 }

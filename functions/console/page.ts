@@ -7,13 +7,32 @@ import { notFound, requireMethod, sendProblem, toHttpError } from '../../shared/
 import type { ConsoleConfig } from './config.ts';
 
 const GOOGLE_SIGN_IN = 'https://accounts.google.com/gsi/';
+const LOOPBACK = 'http://127.0.0.1:* http://localhost:* https://127.0.0.1:* https://localhost:*';
 const ICON = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 24 24"><rect width="24" height="24" rx="6" fill="#2f55d4"/><path d="M7 19v-8a5 5 0 0 1 10 0v8M12 12v7" fill="none" stroke="#fff" stroke-width="2"/></svg>`;
 
+interface Bundles {
+  readonly script: string;
+  readonly style: string;
+  /** Only a project that lists identity providers serves these scripts. */
+  readonly company: { readonly button: string; readonly form: string } | undefined;
+}
+
 /** Serves the page and its assets. An asset's address is only a query, so it works under any path prefix. */
-export function servePage(config: ConsoleConfig, bundles: { script: string; style: string }): HttpFunction {
+export function servePage(settings: ConsoleConfig, bundles: Bundles): HttpFunction {
   const script = assetOf('text/javascript', bundles.script);
   const style = assetOf('text/css', bundles.style);
   const icon = assetOf('image/svg+xml', ICON);
+  const assets = [script, style, icon];
+  const addScript = (text: string): string => {
+    const asset = assetOf('text/javascript', text);
+    assets.push(asset);
+    return `?asset=${asset.id}`;
+  };
+  const { company } = bundles;
+  const config = {
+    ...settings,
+    company: company && { button: addScript(company.button), form: addScript(company.form) },
+  };
   const html = (nonce: string): string => `<!doctype html>
 <html lang="en">
 <head>
@@ -42,7 +61,7 @@ export function servePage(config: ConsoleConfig, bundles: { script: string; styl
         res.set(pageHeaders(config, nonce)).type('html').send(html(nonce));
         return;
       }
-      const asset = [script, style, icon].find(({ id }) => id === req.query.asset);
+      const asset = assets.find(({ id }) => id === req.query.asset);
       if (!asset) throw notFound();
       res
         .set('Cache-Control', 'public, max-age=31536000, immutable')
@@ -65,14 +84,16 @@ function assetOf(type: string, text: string): { id: string; type: string; text: 
   };
 }
 
-function pageHeaders({ isLocal }: ConsoleConfig, nonce: string): Record<string, string> {
+function pageHeaders({ isLocal, company }: ConsoleConfig, nonce: string): Record<string, string> {
   const google = (source: string): string => (isLocal ? '' : ` ${source}`);
+  // The page fetches a provider's discovery document and token. To name the providers here would list the customers.
+  const providers = company ? ` ${isLocal ? LOOPBACK : 'https:'}` : '';
   const policy = [
     "default-src 'none'",
     `script-src 'self'${google(`${GOOGLE_SIGN_IN}client`)}`,
     // Google's script adds a style element for its button.
     `style-src 'self'${google(`${GOOGLE_SIGN_IN}style 'nonce-${nonce}'`)}`,
-    `connect-src 'self'${google(GOOGLE_SIGN_IN)}`,
+    `connect-src 'self'${google(GOOGLE_SIGN_IN)}${providers}`,
     `frame-src${google(GOOGLE_SIGN_IN) || " 'none'"}`,
     "img-src 'self'",
     "base-uri 'none'",

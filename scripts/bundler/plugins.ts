@@ -74,7 +74,7 @@ export const browserBundles = (onInputs: (files: string[]) => void): Plugin => (
       path: join(resolveDir, path.replace('?bundle', '')),
       suffix: '?bundle',
     }));
-    bundler.onLoad({ filter: /\.(tsx|css)$/ }, async ({ path, suffix }) => {
+    bundler.onLoad({ filter: /\.(tsx|css)$|console.app.company.\w+\.ts$/ }, async ({ path, suffix }) => {
       if (suffix !== '?bundle') return undefined;
       const { outputFiles, metafile } = await build({
         entryPoints: [path],
@@ -83,6 +83,7 @@ export const browserBundles = (onInputs: (files: string[]) => void): Plugin => (
         bundle: true,
         write: false,
         minify: true,
+        format: 'esm',
         logLevel: 'silent',
         target: 'es2022',
         jsx: 'automatic',

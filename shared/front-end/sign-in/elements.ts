@@ -14,3 +14,19 @@ export function stacked<Parent extends HTMLElement>(parent: Parent, gap = '.75em
   Object.assign(parent.style, { display: 'grid', gap });
   return parent;
 }
+
+/** Makes the paragraph that tells a person why their sign-in has failed. */
+export function problem(text: string): HTMLElement {
+  const paragraph = element('p', { className: 'rolegate-problem' }, text);
+  paragraph.setAttribute('role', 'alert');
+  return paragraph;
+}
+
+export function problemOf(error: Error): HTMLElement {
+  // A TypeError is how fetch reports that no answer came.
+  return problem(error instanceof TypeError ? 'The service cannot be reached. Try again.' : error.message);
+}
+
+export function field(label: string, input: HTMLElement): HTMLElement {
+  return stacked(element('label', {}, label, input), '.25em');
+}

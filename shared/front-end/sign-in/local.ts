@@ -1,29 +1,30 @@
 // Signs in as anyone, with the local stack's stand-in for Google.
-import { element, stacked } from './elements.ts';
+import { element, field, stacked } from './elements.ts';
 import type { OnToken, Provider } from './provider.ts';
+
+type IssueToken = (email: string, hd?: string) => Promise<string>;
 
 export function isLoopback({ hostname }: URL): boolean {
   return /^(localhost|\[::1\]|127(\.\d+){3})$/.test(hostname);
 }
 
 /** Returns nothing unless the local stack answers at that URL, and lets this page read its answer. */
-export async function findLocalIssuer(
-  baseUrl: URL,
-  accounts: readonly string[],
-  onToken: OnToken,
-): Promise<Provider | undefined> {
+export async function findLocalIssuer(baseUrl: URL): Promise<IssueToken | undefined> {
   const url = `${baseUrl.origin}/_rolegate/token`;
   const probe = await fetch(`${url}?probe`)
     .then((response) => response.json())
     .catch(() => undefined);
   if (probe?.issuer !== 'local') return undefined;
 
-  const issue = async (email: string, hd?: string): Promise<string> => {
+  return async (email, hd) => {
     const response = await fetch(url, { method: 'POST', body: JSON.stringify({ email, hd }) });
     const { token, detail } = await response.json();
     if (!response.ok) throw new Error(detail);
     return token;
   };
+}
+
+export function localProvider(issue: IssueToken, accounts: readonly string[], onToken: OnToken): Provider {
   return { render: (parent) => parent.append(form(accounts, (email, hd) => onToken(issue(email, hd)))) };
 }
 
@@ -36,8 +37,6 @@ function form(accounts: readonly string[], signIn: (email: string, hd?: string) 
     required: true,
   });
   const domain = element('input', { name: 'hd', placeholder: 'optional' });
-  const field = (label: string, input: HTMLElement): HTMLElement =>
-    stacked(element('label', {}, label, input), '.25em');
   const onsubmit = (event: Event): void => {
     event.preventDefault();
     signIn(email.value.trim(), domain.value.trim() || undefined);

@@ -1,7 +1,7 @@
 // Chooses between Google and the local stack, and shows the person its controls and any failure.
-import { element, stacked } from './elements.ts';
+import { element, problemOf, stacked } from './elements.ts';
 import { type GoogleOptions, loadGoogle } from './google.ts';
-import { findLocalIssuer, isLoopback } from './local.ts';
+import { findLocalIssuer, isLoopback, localProvider } from './local.ts';
 import type { OnToken, Provider } from './provider.ts';
 
 export interface ScreenOptions extends GoogleOptions {
@@ -12,6 +12,9 @@ export interface ScreenOptions extends GoogleOptions {
   /** Addresses for which the local sign-in has a button. */
   readonly localAccounts?: readonly string[] | undefined;
 }
+
+/** Hears why a sign-in with this token has failed, after the person has been shown that. */
+export type OnFailure = (error: unknown, idToken: string | Promise<string>) => void;
 
 export interface Screen {
   /** Loads the provider once. After a failure, the next call tries again. */
@@ -24,6 +27,7 @@ export function createScreen(
   baseUrl: URL,
   options: ScreenOptions,
   signIn: (idToken: string, isAutomatic?: boolean) => Promise<void>,
+  onFailure?: OnFailure,
 ): Screen {
   const { clientId, local = true, localAccounts = [] } = options;
   let loading: Promise<Provider> | undefined;
@@ -32,10 +36,7 @@ export function createScreen(
 
   const showFailure = (error: Error): void => {
     alert?.remove();
-    // A TypeError is how fetch reports that no answer came.
-    const text = error instanceof TypeError ? 'The service cannot be reached. Try again.' : error.message;
-    alert = element('p', { className: 'rolegate-problem' }, text);
-    alert.setAttribute('role', 'alert');
+    alert = problemOf(error);
     box?.append(alert);
   };
   const onToken: OnToken = async (idToken, isAutomatic) => {
@@ -44,13 +45,14 @@ export function createScreen(
       await signIn(await idToken, isAutomatic);
     } catch (error) {
       showFailure(error as Error);
+      onFailure?.(error, idToken);
     }
   };
 
   async function choose(): Promise<Provider> {
     const mayBeLocal = local && isLoopback(baseUrl);
-    const issuer = mayBeLocal && (await findLocalIssuer(baseUrl, localAccounts, onToken));
-    if (issuer) return issuer;
+    const issue = mayBeLocal && (await findLocalIssuer(baseUrl));
+    if (issue) return localProvider(issue, localAccounts, onToken);
     if (clientId) return loadGoogle(clientId, options, onToken);
     throw new Error(
       mayBeLocal

@@ -57,7 +57,8 @@ export function openStore(
   };
 }
 
-function attempt<Result>(use: () => Result): Result | undefined {
+/** Returns nothing where the browser forbids what `use` does. */
+export function attempt<Result>(use: () => Result): Result | undefined {
   try {
     return use();
   } catch {

@@ -1,0 +1,2 @@
+// The script that the console loads once a person signs in with their company.
+export { companyForm } from '../../../../shared/front-end/company/form.ts';
