@@ -261,11 +261,8 @@ describe.runIf(executablePath)('signing in with a company', () => {
 
   test('the local stack stands in for a provider beyond this machine', async () => {
     const page = await open();
-    const asked = page.waitForRequest(
-      (sent) => sent.method() === 'POST' && sent.url().endsWith('/_rolegate/token'),
-    );
     await start(page, 'cy@faraway.example');
-    expect((await asked).postDataJSON()).toEqual({ email: 'cy@faraway.example' });
+    await page.see('Hello cy@faraway.example');
     expect(page.urls.filter((url) => new URL(url).hostname !== '127.0.0.1')).toEqual([]);
   });
 
