@@ -10,6 +10,8 @@ import { headerProblem, readTable } from './rows.ts';
 
 export const ISSUERS_FILE = 'policy/issuers.csv';
 const COLUMNS = ['name', 'issuer', 'client', 'domains'];
+/** Any other unknown column is refused, since one such as "enabled" would be meant to change who is believed. */
+const NOTES = /^(note|remark|comment)s?$/;
 const MAX_NAME = 100;
 
 export function hasIssuersFile(root: string): boolean {
@@ -29,8 +31,17 @@ export async function readIssuers(root: string, findings: Finding[]): Promise<(I
   }
   const [header, ...rows] = await readTable(root, ISSUERS_FILE, findings);
   const names = header?.cells.map((name) => name.toLowerCase()) ?? [];
-  const problem = header && headerProblem(names, COLUMNS, COLUMNS);
-  if (problem) findings.push(error(header, problem));
+  const problem =
+    header &&
+    headerProblem(
+      names.filter((name) => !NOTES.test(name)),
+      COLUMNS,
+      COLUMNS,
+    );
+  if (problem)
+    findings.push(
+      error(header, `${problem} Put remarks in a column "notes", or on a line that starts with #.`),
+    );
   // A save that was cut short looks like this, and would let Google's tokens in for every listed domain.
   if (rows.length === 0 && !hasErrors(findings.filter(({ file }) => file === ISSUERS_FILE)))
     findings.push(
@@ -73,7 +84,8 @@ export async function requireIssuers(root: string): Promise<Issuer[]> {
 }
 
 function issuerOf([name = '', issuer = '', client = '', domains = '']: readonly string[]): Issuer {
-  if (name === '' || name.length > MAX_NAME || /\p{Cc}/u.test(name))
+  if (/\p{Cc}/u.test(name)) throw new Error('The name holds an invisible control character. Type it again.');
+  if (name === '' || name.length > MAX_NAME)
     throw new Error(`Give the provider a name of up to ${MAX_NAME} characters. Its people will see it.`);
   checkIssuer(issuer);
   checkClient(client, issuer);

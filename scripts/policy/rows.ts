@@ -90,5 +90,6 @@ export function headerProblem(
     return `There is no column ${quote(unknown)}, only ${columns.join(', ')}. Is it meant to be "${closest(unknown, [...columns])}"?`;
   const twice = names.find((name, at) => name && names.indexOf(name) < at);
   if (twice) return `The column "${twice}" is there twice.`;
-  return required.every((name) => names.includes(name)) ? undefined : mustName;
+  const missing = required.find((name) => !names.includes(name));
+  return missing && `The column "${missing}" is missing. ${mustName}`;
 }

@@ -24,6 +24,7 @@ test.each([
   `${HEADER}\nAcme,${OKTA},0oa1,acme.example labs.example`,
   `\uFEFFsep=;\r\nDomains;Name;Issuer;Client;\r\n# ours\r\n@Acme.example, labs.example; Acme ;${OKTA};0oa1;\r\n;;;;\r\n`,
   `name\tissuer\tclient\tdomains\nAcme\t${OKTA}\t0oa1\t"acme.example\nlabs.example"`,
+  `${HEADER},Remarks\nAcme,${OKTA},0oa1,acme.example labs.example,signed in May`,
 ])('reads %j', async (text) => {
   expect(await read(text)).toMatchObject({
     issuers: [{ name: 'Acme', issuer: OKTA, client: '0oa1', domains: ['acme.example', 'labs.example'] }],
@@ -79,9 +80,8 @@ test.each([
 
 test('a misspelt or missing column is an error, and * gets a notice', async () => {
   expect((await read(`name,issuer,client,domain\n${ACME}`)).findings).toContain('meant to be "domains"');
-  expect((await read(`name,issuer,domains\nA,${OKTA},a.example`)).findings).toContain(
-    'must name the columns',
-  );
+  expect((await read(`name,issuer,domains\nA,${OKTA},a.example`)).findings).toContain('"client" is missing');
+  expect((await read(`${HEADER},enabled\n${ACME},no`)).findings).toContain('no column "enabled"');
   expect(await read(`${HEADER}\nOurs,${OKTA},a,*`)).toMatchObject({
     issuers: [{ domains: ['*'] }],
     findings: expect.stringContaining('any address'),
