@@ -157,6 +157,11 @@ export const OPERATIONS: Record<string, Operation> = {
     query: record({}, { everywhere: flag }),
     response: record({ email: text, ended: whole }),
   },
+  'identity-provider': {
+    summary: 'The provider that a domain signs in with',
+    query: record({ domain: text }),
+    response: record({ name: text, issuer: text, client: text }),
+  },
   'access-check': {
     summary: 'Which of some requests the caller may make',
     body: record(
@@ -191,7 +196,7 @@ export const OPERATIONS: Record<string, Operation> = {
         rule: orNull(rule),
         rolesThatAllow: listOf(text),
       },
-      { refusal: text, pinned: flag, ifOwner: flag, ifInDomain: flag, ifOwnerInDomain: flag },
+      { refusal: text, provider: text, pinned: flag, ifOwner: flag, ifInDomain: flag, ifOwnerInDomain: flag },
     ),
   },
   'audit-list': {
@@ -199,19 +204,22 @@ export const OPERATIONS: Record<string, Operation> = {
     query: record({}, { email: text, actor: text, since: time, ...listed }),
     pages: true,
     response: listOf(
-      record({
-        id: whole,
-        revision: whole,
-        at: time,
-        actor: text,
-        databaseUser: text,
-        via: orNull(text),
-        action: text,
-        email: orNull(text),
-        role: orNull(text),
-        ...terms,
-        detail: orNull({ type: 'object' }),
-      }),
+      record(
+        {
+          id: whole,
+          revision: whole,
+          at: time,
+          actor: text,
+          databaseUser: text,
+          via: orNull(text),
+          action: text,
+          email: orNull(text),
+          role: orNull(text),
+          ...terms,
+          detail: orNull({ type: 'object' }),
+        },
+        { keyName: text, actorKeyName: text },
+      ),
     ),
   },
   'policy-get': {

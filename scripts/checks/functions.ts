@@ -1,10 +1,11 @@
-// Calls each function as a stranger would, in ways that run no handler.
+// Calls each function as a stranger would, in ways that run none of the project's handlers.
 import pLimit from 'p-limit';
 import { DIGEST_HEADER, digestOf } from '../../shared/access/digest.ts';
 import { isParameter, RESERVED_SEGMENT } from '../../shared/access/route.ts';
 import type { PolicyFile } from '../../shared/access/rules.ts';
 import { isLoopback, parseHttpUrl } from '../../shared/env.ts';
 import { messageOf, quote } from '../../shared/errors.ts';
+import { ANY_DOMAIN, type Issuer } from '../../shared/providers/list.ts';
 import type { DescribedFunction } from '../bundler/describe.ts';
 import { type Check, fine, problem } from './check.ts';
 
@@ -28,7 +29,7 @@ export interface Fault {
   readonly isLogged?: boolean;
 }
 
-interface Answer {
+export interface Answer {
   readonly status: number;
   readonly headers: Headers;
   readonly body: {
@@ -36,6 +37,7 @@ interface Answer {
     readonly status?: unknown;
     readonly detail?: string;
     readonly email?: string;
+    readonly token?: string;
   };
 }
 
@@ -89,23 +91,6 @@ export async function toChecks(
   );
 }
 
-/** `url` is that of users-info. */
-export async function checkToken(url: string, token: string): Promise<Check> {
-  const answer = await call(url, 'GET', { authorization: `Bearer ${token}` }).catch(() => undefined);
-  if (!answer) return problem('token', 'users-info gave no answer.');
-  const { status, body } = answer;
-  if (status === 200 && body.email) return fine('token', `It gets through, as ${body.email}.`);
-  if (status === 403 && body.code)
-    return fine('token', `It is accepted. The policy then refuses GET /users/info: ${body.detail}`);
-  return problem(
-    'token',
-    body.code
-      ? `It is refused: ${body.detail}`
-      : `users-info answers ${status}, and not in Rolegate's words.`,
-    status === 401 ? "Use a fresh Google ID token whose audience is one of the set's client IDs." : undefined,
-  );
-}
-
 async function faultOf(
   one: DescribedFunction,
   url: string | undefined,
@@ -114,9 +99,9 @@ async function faultOf(
   if (url === undefined) return { what: 'Not deployed, or without a URL', remedy: 'Run: rolegate deploy' };
   if (one.kind !== 'endpoint') {
     const answer = await call(one.kind === 'page' ? url : url + HEALTH);
-    return (one.kind === 'page' ? answer.status === 200 : answer.body.code === 'not_found')
-      ? undefined
-      : foreign(answer);
+    if (one.kind === 'page' ? answer.status !== 200 : answer.body.code !== 'not_found')
+      return foreign(answer);
+    return one.issuers && lookUpFaultOf(url, one.issuers);
   }
   const refusal = await call(
     url + '/x'.repeat(one.route.segments.filter(isParameter).length),
@@ -144,6 +129,21 @@ async function faultOf(
   };
 }
 
+/** The look-up has no policy and so no digest. It is asked for one domain of each provider instead. */
+async function lookUpFaultOf(
+  url: string,
+  issuers: readonly Issuer[],
+): Promise<Omit<Fault, 'name'> | undefined> {
+  for (const { name, issuer, client, domains } of issuers) {
+    const domain = domains.find((listed) => listed !== ANY_DOMAIN);
+    if (domain === undefined) continue;
+    const found = Object((await call(`${url}?${new URLSearchParams({ domain })}`)).body);
+    if (found.name !== name || found.issuer !== issuer || found.client !== client)
+      return { what: "The list of providers differs from the project's", remedy: 'Run: rolegate deploy' };
+  }
+  return undefined;
+}
+
 function foreign({ status, body: { code } }: Answer): Omit<Fault, 'name'> {
   const what = code
     ? `Answers ${status} ${quote(code)} to a call without a token`
@@ -162,7 +162,11 @@ function foreign({ status, body: { code } }: Answer): Omit<Fault, 'name'> {
       };
 }
 
-async function call(url: string, method = 'GET', headers: Record<string, string> = {}): Promise<Answer> {
+export async function call(
+  url: string,
+  method = 'GET',
+  headers: Record<string, string> = {},
+): Promise<Answer> {
   const response = await fetch(url, {
     method,
     headers,

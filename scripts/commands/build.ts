@@ -1,4 +1,5 @@
 import type { Env } from '../../shared/env.ts';
+import { ANY_DOMAIN, type Issuer } from '../../shared/providers/list.ts';
 import { buildProject } from '../bundler/build.ts';
 import { BuildCache } from '../bundler/cache.ts';
 import { type CheckedProject, checkProject } from '../policy/check.ts';
@@ -6,14 +7,26 @@ import { formatFindings, problemsIn, refuseErrors } from '../policy/findings.ts'
 import { requireProject } from '../project.ts';
 import { type JsonOption, notice, report } from './output.ts';
 
+const NAMED_PROVIDERS = 10;
+
 export async function check(options: JsonOption): Promise<void> {
-  const { functions, policy, cases, findings } = await checkProject(requireProject());
+  const { functions, policy, issuers, cases, findings } = await checkProject(requireProject());
   const counts = { functions: functions.length, rules: policy?.rules.length ?? 0, cases };
   const clean = `No problems in ${counts.functions} functions, ${counts.rules} rules and ${cases} test cases.`;
   const { length } = problemsIn(findings);
-  const lines = [formatFindings(findings), length === 0 && clean];
-  await report(options, { ...counts, findings }, lines.filter(Boolean).join('\n'));
+  const providers = issuers.map(({ name, issuer, client, domains }) => ({ name, issuer, client, domains }));
+  const listed = providers.length > 0 && { providers };
+  const lines = [formatFindings(findings), listed && describeProviders(issuers), length === 0 && clean];
+  await report(options, { ...counts, ...listed, findings }, lines.filter(Boolean).join('\n'));
   if (length > 0) throw new Error(`The check found ${length} problem${length > 1 ? 's' : ''}.`);
+}
+
+function describeProviders(issuers: readonly Issuer[]): string {
+  const named = issuers
+    .slice(0, NAMED_PROVIDERS)
+    .map(({ name, domains }) => `${name} (${domains.join(' ').replace(ANY_DOMAIN, 'any unlisted domain')})`);
+  const more = issuers.length - named.length;
+  return `Providers beside Google: ${named.join(', ')}${more > 0 ? `, and ${more} more` : ''}.`;
 }
 
 export async function build(options: JsonOption): Promise<void> {

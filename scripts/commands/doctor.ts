@@ -1,14 +1,16 @@
 import { text } from 'node:stream/consumers';
 import type { PolicyFile } from '../../shared/access/rules.ts';
-import { databaseUrl } from '../../shared/env.ts';
+import { databaseUrl, isLoopback } from '../../shared/env.ts';
 import { Database } from '../../shared/storage/database.ts';
 import type { DescribedFunction } from '../bundler/describe.ts';
 import { type Check, formatChecks, problem, problemsAmong, skipped } from '../checks/check.ts';
 import { checkCloud } from '../checks/cloud.ts';
 import { sizeSet } from '../checks/connections.ts';
 import { checkDatabase, type Relay } from '../checks/database.ts';
-import { checkToken, findFaults, isSafeUrl, takesRequests, toChecks } from '../checks/functions.ts';
+import { findFaults, isSafeUrl, takesRequests, toChecks } from '../checks/functions.ts';
 import type { Server } from '../checks/owner.ts';
+import { checkProviders } from '../checks/providers.ts';
+import { checkToken, type UrlOf } from '../checks/token.ts';
 import { databaseRolesFor } from '../database/users.ts';
 import { listDeployed, maxInstancesOf } from '../deploy/deployed.ts';
 import { createGcloud } from '../deploy/gcloud.ts';
@@ -34,8 +36,7 @@ interface DoctorOptions extends JsonOption {
 /** Of the functions, and of where they run. */
 interface Examined {
   readonly checks: readonly Check[];
-  /** Of users-info. */
-  readonly infoUrl: string | undefined;
+  readonly urlOf: UrlOf;
 }
 
 export async function doctor(options: DoctorOptions): Promise<void> {
@@ -67,16 +68,19 @@ export async function doctor(options: DoctorOptions): Promise<void> {
     hasRelay ? (origin === undefined ? 'deployed' : 'other') : 'none',
     saved.project && accountOf({ project: saved.project }, 'directory'),
   );
-  const { checks: ofFunctions, infoUrl } =
+  const { checks: ofFunctions, urlOf } =
     origin === undefined
       ? await examineDeployed(project, { ...saved, relay: hasRelay }, stored.server)
       : await examineAt(origin, project.functions, policy);
-  const ofToken =
-    token && infoUrl
-      ? await checkToken(infoUrl, token)
-      : skipped('token', token ? 'There is no users-info to call.' : '--token tries a real one.');
+  const ofProviders = await checkProviders(
+    project.issuers,
+    origin !== undefined && isLoopback(new URL(origin)),
+  );
+  const ofToken = token
+    ? await checkToken(token, project.issuers, urlOf)
+    : skipped('token', '--token tries a real one.');
 
-  const checks = [...ofFunctions, ...stored.checks, ofToken];
+  const checks = [...ofFunctions, ...stored.checks, ...ofProviders, ofToken];
   const { length } = problemsAmong(checks);
   await report(options, { ok: length === 0, checks }, formatChecks(checks));
   if (length > 0) throw new Error(`The doctor found ${length} problem${length > 1 ? 's' : ''}.`);
@@ -90,7 +94,7 @@ async function examineAt(
   const placed = functions.filter(takesRequests).map((one) => ({ one, url: `${origin}/${one.name}` }));
   return {
     checks: await toChecks(await findFaults(placed, policy), placed.length),
-    infoUrl: `${origin}/users-info`,
+    urlOf: (name) => `${origin}/${name}`,
   };
 }
 
@@ -104,7 +108,7 @@ async function examineDeployed(
   const gcloud = createGcloud(target.project, patience, notice);
   const cloud = await checkCloud(gcloud, target);
   if (!cloud.isReachable || problemsAmong(cloud.checks).some(({ subject }) => subject === 'gcloud'))
-    return { checks: cloud.checks, infoUrl: undefined };
+    return { checks: cloud.checks, urlOf: () => undefined };
   const set = setOf(project, target, []);
   const deployed = await listDeployed(gcloud, target, set);
   const orphans = deployed.map(({ name }) => name).filter((name) => !set.some((one) => one.name === name));
@@ -140,7 +144,7 @@ async function examineDeployed(
           ]
         : []),
     ],
-    infoUrl: deployed.find(({ name }) => name === 'users-info')?.url,
+    urlOf: (name) => deployed.find((one) => one.name === name)?.url,
   };
 }
 

@@ -1,12 +1,15 @@
 import { BATCH_PATH } from '../../shared/access/decide.ts';
-import { type Explanation, explain as explainAccess } from '../../shared/access/explain.ts';
+import type { Explanation } from '../../shared/access/explain.ts';
 import { hasScopedGrants } from '../../shared/access/principal.ts';
 import { parseQuestion } from '../../shared/access/question.ts';
 import { allowsKeys } from '../../shared/access/role-limits.ts';
 import { readPinsAccounts, readVouchedOnly } from '../../shared/http/instance/settings.ts';
 import { domainOf } from '../../shared/identity/address.ts';
 import { kindOf } from '../../shared/identity/subject.ts';
+import { explainWithProviders } from '../../shared/providers/explain.ts';
 import { readPrincipal } from '../../shared/storage/principals.ts';
+import { requireIssuers } from '../policy/read-issuers.ts';
+import { findProject, PACKAGE_ROOT } from '../project.ts';
 import { currentPolicy, currentRoutes, withDatabase } from './context.ts';
 import { type JsonOption, notice, report } from './output.ts';
 
@@ -18,9 +21,10 @@ export async function explain(
 ): Promise<void> {
   const question = parseQuestion(method, path);
   const file = await currentPolicy();
+  const providers = await requireIssuers(findProject() ?? PACKAGE_ROOT);
   const withPins = readPinsAccounts(process.env);
   const explanation = await withDatabase(({ query }) =>
-    explainAccess(
+    explainWithProviders(
       { email, hd: options.hd },
       question,
       async (person) => {
@@ -33,7 +37,7 @@ export async function explain(
           ? readPrincipal(query, { ...file, routes: await currentRoutes() }, person, withPins)
           : principal;
       },
-      readVouchedOnly(process.env),
+      { vouchedOnly: readVouchedOnly(process.env), providers },
     ),
   );
   await report(options, explanation, describe(explanation).join('\n  '));
@@ -53,6 +57,7 @@ function describe({
   rule,
   rolesThatAllow,
   refusal,
+  provider,
   ifInDomain,
   ifOwnerInDomain,
 }: Explanation): string[] {
@@ -61,6 +66,12 @@ function describe({
     : `${allowed ? 'Allowed' : 'Denied'}: ${email} may${allowed ? '' : ' not'} ${method} ${path}`;
   if (refusal === 'blocked')
     return [verdict, 'They are blocked, whatever their grants. "rolegate unblock" lifts that.'];
+  if (refusal === 'wrong_provider')
+    return [
+      verdict,
+      `That Workspace's domain signs in with ${provider}, so its Google accounts are refused.`,
+    ];
+  const signsIn = provider === undefined ? [] : [`signs in with: ${provider}`];
   const unless =
     ifInDomain || ifOwnerInDomain
       ? [
@@ -77,6 +88,7 @@ function describe({
       ...(kindOf(email) === 'key'
         ? ['A key has only its one role, until it ends. A rule for "any" does not count for a key.']
         : []),
+      ...signsIn,
       ...unless,
     ];
   }
@@ -89,6 +101,7 @@ function describe({
     ...(held ?? []),
     ...inherited,
     `rule:  p, ${rule.role}, ${rule.path}, ${rule.method}${rule.own ? ', own' : ''} (${rule.source})`,
+    ...signsIn,
     ...unless,
   ];
 }

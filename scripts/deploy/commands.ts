@@ -9,7 +9,14 @@ import { GIVEN, LABEL } from './deployed.ts';
 import { dictionaryFlag } from './gcloud.ts';
 import { wayThrough } from './hosts.ts';
 import { fingerprintOf } from './selection.ts';
-import { accountOf, passwordSecretOf, type SizedTarget, type Target, usesDatabase } from './target.ts';
+import {
+  type Account,
+  accountOf,
+  passwordSecretOf,
+  type SizedTarget,
+  type Target,
+  usesDatabase,
+} from './target.ts';
 
 /** The gcloud command that builds and deploys one function, without a word on who may call it. */
 export function deployCommand(
@@ -18,10 +25,7 @@ export function deployCommand(
   target: SizedTarget,
 ): string[] {
   const role = databaseRoleOf(one);
-  const account = accountOf(
-    target,
-    role ?? (one.kind === 'unprotected' ? one.kind : one.kind === 'page' ? 'console' : 'sync'),
-  );
+  const account = accountOf(target, role ?? accountWithoutDatabase(one));
   const region = `--region=${target.region}`;
   const { sql, vpcConnector, leavesNetwork, network, relaySubnet } = target;
   const secrets = {
@@ -75,6 +79,12 @@ export function deployCommand(
   ];
 }
 
+/** The look-up of providers needs no right at all, so it shares the console's account, which has none. */
+function accountWithoutDatabase({ kind, builtIn }: DescribedFunction): Account {
+  if (kind === 'unprotected') return builtIn ? 'console' : 'unprotected';
+  return kind === 'page' ? 'console' : 'sync';
+}
+
 function wayOf({ kind }: DescribedFunction, { sql, hosts }: Target, user: string): Record<string, string> {
   return hosts
     ? wayThrough(hosts, kind === 'worker' ? 'relay' : 'functions', user)
@@ -116,7 +126,7 @@ function settingsOf(
         ...base,
         GOOGLE_CLIENT_ID: target.clientIds,
         ...(CORS_ORIGINS && { CORS_ORIGINS }),
-        ...target.ownEnv,
+        ...(!one.builtIn && target.ownEnv),
       };
     case 'page':
       return { ...base, GOOGLE_CLIENT_ID: target.clientIds };

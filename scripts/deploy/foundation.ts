@@ -78,7 +78,7 @@ export async function layFoundation(
   isDryRun: boolean,
 ): Promise<void> {
   const { project, region, sql, relay } = target;
-  const hasUnprotected = set.some(({ kind }) => kind === 'unprotected');
+  const hasUnprotected = set.some(({ kind, builtIn }) => kind === 'unprotected' && !builtIn);
   const allRoles = databaseRolesFor(set);
   const databaseRoles = allRoles.filter((role) => relay || role !== 'relay');
   const accounts: Account[] = [...databaseRoles, 'console', 'build', ...(relay ? ['sync' as const] : [])];

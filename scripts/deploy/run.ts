@@ -6,6 +6,7 @@ import { type Check, formatChecks, problemsAmong, skipped } from '../checks/chec
 import { checkCloud } from '../checks/cloud.ts';
 import { type Sizing, sizeSet } from '../checks/connections.ts';
 import { checkOwner } from '../checks/owner.ts';
+import { refuseLocalIssuers } from '../checks/providers.ts';
 import { migrate } from '../database/migrate.ts';
 import { databaseRoleOf, userOf } from '../database/users.ts';
 import type { CheckedProject } from '../policy/check.ts';
@@ -40,6 +41,7 @@ export interface Run {
 
 export async function runDeploy(run: Run): Promise<Sizing> {
   const { project, names, options, isDryRun, gcloud, notice } = run;
+  refuseLocalIssuers(project.issuers);
   const set = setOf(project, run.target, names);
   const progress = isDryRun ? () => {} : notice;
   const unprotected = set.filter(({ kind }) => kind === 'unprotected').map(({ name }) => name);

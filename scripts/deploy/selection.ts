@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { quote } from '../../shared/errors.ts';
 import { summarize } from '../bundler/build.ts';
 import { type DescribedFunction, hasRoute } from '../bundler/describe.ts';
+import { isSessionFunction } from '../bundler/discover.ts';
 import type { CheckedProject } from '../policy/check.ts';
 import type { Deployed } from './deployed.ts';
 import type { Target } from './target.ts';
@@ -12,10 +13,15 @@ export interface Selection {
   readonly orphans: readonly string[];
 }
 
-/** Stands for what a function must have in common with the rest: the settings, and the policy or the routes. */
-export function fingerprintOf({ kind }: DescribedFunction, project: CheckedProject, target: Target): string {
+/** Stands for what a function must have in common with the rest: the settings, and the policy, the providers or the routes. */
+export function fingerprintOf(
+  { kind, issuers }: DescribedFunction,
+  project: CheckedProject,
+  target: Target,
+): string {
   const standsAlone = kind === 'unprotected' || kind === 'worker' || kind === 'job';
-  const shared = kind === 'endpoint' ? project.policy : standsAlone ? kind : summarize(project.functions);
+  const shared =
+    kind === 'endpoint' ? project.policy : standsAlone ? (issuers ?? kind) : summarize(project.functions);
   return `${settingsPrintOf(target)}-${digest(shared)}`;
 }
 
@@ -57,7 +63,12 @@ export function select(
   const set = setOf(project, target, names);
   const isOutOfStep = (one: DescribedFunction): boolean => {
     const found = deployed.find(({ name }) => name === one.name)?.fingerprint;
-    return found === undefined ? !hasRoute(one) : found !== fingerprintOf(one, project, target);
+    // Once the others refuse Google's tokens for a listed domain, its people have no way in without these.
+    const servesProviders =
+      project.issuers.length > 0 && (one.issuers !== undefined || isSessionFunction(one));
+    return found === undefined
+      ? !hasRoute(one) || servesProviders
+      : found !== fingerprintOf(one, project, target);
   };
   return {
     chosen: set.filter((one) => names.length === 0 || names.includes(one.name) || isOutOfStep(one)),

@@ -67,7 +67,10 @@ dataCommand(
   .addOption(
     new Option('--deployed', 'the set in package.json, also while the local stack runs').conflicts('url'),
   )
-  .option('--token <token>', 'try this Google ID token; "-" reads it from standard input')
+  .option(
+    '--token <token>',
+    'try this ID token, from Google or a listed provider; "-" reads it from standard input',
+  )
   .option('--relay', 'the set has a relay, as is the default')
   .option('--no-relay', 'it has none');
 

@@ -25,7 +25,9 @@ export interface Explanation extends Omit<Question, 'query'> {
   readonly rule: Rule | null;
   readonly rolesThatAllow: readonly string[];
   /** Set if the person would be refused before their roles are looked at. */
-  readonly refusal?: 'account_not_vouched' | 'blocked';
+  readonly refusal?: 'account_not_vouched' | 'blocked' | 'wrong_provider';
+  /** Set if the domain signs in with a provider of its own. It is that provider's name. */
+  readonly provider?: string;
   /** Set if only one Google account may use the address. */
   readonly pinned?: true;
   /**

@@ -7,7 +7,9 @@
 //   discovery.ts    fetches a provider's keys
 //   moved-pins.ts   frees an address that is pinned to an account at its former provider
 //   look-up.ts      tells a sign-in page where to send a person
+//   explain.ts      adds the list to an explanation of access
 import { domainOf, subjectOf } from '../identity/address.ts';
+import { parseSubject } from '../identity/subject.ts';
 
 /** Stands in a provider's domains for any address whose domain is not listed. */
 export const ANY_DOMAIN = '*';
@@ -51,4 +53,12 @@ export function trustIn(
 /** Returns the ID of the provider that an account ID is from. It is undefined for a Google account. */
 export function providerIdIn(sub: string | undefined): string | undefined {
   return /^(oidc:\w+):/.exec(sub ?? '')?.[1];
+}
+
+/** Says whether a pinned account is at a provider that is still believed for the address. */
+export function canStillSignIn(account: string, email: string, providers: readonly Provider[]): boolean {
+  const id = providerIdIn(parseSubject(account).name);
+  return id === undefined
+    ? !providerOf(providers, domainOf(email))
+    : trustIn(providers, id, email) !== undefined;
 }

@@ -6,12 +6,10 @@ import type { PolicyFile } from '../access/rules.ts';
 import { blocked } from '../access/verdict.ts';
 import { CHANGE_TIMEOUTS, setActor, takeLockOnly } from '../admin/changes/lock.ts';
 import type { Sources } from '../http/instance/services.ts';
-import { domainOf } from '../identity/address.ts';
-import { parseSubject } from '../identity/subject.ts';
 import type { Identity } from '../identity/tokens.ts';
 import type { Database } from '../storage/database.ts';
 import type { Freshness } from '../storage/freshness.ts';
-import { type Provider, providerIdIn, providerOf, trustIn } from './list.ts';
+import { canStillSignIn, type Provider } from './list.ts';
 
 type Extend = (sources: Sources, policyFile: PolicyFile) => Sources;
 
@@ -54,11 +52,4 @@ async function releaseIfMoved(
     await send('SELECT rolegate_release_pin($1::text, $2::text)', [person.address, pin]);
   });
   await freshness.lookUp(person, { needsNewCheck: true });
-}
-
-function canStillSignIn(account: string, email: string, providers: readonly Provider[]): boolean {
-  const id = providerIdIn(parseSubject(account).name);
-  return id === undefined
-    ? !providerOf(providers, domainOf(email))
-    : trustIn(providers, id, email) !== undefined;
 }

@@ -79,7 +79,7 @@ function withProviders(
   };
 }
 
-function unverifiedClaimsOf(token: string): JWTPayload {
+export function unverifiedClaimsOf(token: string): JWTPayload {
   try {
     return decodeJwt(token);
   } catch {

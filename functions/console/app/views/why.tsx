@@ -91,6 +91,7 @@ function Chain({
   const why = {
     blocked: ' They are blocked, whatever their grants.',
     account_not_vouched: ' Google does not vouch for this address, and only such accounts are let in.',
+    wrong_provider: ' That Workspace signs in with its own provider, so its Google accounts are refused.',
   };
   return (
     <>
