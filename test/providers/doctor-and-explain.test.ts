@@ -112,13 +112,11 @@ test("explain counts a listed domain's grants, and refuses its Google accounts",
   await project.rolegate(['grant', '@acme.example', 'viewer']);
   const token = await stack.tokenOf('admin@example.com');
   const both = async (email, hd) => {
-    const body = JSON.stringify({ email, method: 'GET', path: '/ping', hd });
-    const headers = { 'content-type': 'application/json' };
+    const question = { email, method: 'GET', path: '/ping', hd };
     const answer = await request(`${stack.url}/api/v1/access/explain`, {
       method: 'POST',
       token,
-      headers,
-      body,
+      json: question,
     });
     expect(await json('explain', email, 'GET', '/ping', ...(hd ? ['--hd', hd] : []))).toEqual(answer.body);
     return answer.body;
