@@ -201,11 +201,16 @@ test('the same traffic shows stale decisions once the lease wait is taken out', 
     withoutWait(HANDLER, (await managedProject()).folderOf(HANDLER)),
     withoutWait('group-sync', undefined, directory.env),
   ]);
-  const { sessions, instances } = await sessionTraffic(world, LEASE_MS, 1, withoutWait);
+  // An ended secret makes its instance check at once, which would hide the missing wait from everyone else there. So each
+  // holder of a secret gets an instance of their own. The key that expires is left out: each of its turns is a new key,
+  // with no earlier answer to go stale.
+  const holders = ['q', 'r', 's', 't'].map((name) => `${name}@example.com`);
+  const { sessions, instances } = await sessionTraffic(world, LEASE_MS, holders.length, withoutWait);
+  for (const [index, instance] of instances.entries()) instance.onlyFor = holders[index];
+  instances.push(await world.start('ping-put'));
   const writers = { roleCalls: { grant, revoke }, batch, handler, directory, sync, sessions };
   const traffic = await startTraffic(world, { writers, instances, leaseMs: LEASE_MS, pauseMs: 5 });
   // For every kind of change, so that none of them is judged in a way that cannot fail.
-  // The key that expires is left out. Each of its turns is a new key, so there is no earlier answer to go stale.
   const mustBeStale = traffic.people.map(({ email }) => email).filter((email) => email !== 'u@example.com');
   const neverStale = () => mustBeStale.filter((email) => !traffic.stale.some((one) => one.email === email));
   await expect.poll(neverStale).toEqual([]);

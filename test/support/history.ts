@@ -6,7 +6,7 @@ import { allowsAfter, bringsSecret, CYCLES, send } from './cycles.ts';
  * Runs the cycles over HTTP while readers call every instance of ping-put, and judges each read that
  * overlaps no change of its person by the last change that had returned. Cycles whose writers are not
  * given are left out. `instances` with `isFirstRelease` are asked only about what they know, and only those with
- * `acceptsSecrets` are sent sessions and keys.
+ * `acceptsSecrets` are sent sessions and keys. One with `onlyFor` is called by that person alone.
  */
 export async function startTraffic(world, { writers, instances, leaseMs, readersEach = 1, pauseMs = 0 }) {
   const cycles = CYCLES.filter(({ through }) => writers[through]);
@@ -76,9 +76,11 @@ export async function startTraffic(world, { writers, instances, leaseMs, readers
   }
 
   async function read(instance) {
-    const callers = [...people.values()].filter((person) =>
-      bringsSecret(person) ? instance.acceptsSecrets : !(person.isNew && instance.isFirstRelease),
-    );
+    const callers = [...people.values()]
+      .filter((person) =>
+        bringsSecret(person) ? instance.acceptsSecrets : !(person.isNew && instance.isFirstRelease),
+      )
+      .filter(({ email }) => email === (instance.onlyFor ?? email));
     const lastUnjudged = new Map();
     for (let turn = 0; running; turn++) {
       const person = callers[turn % callers.length];
