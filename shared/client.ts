@@ -35,6 +35,11 @@ export function send(url: URL, { timeoutMs, headers, json, agent }: Call): Promi
     });
     const timer = setTimeout(() => request.destroy(new Error(`no answer in ${timeoutMs} ms`)), timeoutMs);
     request.on('close', () => clearTimeout(timer)).on('error', reject);
+    // Without this listener, such an answer would close the request with neither a response nor an error.
+    request.on('upgrade', (_, socket) => {
+      socket.destroy();
+      reject(new Error('the answer switched protocols'));
+    });
     request.on('response', (response) => {
       let body = '';
       response.setEncoding('utf8').on('error', reject);

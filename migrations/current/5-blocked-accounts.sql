@@ -52,6 +52,7 @@ CREATE OR REPLACE FUNCTION @schema@.rolegate_forget_accounts() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off AS $$
 DECLARE
   forgotten text[];
+  block_end timestamptz;
 BEGIN
   CASE TG_TABLE_NAME
     WHEN 'casbin' THEN
@@ -59,16 +60,19 @@ BEGIN
         DELETE FROM @schema@.rolegate_blocked_accounts
         WHERE subject = @schema@.rolegate_grantee(OLD.ptype, OLD.rule) AND NOT @schema@.rolegate_is_blocked(subject) RETURNING account
       ) SELECT array_agg(account) INTO forgotten FROM gone;
+      block_end := (
+        SELECT expires_at FROM @schema@.rolegate_terms WHERE subject = @schema@.rolegate_grantee(OLD.ptype, OLD.rule) AND role = '@blocked');
     WHEN 'rolegate_terms' THEN
       WITH gone AS (DELETE FROM @schema@.rolegate_blocked_accounts WHERE subject = OLD.subject RETURNING account)
       SELECT array_agg(account) INTO forgotten FROM gone;
+      block_end := OLD.expires_at;
     WHEN 'rolegate_pins' THEN
       WITH gone AS (DELETE FROM @schema@.rolegate_blocked_accounts WHERE subject = OLD.subject AND account = OLD.account RETURNING account)
       SELECT array_agg(account) INTO forgotten FROM gone;
   END CASE;
   IF forgotten IS NULL THEN RETURN NULL; END IF;
-  -- The block has hidden these accounts' sessions, which must not work again.
-  PERFORM @schema@.rolegate_drop_secrets(NULL::text, forgotten, NULL::timestamptz);
+  -- The block has hidden these accounts' sessions, which must not work again. What is newer than its expiry stays.
+  PERFORM @schema@.rolegate_drop_secrets(NULL::text, forgotten, block_end);
   -- The log's entry names the address, which no longer leads to these accounts. So instances must drop their whole
   -- caches. The 1 is for an entry that this statement has yet to write.
   UPDATE @schema@.rolegate_integrity SET log_intact_after = (SELECT last_change + 1 FROM @schema@.rolegate_state);

@@ -21,7 +21,9 @@ BEGIN
   IF with_pins AND @schema@.rolegate_has_pins() THEN
     others := ARRAY(
       SELECT account FROM @schema@.rolegate_pins WHERE subject = ANY (names) UNION
-      SELECT subject FROM @schema@.rolegate_pins WHERE account = ANY (names));
+      SELECT subject FROM @schema@.rolegate_pins WHERE account = ANY (names) UNION
+      SELECT account FROM @schema@.rolegate_former_members WHERE subject = ANY (names) UNION
+      SELECT subject FROM @schema@.rolegate_former_members WHERE account = ANY (names));
   END IF;
   IF @schema@.rolegate_has_groups() THEN
     others := others || ARRAY(

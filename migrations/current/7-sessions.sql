@@ -147,8 +147,21 @@ CREATE OR REPLACE TRIGGER rolegate_drop_secrets AFTER INSERT ON @schema@.rolegat
 
 -- Removes the pin of an address whose domain has moved to another provider, if it is still the `former` account's.
 -- shared/providers/moved-pins.ts calls it under the lock.
-CREATE OR REPLACE FUNCTION @schema@.rolegate_release_pin(who text, former text) RETURNS void
+--
+-- The `arriving` account is the same person. So where a block reaches the former account, at this address or another, the
+-- pin stays, the block remembers the arriving account too, and the result is false.
+CREATE OR REPLACE FUNCTION @schema@.rolegate_release_pin(who text, former text, arriving text) RETURNS boolean
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+  blocked text[] := ARRAY(
+    SELECT address FROM unnest(who || @schema@.rolegate_known_as(ARRAY[former], true)) address WHERE @schema@.rolegate_is_blocked(address));
 BEGIN
-  DELETE FROM @schema@.rolegate_pins WHERE subject = who AND account = former AND NOT @schema@.rolegate_is_blocked(who);
+  IF blocked = '{}' THEN
+    DELETE FROM @schema@.rolegate_pins WHERE subject = who AND account = former;
+    RETURN true;
+  END IF;
+  -- A provider can make up accounts, so a block remembers only a few of them.
+  INSERT INTO @schema@.rolegate_blocked_accounts (subject, account) SELECT address, arriving FROM unnest(blocked) address
+  WHERE NOT EXISTS (SELECT FROM @schema@.rolegate_blocked_accounts WHERE subject = address OFFSET 20) ON CONFLICT DO NOTHING;
+  RETURN false;
 END $$;

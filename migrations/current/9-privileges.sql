@@ -18,7 +18,7 @@ REVOKE ALL ON FUNCTION
   @schema@.rolegate_log_secrets(), @schema@.rolegate_delete_sessions(text[]),
   @schema@.rolegate_drop_secrets(text, text[], timestamptz), @schema@.rolegate_drop_secrets_after_change(), @schema@.rolegate_end_secrets_at(text),
   @schema@.rolegate_start_session(text, text, text, text, jsonb, bigint, boolean), @schema@.rolegate_was_blocked(text, text, boolean, timestamptz),
-  @schema@.rolegate_sign_out(text, boolean), @schema@.rolegate_end_sessions(text), @schema@.rolegate_release_pin(text, text),
+  @schema@.rolegate_sign_out(text, boolean), @schema@.rolegate_end_sessions(text), @schema@.rolegate_release_pin(text, text, text),
   @schema@.rolegate_add_key(text, text, text, text, text, integer), @schema@.rolegate_note_use(text[]), @schema@.rolegate_drop_key(),
   @schema@.rolegate_delete_links(text[]), @schema@.rolegate_log_link(text, text, text, @schema@.rolegate_secrets, text),
   @schema@.rolegate_add_link(text, text, jsonb, text, text, text, timestamptz, integer, text, integer), @schema@.rolegate_drop_links(),
@@ -78,7 +78,7 @@ BEGIN
 
   -- Whoever can start a session can be anyone, so only sign-in and sign-out connect as this user.
   IF to_regrole('rolegate_session') IS NOT NULL THEN
-    GRANT EXECUTE ON FUNCTION @schema@.rolegate_lock(), @schema@.rolegate_sign_out(text, boolean), @schema@.rolegate_release_pin(text, text),
+    GRANT EXECUTE ON FUNCTION @schema@.rolegate_lock(), @schema@.rolegate_sign_out(text, boolean), @schema@.rolegate_release_pin(text, text, text),
       @schema@.rolegate_start_session(text, text, text, text, jsonb, bigint, boolean)
       TO rolegate_session;
   END IF;

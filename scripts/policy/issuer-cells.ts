@@ -1,4 +1,5 @@
 // Checks the cells of one row of policy/issuers.csv. Each function throws an error that says what to write instead.
+import { domainToASCII, domainToUnicode } from 'node:url';
 import { isLoopback, parseHttpUrl } from '../../shared/env.ts';
 import { quote } from '../../shared/errors.ts';
 import { domainOf, isDomain } from '../../shared/identity/address.ts';
@@ -73,6 +74,9 @@ export function domainsIn(cell: string): string[] {
       throw new Error(
         `${quote(domain)} is not a domain. Write it like example.com, and list each subdomain by itself.`,
       );
+    const ascii = domainToASCII(domain);
+    if (![ascii, domainToUnicode(ascii)].includes(domain))
+      throw new Error(`${quote(domain)} has letters that only look like those of a domain. Type it again.`);
     if (PUBLIC_MAIL.test(domain))
       throw new Error(
         `${domain} is a public mail domain. Its addresses are not one organization's to vouch for.`,

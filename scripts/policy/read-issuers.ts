@@ -6,7 +6,7 @@ import { messageOf, quote } from '../../shared/errors.ts';
 import { ANY_DOMAIN, type Issuer } from '../../shared/providers/list.ts';
 import { error, type Finding, hasErrors, type Place, refuseErrors, remark } from './findings.ts';
 import { checkClient, checkIssuer, domainsIn } from './issuer-cells.ts';
-import { headerProblem, readTable } from './rows.ts';
+import { headerProblem, readPolicyText, readTable } from './rows.ts';
 
 export const ISSUERS_FILE = 'policy/issuers.csv';
 const COLUMNS = ['name', 'issuer', 'client', 'domains'];
@@ -51,6 +51,8 @@ export async function readIssuers(root: string, findings: Finding[]): Promise<(I
       ),
     );
 
+  findings.push(...(await commentedRows(root)));
+
   const issuers: (Issuer & Place)[] = [];
   for (const { cells, ...place } of problem ? [] : rows) {
     try {
@@ -81,6 +83,18 @@ export async function requireIssuers(root: string): Promise<Issuer[]> {
   const issuers = await readIssuers(root, findings);
   refuseErrors(findings);
   return issuers;
+}
+
+/** A provider whose name starts with `#` is such a row, and its domains would go on signing in with Google. */
+async function commentedRows(root: string): Promise<Finding[]> {
+  const text = 'This line is a comment, so its provider is not listed. A name cannot start with "#".';
+  return (await readPolicyText(root, ISSUERS_FILE, []))
+    .split('\n')
+    .flatMap((line, index) =>
+      /^[\s",;]*#.*[,;\t]["\s]*https?:\/\/.*[,;\t]/.test(line)
+        ? [remark({ file: ISSUERS_FILE, line: index + 1 }, text)]
+        : [],
+    );
 }
 
 function issuerOf([name = '', issuer = '', client = '', domains = '']: readonly string[]): Issuer {

@@ -1,5 +1,6 @@
 // Holds the rules from the policy file and the database, and the Casbin enforcer that applies them. It deals in roles
 // alone. decide.ts picks which of a caller's roles count for a request.
+
 import {
   type Assertion,
   DefaultRoleManager,
@@ -9,6 +10,7 @@ import {
   newModelFromString,
 } from 'casbin';
 import { LRUCache } from 'lru-cache';
+import type { Provider } from '../providers/list.ts';
 import { Hierarchy, MAX_INHERITANCE_DEPTH } from './hierarchy.ts';
 import type { RoleLimits } from './role-limits.ts';
 import { RouteTable } from './route-table.ts';
@@ -84,6 +86,10 @@ export class Policy {
     this.#enforcer = enforcer;
     this.#permissions = assertionOf(enforcer.getModel(), 'p');
     this.#index = isSampleMatcher ? new RuleIndex(rules) : undefined;
+  }
+
+  get providers(): readonly Provider[] {
+    return this.#file.providers ?? [];
   }
 
   /** The policy that API keys are judged by. It lacks the rules for `any`, so a key opens only what its role does. */

@@ -3,10 +3,9 @@
 import type { PolicyFile } from '../access/rules.ts';
 import { HttpError } from '../errors.ts';
 import type { Sources } from '../http/instance/services.ts';
-import { domainOf } from '../identity/address.ts';
 import type { Identity, Verifier } from '../identity/tokens.ts';
 import { acceptSecrets } from '../secrets/accept.ts';
-import { type Provider, providerIdIn, providerOf, trustIn } from './list.ts';
+import { isBelieved, listedInPlaceOfGoogle, type Provider, providerIdIn } from './list.ts';
 
 export function acceptProviders(plain: Sources, policyFile: PolicyFile): Sources {
   const { providers = [] } = policyFile;
@@ -44,15 +43,12 @@ function heldToList(verifier: Verifier, providers: readonly Provider[]): Verifie
   };
 }
 
-function refusalOf({ email, hd, sub }: Identity, providers: readonly Provider[]): HttpError | undefined {
-  const id = providerIdIn(sub);
-  if (id !== undefined) {
-    if (trustIn(providers, id, email) === (hd === undefined ? 'address' : 'domain')) return undefined;
-    return new HttpError(401, 'invalid_token', 'The provider for your address has changed. Sign in again.');
-  }
-  // A Google account in a listed Workspace would get that domain's grants, whatever its address ends in.
-  const listed = providerOf(providers, domainOf(email)) ?? providerOf(providers, hd ?? '');
-  return listed && wrongProvider(listed);
+function refusalOf(identity: Identity, providers: readonly Provider[]): HttpError | undefined {
+  if (isBelieved(providers, identity)) return undefined;
+  const listed = providerIdIn(identity.sub) === undefined && listedInPlaceOfGoogle(providers, identity);
+  return listed
+    ? wrongProvider(listed)
+    : new HttpError(401, 'invalid_token', 'The provider for your address has changed. Sign in again.');
 }
 
 export function wrongProvider({ name }: Provider): HttpError {

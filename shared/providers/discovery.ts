@@ -33,7 +33,7 @@ export async function fetchProviderKeys(issuer: string): Promise<Certificates> {
   return { pems: Object.fromEntries([...entries, ...only]), maxAgeMs: MAX_AGE_MS };
 }
 
-/** A customer may run the provider, and must not be able to point the function at a service beside it. */
+/** A customer may run the provider. Beyond its own origin, it can name only a host with a valid certificate for its name. */
 function keysUrlOf({ jwks_uri: text }: Record<string, unknown>, issuer: string): URL {
   const url = URL.canParse(String(text)) ? new URL(String(text)) : undefined;
   const isPublic =

@@ -1,7 +1,7 @@
 // Tells a sign-in page which provider one domain uses, so that the page need not hold the list of a project's customers.
 import { badRequest, HttpError } from '../errors.ts';
 import { type OpenEndpoint, unprotected } from '../http/admission/unprotected.ts';
-import { isDomain, lowerAscii } from '../identity/address.ts';
+import { isDomain } from '../identity/address.ts';
 import { type Issuer, providerOf } from './list.ts';
 
 /** None of this is secret: a browser sends the client's ID to the issuer in a URL. */
@@ -13,7 +13,7 @@ export function lookingUp(
   return unprotected('GET /identity-provider', ({ query }): FoundProvider => {
     const domain = query.get('domain') ?? '';
     if (!isDomain(domain)) throw badRequest('invalid_query', 'Name a domain, as in ?domain=example.com.');
-    const found = providerOf(issuers, lowerAscii(domain));
+    const found = providerOf(issuers, domain);
     if (!found) throw new HttpError(404, 'no_provider', 'This domain has no sign-in of its own.');
     return { name: found.name, issuer: found.issuer, client: found.client };
   }) as ReturnType<typeof lookingUp>;

@@ -89,7 +89,7 @@ export function unverifiedClaimsOf(token: string): JWTPayload {
 
 async function verifiedClaimsOf(token: string, listed: Issuer, findKey: FindKey): Promise<JWTPayload> {
   const keyFor = async ({ kid = NO_KEY_ID, typ = 'JWT' }): Promise<KeyObject> => {
-    if (!/^jwt$/i.test(typ)) throw invalid('The token is not an ID token.');
+    if (!/^(application\/)?jwt$/i.test(typ)) throw invalid('The token is not an ID token.');
     const key = await findKey(kid);
     if (!key) throw invalid(`The token is not signed with a current key of ${listed.name}.`);
     return key;

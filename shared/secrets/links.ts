@@ -14,6 +14,7 @@ import { toGrant } from '../admin/changes/request.ts';
 import { badRequest, HttpError } from '../errors.ts';
 import { type Person, personOf } from '../identity/subject.ts';
 import type { Identity } from '../identity/tokens.ts';
+import { isBelieved } from '../providers/list.ts';
 import type { Query } from '../storage/driver.ts';
 import { hashOf } from './secret.ts';
 
@@ -136,7 +137,8 @@ function namesOf({ address, account }: Person): string[] {
 function mayStillInvite(maker: Principal, details: LinkDetails): boolean {
   // The address may have been given to someone else, whose roles are not the maker's.
   if (maker.pin !== undefined && maker.pin !== maker.person.account) return false;
-  if (!stillMakesLinks(maker.policy, details)) return false;
+  if (!isBelieved(maker.policy.providers, details.maker) || !stillMakesLinks(maker.policy, details))
+    return false;
   const via = {
     name: '',
     question: details.request,

@@ -53,6 +53,7 @@ test.each([
   ]),
   [`A,${OKTA},a,p.iam.gserviceaccount.com`, 'service accounts'],
   [`A,${OKTA},a,*.acme.example`, 'each subdomain'],
+  [`A,${OKTA},a,ｂ.example`, 'only look like'],
   [`A,${OKTA},a,`, "List the provider's domains"],
   [`${ACME},labs.example`, 'no heading'],
   ...['common', 'organizations', '9188040d-6c67-4c5b-b112-36a304b66dad', 'acme.example'].map((one) => [
@@ -86,6 +87,12 @@ test('a misspelt or missing column is an error, and * gets a notice', async () =
     issuers: [{ domains: ['*'] }],
     findings: expect.stringContaining('any address'),
   });
+});
+
+test('a row that is read as a comment gets a notice', async () => {
+  expect((await read(`${HEADER}\n${ACME}\n"#1 Plumbing",${OKTA},b,b.example`)).findings).toContain(
+    'is a comment',
+  );
 });
 
 test('the file needs sessions', async () => {

@@ -67,6 +67,8 @@ test.each([
   ['Firebase', 'anyone@gmail.com', { ...FIREBASE, email_verified: false }, INVALID],
   ['Firebase', 'anyone@gmail.com', { firebase: { tenant: 'other' } }, INVALID],
   ['Firebase', 'a@okta.example', FIREBASE, 'wrong_provider'],
+  ['Firebase', 'a@MÜLLER.example', FIREBASE, 'wrong_provider'],
+  ['Firebase', 'a@ｏkta.example', FIREBASE, 'wrong_provider'],
   ['Firebase', 'ci@p.iam.gserviceaccount.com', FIREBASE, INVALID],
 ])('%s: %s with %j is %s', async (name, email, claims, expected) => {
   expect(await outcomeOf(providers[name].sign(email, claims))).toBe(expected);
@@ -151,6 +153,10 @@ describe("a provider's keys", () => {
   test.each([
     ['never answers', () => ({ answer() {} })],
     ['redirects', (to) => ({ answer: (_, res) => res.writeHead(302, { location: `${to}/keys` }).end() })],
+    [
+      'switches protocols',
+      () => ({ answer: (_, res) => res.writeHead(101, { connection: 'upgrade', upgrade: 'x' }).end() }),
+    ],
     ['names another issuer', (to) => ({ document: { issuer: to } })],
     ['has its keys at another server', (to) => ({ document: { jwks_uri: `${to}/keys` } })],
   ])('are unavailable to its own people alone where it %s', async (_, fault) => {
@@ -166,7 +172,8 @@ test('the look-up answers for one domain, and no other bundle has an issuer or t
   const { url } = await set.fn('identity-provider');
   const ask = async (domain) => (await request(`${url}?domain=${domain}`)).body;
   const { issuer, client } = providers.Okta;
-  expect(await ask('OKTA.example')).toEqual({ name: 'Okta', issuer, client });
+  for (const domain of ['OKTA.example', encodeURIComponent('MÜLLER.example')])
+    expect(await ask(domain)).toEqual({ name: 'Okta', issuer, client });
   expect((await Promise.all(['example.org', '*', ''].map(ask))).map(({ code }) => code)).toEqual([
     'no_provider',
     'invalid_query',

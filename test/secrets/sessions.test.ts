@@ -177,10 +177,15 @@ describe('a block ends sessions for good', () => {
   });
 
   test('but its sweep leaves a session that began after it had expired', async () => {
-    const expiresAt = new Date(Date.now() + 700);
-    await world.change('admin', block('brief', { expiresAt }));
-    await sleep(expiresAt - Date.now() + 20);
-    const token = await warmSession('brief');
+    await world.change('admin', block('brief', { expiresAt: '2999-01-01T00:00:00Z' }));
+    await world.database.sql(
+      "INSERT INTO rolegate_blocked_accounts VALUES ('brief@example.com', 'account:71')",
+    );
+    await world.database.sql(
+      "UPDATE rolegate_terms SET expires_at = now() + interval '200ms' WHERE subject = 'brief@example.com'",
+    );
+    await sleep(400);
+    const token = await warmSession('brief', { sub: '71' });
     await world.change('admin', grant('sweeper', 'viewer'));
     const swept = "SELECT FROM rolegate_changes WHERE subject = 'brief@example.com' AND action = 'expire'";
     expect([await world.database.sql(swept), await world.outcomes(token)]).toEqual([[{}], ['ok']]);

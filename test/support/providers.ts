@@ -54,9 +54,21 @@ export const issuersCsv = (rows) =>
   ].join('\n');
 
 /** Builds a project with sessions that lists these rows, and returns the calls to its functions in this world. */
-export async function deploy(world, rows) {
+export async function deploy(world, rows, { withLinks = false } = {}) {
   const project = await newProject({ samples: [], sessions: '7d' });
   project.addFunction('whoami', "'GET /whoami', ({ caller }) => caller");
+  const manages = (option) => `{ manages: { scope: '/orgs/:org', roles: ['viewer'], ${option}: true } }`;
+  if (withLinks) {
+    project.addFunction(
+      'manage-link',
+      `'POST /orgs/:org/links', ({ access }) => access.createLink('viewer', { uses: 9 }), ${manages('links')}`,
+    );
+    project.addFunction(
+      'manage-join',
+      `'POST /orgs/:org/join', ({ access, body }) => access.redeem(body.secret), ${manages('redeems')}`,
+    );
+    project.allow('p, editor, /orgs/:org/links, POST\np, any, /orgs/:org/join, POST');
+  }
   project.allow('p, any, /whoami, GET');
   if (rows.length > 0) project.write('policy/issuers.csv', issuersCsv(rows));
   const { code, stderr } = await project.rolegate(['build']);

@@ -2,7 +2,7 @@ import { protect } from 'rolegate';
 import * as z from 'zod';
 import { sql } from './_wiki.ts';
 
-// billing-hook calls this. With fewer seats, everyone stays and nobody new gets in. With none, only the owners stay.
+// billing-hook calls this. With fewer seats, everyone stays and nobody new gets in. With none, the members are removed.
 export default protect(
   'PUT /workspaces/:workspace/plan',
   async ({ access, params, body }) => {
