@@ -1,5 +1,5 @@
-// Fetches a provider's signing keys by OpenID discovery. Each URL comes from the project's list or from the provider's own
-// document, and never from a token. No redirect is followed.
+// Fetches a provider's signing keys, and what it says of one person, by OpenID discovery. Each URL comes from the
+// project's list or from the provider's own document, and never from a token. No redirect is followed.
 import { createPublicKey, type JsonWebKey } from 'node:crypto';
 import { isIP } from 'node:net';
 import { send } from '../client.ts';
@@ -21,7 +21,7 @@ export async function discover(issuer: string): Promise<Record<string, unknown>>
 }
 
 export async function fetchProviderKeys(issuer: string): Promise<Certificates> {
-  const { keys } = await fetchJson(keysUrlOf(await discover(issuer), issuer));
+  const { keys } = await fetchJson(trustedUrl((await discover(issuer)).jwks_uri, issuer, 'keys are'));
   const usable = (Array.isArray(keys) ? (keys as (JsonWebKey | null)[]) : []).filter(
     (key): key is JsonWebKey => key?.kty === 'RSA' && (key.use ?? 'sig') === 'sig',
   );
@@ -33,20 +33,27 @@ export async function fetchProviderKeys(issuer: string): Promise<Certificates> {
   return { pems: Object.fromEntries([...entries, ...only]), maxAgeMs: MAX_AGE_MS };
 }
 
+/** Returns the claims of the person whom the access token stands for. It is empty if the provider refuses that token. */
+export async function fetchUserInfo(issuer: string, accessToken: string): Promise<Record<string, unknown>> {
+  const url = trustedUrl((await discover(issuer)).userinfo_endpoint, issuer, 'userinfo endpoint is');
+  return fetchJson(url, { authorization: `Bearer ${accessToken}` });
+}
+
 /** A customer may run the provider. Beyond its own origin, it can name only a host with a valid certificate for its name. */
-function keysUrlOf({ jwks_uri: text }: Record<string, unknown>, issuer: string): URL {
+function trustedUrl(text: unknown, issuer: string, what: string): URL {
   const url = URL.canParse(String(text)) ? new URL(String(text)) : undefined;
   const isPublic =
     url?.protocol === 'https:' && !isLoopback(url) && !isIP(url.hostname.replace(/[[\]]/g, ''));
   if (url && (url.origin === new URL(issuer).origin || (isPublic && !isLoopback(new URL(issuer)))))
     return url;
   throw new Error(
-    `its keys are at ${quote(String(text))}, which is neither its own origin nor an https host name`,
+    `its ${what} at ${quote(String(text))}, which is neither its own origin nor an https host name`,
   );
 }
 
-async function fetchJson(url: URL): Promise<Record<string, unknown>> {
-  const { status, body } = await send(url, { timeoutMs: TIMEOUT_MS });
+async function fetchJson(url: URL, headers: Record<string, string> = {}): Promise<Record<string, unknown>> {
+  const { status, body } = await send(url, { timeoutMs: TIMEOUT_MS, headers });
+  if (headers.authorization && [400, 401, 403].includes(status)) return {};
   if (status !== 200) throw new Error(`${url.href} answered ${status}`);
   try {
     return { ...JSON.parse(body) };

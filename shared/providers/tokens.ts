@@ -5,16 +5,18 @@ import { decodeJwt, errors, type JWTPayload, jwtVerify } from 'jose';
 import type { PolicyFile } from '../access/rules.ts';
 import { systemClock } from '../clock.ts';
 import { type Env, isLoopback, isOnGoogleCloud, localUrl } from '../env.ts';
-import { HttpError } from '../errors.ts';
+import { HttpError, messageOf, Unavailable } from '../errors.ts';
 import type { Sources } from '../http/instance/services.ts';
 import { domainOf, isAccountId, isAddress, isVouchedFor, lowerAscii } from '../identity/address.ts';
 import { SigningKeys } from '../identity/keys.ts';
 import { personOf } from '../identity/subject.ts';
 import { type Identity, notVouchedFor, type TokenRules, type Verifier } from '../identity/tokens.ts';
 import { acceptProviders, wrongProvider } from './accept.ts';
-import { fetchProviderKeys, NO_KEY_ID } from './discovery.ts';
+import { fetchProviderKeys, fetchUserInfo, NO_KEY_ID } from './discovery.ts';
 import { type Issuer, providerOf, trustIn } from './list.ts';
 
+/** An ID token, which `~` and the access token that came with it may follow. */
+const BEARER = /^bearer +([\w.-]+)(?:~([!-~]+))?$/i;
 const CLOCK_SKEW_S = 30;
 /** Some providers' tokens last all day, and could start new sessions for that long after a sign-out. Google's last an hour. */
 const MAX_TOKEN_AGE_S = 3600;
@@ -62,7 +64,7 @@ function withProviders(
   return {
     cached: (authorization) => google.cached(authorization),
     async verify(authorization = '') {
-      const token = /^bearer +(.*)$/i.exec(authorization)?.[1] ?? '';
+      const [, token = '', accessToken] = BEARER.exec(authorization) ?? [];
       const { iss, aud, azp } = unverifiedClaimsOf(token);
       const findKey = typeof iss === 'string' ? finders.get(iss) : undefined;
       if (!findKey) return google.verify(authorization);
@@ -72,7 +74,8 @@ function withProviders(
       const listed = issuers.find((one) => one.issuer === iss && one.client === client);
       if (!listed) throw invalid('The token is meant for a client that policy/issuers.csv does not list.');
 
-      const identity = identityOf(await verifiedClaimsOf(token, listed, findKey), listed, issuers);
+      const claims = await verifiedClaimsOf(token, listed, findKey);
+      const identity = identityOf(await withUserInfo(claims, listed, accessToken), listed, issuers);
       if (vouchedOnly && !isVouchedFor(identity.email, identity.hd)) throw notVouchedFor();
       return identity;
     },
@@ -116,6 +119,26 @@ async function verifiedClaimsOf(token: string, listed: Issuer, findKey: FindKey)
     if (error instanceof errors.JOSEAlgNotAllowed) throw invalid('The token is not signed with RS256.');
     throw invalid("The token's signature, audience or times are not valid.");
   }
+}
+
+/**
+ * Okta, and any provider that keeps strictly to the standard, leaves `email_verified` out of an ID token that comes with
+ * an access token. The provider is then asked with that token. The answer counts only if it is about the same account.
+ */
+async function withUserInfo(
+  claims: JWTPayload,
+  { issuer }: Issuer,
+  accessToken: string | undefined,
+): Promise<JWTPayload> {
+  if (accessToken === undefined || (claims.email_verified ?? claims.xms_edov) !== undefined) return claims;
+  const { sub, email, email_verified } = await fetchUserInfo(issuer, accessToken).catch((error) => {
+    throw new Unavailable(
+      'keys_unavailable',
+      `Cannot ask ${issuer} for a person's address: ${messageOf(error)}`,
+    );
+  });
+  if (sub !== claims.sub) throw invalid("The access token has ended, or is not for the ID token's account.");
+  return { ...claims, email, email_verified };
 }
 
 function identityOf(claims: JWTPayload, { id, name }: Issuer, issuers: readonly Issuer[]): Identity {

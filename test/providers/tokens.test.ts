@@ -74,6 +74,28 @@ test.each([
   expect(await outcomeOf(providers[name].sign(email, claims))).toBe(expected);
 });
 
+test('an ID token that does not say whether its address is verified counts with its own access token', async () => {
+  const { Okta } = providers;
+  const person = { sub: 'thin', email: 'thin@okta.example', email_verified: true };
+  Okta.people = {
+    own: person,
+    another: { ...person, sub: 'another' },
+    unverified: { ...person, email_verified: false },
+    foreign: { ...person, email: 'thin@entra.example' },
+  };
+  const thin = Okta.sign(person.email, { sub: 'thin', email_verified: undefined });
+  const denied = Okta.sign(person.email, { sub: 'thin', email_verified: false });
+  const tokens = ['own', 'another', 'unverified', 'unknown', 'foreign'].map((one) => `${thin}~${one}`);
+  expect(await Promise.all([...tokens, `${denied}~own`].map(outcomeOf))).toEqual([
+    'ok',
+    INVALID,
+    INVALID,
+    INVALID,
+    'wrong_provider',
+    INVALID,
+  ]);
+});
+
 test("a listed provider's session has its domain's grants, and one for any address has none", async () => {
   await set.change('admin', grant('@okta.example', 'editor'), grant('@example.org', 'editor'));
   expect([

@@ -1,4 +1,5 @@
 // Runs npm's `oidc-provider` on loopback, with a page on which a person signs in as the address they typed, or cancels.
+// Like Okta, it tells of the address at its userinfo endpoint, and not in the ID token.
 import { generateKeyPairSync } from 'node:crypto';
 import Provider from 'oidc-provider';
 import { startServer } from './servers.ts';
@@ -21,7 +22,7 @@ export async function startOpenIdProvider() {
       jwks: { keys: [privateKey.export({ format: 'jwk' })] },
       cookies: { keys: ['for tests'] },
       claims: { email: ['email', 'email_verified'] },
-      features: { devInteractions: { enabled: false }, claimsParameter: { enabled: true } },
+      features: { devInteractions: { enabled: false } },
       pkce: { required: () => true },
       ttl: { AccessToken: 600, Grant: 600, IdToken: 600, Interaction: 600, Session: 600 },
       clientBasedCORS: () => true,

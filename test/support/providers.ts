@@ -8,17 +8,22 @@ import { tenantWorld } from './tenants.ts';
 
 const encode = (part) => Buffer.from(JSON.stringify(part)).toString('base64url');
 
-/** `path` ends the issuer's URL. A test may set `answer`, which then takes every request, and `document`. */
+/** `path` ends the issuer's URL. A test may set `answer`, which then takes every request, `document`, and `people` by access token. */
 export async function startProvider(path = '', client = 'our-app') {
-  const provider = { client, requests: [], document: {} };
+  const provider = { client, requests: [], document: {}, people: {} };
   let key;
   const url = await startServer((req, res) => {
     provider.requests.push(req.url);
     if (provider.answer) return provider.answer(req, res);
+    if (req.url === '/userinfo') {
+      const person = provider.people[req.headers.authorization.slice('Bearer '.length)];
+      return res.writeHead(person ? 200 : 401).end(JSON.stringify(person));
+    }
     const bodies = {
       [`${path.replace(/\/$/, '')}/.well-known/openid-configuration`]: {
         issuer: provider.issuer,
         jwks_uri: `${url}/keys`,
+        userinfo_endpoint: `${url}/userinfo`,
         ...provider.document,
       },
       '/keys': { keys: [key.jwk] },

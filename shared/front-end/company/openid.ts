@@ -42,14 +42,12 @@ export async function authorize(
     nonce,
     code_challenge: await oauth.calculatePKCECodeChallenge(verifier),
     code_challenge_method: 'S256',
-    // A provider that keeps strictly to the standard leaves the address out of the ID token unless it is asked.
-    ...(server.claims_parameter_supported && { claims: '{"id_token":{"email":null,"email_verified":null}}' }),
   };
   for (const [name, value] of Object.entries(parameters)) url.searchParams.set(name, value);
   return { url, authorization: { provider, server, redirectUri, state, nonce, verifier } };
 }
 
-/** Checks the query with which the person has come back, and trades its code for an ID token. */
+/** Checks the query with which the person has come back, and trades its code for what `sign-in` takes. */
 export async function redeem(authorization: Authorization, callback: URLSearchParams): Promise<string> {
   const { provider, server, redirectUri, state, nonce, verifier } = authorization;
   // The function `sign-in` checks the token's times, so a wrong clock on this computer does no harm.
@@ -66,8 +64,11 @@ export async function redeem(authorization: Authorization, callback: URLSearchPa
       requestOptions(provider),
     );
     const expected = { expectedNonce: nonce, requireIdToken: true };
-    return (await oauth.processAuthorizationCodeResponse(server, client, response, expected))
-      .id_token as string;
+    const tokens = await oauth.processAuthorizationCodeResponse(server, client, response, expected);
+    const claims = oauth.getValidatedIdTokenClaims(tokens);
+    // Where the ID token does not say whether the address is verified, `sign-in` asks the provider with the access token.
+    const isEnough = (claims?.email_verified ?? claims?.xms_edov) !== undefined;
+    return isEnough ? String(tokens.id_token) : `${tokens.id_token}~${tokens.access_token}`;
   } catch (error) {
     throw failureOf(provider, error);
   }

@@ -20,7 +20,7 @@ export interface Session {
  * functions do that. Only its lifetime is used, so a wrong clock on this computer does no harm.
  */
 export function credentialOf(idToken: string, session?: Session): Credential {
-  const { email, iat, exp } = claimsOf(idToken);
+  const { email, iat, exp } = claimsOf(idToken, session);
   const lifetimeMs = (session ? Date.parse(session.expiresAt) : exp * 1000) - iat * 1000;
   return {
     token: session?.token ?? idToken,
@@ -41,11 +41,11 @@ export function parseCredential(text: string | null): Credential | undefined {
   }
 }
 
-function claimsOf(idToken: string): { email: string; iat: number; exp: number } {
+function claimsOf(idToken: string, session?: Session): { email: string; iat: number; exp: number } {
   try {
     const bytes = atob((idToken.split('.')[1] ?? '').replaceAll('-', '+').replaceAll('_', '/'));
     const claims = JSON.parse(new TextDecoder().decode(Uint8Array.from(bytes, (byte) => byte.charCodeAt(0))));
-    if (claims.email && claims.iat && claims.exp) return claims;
+    if ((claims.email || session) && claims.iat && claims.exp) return claims;
   } catch {
     // The error below does not quote the token, as the parser's would.
   }
