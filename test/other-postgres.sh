@@ -11,6 +11,6 @@ if ! command -v micromamba >/dev/null; then
   exit
 fi
 for version in 14 18; do
-  TEST_POSTGRES=$version npx vitest run test/{database,admin,groups,secrets/{sessions,exposure},servers,released/{database,schema}} \
+  TEST_POSTGRES=$version npx vitest run test/{database,admin,groups,secrets/{sessions,exposure,keys,links},providers/moving,servers,released/{database,schema}} \
     test/{access/{scopes.,blocks,pins},guarantee/revokes,storage/{driver,locks,missed-changes,replicas}}
 done

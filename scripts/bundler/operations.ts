@@ -160,7 +160,7 @@ export const OPERATIONS: Record<string, Operation> = {
   'identity-provider': {
     summary: 'The provider that a domain signs in with',
     query: record({ domain: text }),
-    response: record({ name: text, issuer: text, client: text }),
+    response: record({ name: text, issuer: text, client: text, tag: text }),
   },
   'access-check': {
     summary: 'Which of some requests the caller may make',

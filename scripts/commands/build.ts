@@ -1,5 +1,6 @@
 import type { Env } from '../../shared/env.ts';
 import { ANY_DOMAIN, type Issuer } from '../../shared/providers/list.ts';
+import { tagOf } from '../../shared/providers/look-up.ts';
 import { buildProject } from '../bundler/build.ts';
 import { BuildCache } from '../bundler/cache.ts';
 import { type CheckedProject, checkProject } from '../policy/check.ts';
@@ -14,7 +15,13 @@ export async function check(options: JsonOption): Promise<void> {
   const counts = { functions: functions.length, rules: policy?.rules.length ?? 0, cases };
   const clean = `No problems in ${counts.functions} functions, ${counts.rules} rules and ${cases} test cases.`;
   const { length } = problemsIn(findings);
-  const providers = issuers.map(({ name, issuer, client, domains }) => ({ name, issuer, client, domains }));
+  const providers = issuers.map(({ name, issuer, client, domains }) => ({
+    name,
+    issuer,
+    client,
+    domains,
+    tag: tagOf(issuer),
+  }));
   const listed = providers.length > 0 && { providers };
   const lines = [formatFindings(findings), listed && describeProviders(issuers), length === 0 && clean];
   await report(options, { ...counts, ...listed, findings }, lines.filter(Boolean).join('\n'));
@@ -22,11 +29,12 @@ export async function check(options: JsonOption): Promise<void> {
 }
 
 function describeProviders(issuers: readonly Issuer[]): string {
-  const named = issuers
-    .slice(0, NAMED_PROVIDERS)
-    .map(({ name, domains }) => `${name} (${domains.join(' ').replace(ANY_DOMAIN, 'any unlisted domain')})`);
+  const named = issuers.slice(0, NAMED_PROVIDERS).map(({ name, issuer, domains }) => {
+    const listed = domains.join(' ').replace(ANY_DOMAIN, 'any unlisted domain');
+    return `\n  ${name} (${listed}): its redirect URI ends in ?provider=${tagOf(issuer)}`;
+  });
   const more = issuers.length - named.length;
-  return `Providers beside Google: ${named.join(', ')}${more > 0 ? `, and ${more} more` : ''}.`;
+  return `Providers beside Google:${named.join('')}${more > 0 ? `\n  --json has ${more} more.` : ''}`;
 }
 
 export async function build(options: JsonOption): Promise<void> {

@@ -33,10 +33,13 @@ export async function fetchProviderKeys(issuer: string): Promise<Certificates> {
   return { pems: Object.fromEntries([...entries, ...only]), maxAgeMs: MAX_AGE_MS };
 }
 
-/** Returns the claims of the person whom the access token stands for. It is empty if the provider refuses that token. */
+/** Returns the claims of the person whom the access token stands for. It is empty if the provider does not tell. */
 export async function fetchUserInfo(issuer: string, accessToken: string): Promise<Record<string, unknown>> {
-  const url = trustedUrl((await discover(issuer)).userinfo_endpoint, issuer, 'userinfo endpoint is');
-  return fetchJson(url, { authorization: `Bearer ${accessToken}` });
+  const { userinfo_endpoint: url } = await discover(issuer);
+  if (url === undefined) return {};
+  return fetchJson(trustedUrl(url, issuer, 'userinfo endpoint is'), {
+    authorization: `Bearer ${accessToken}`,
+  });
 }
 
 /** A customer may run the provider. Beyond its own origin, it can name only a host with a valid certificate for its name. */

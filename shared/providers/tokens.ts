@@ -130,15 +130,17 @@ async function withUserInfo(
   { issuer }: Issuer,
   accessToken: string | undefined,
 ): Promise<JWTPayload> {
-  if (accessToken === undefined || (claims.email_verified ?? claims.xms_edov) !== undefined) return claims;
+  const isEnough = claims.email && (claims.email_verified ?? claims.xms_edov) !== undefined;
+  if (accessToken === undefined || isEnough) return claims;
   const { sub, email, email_verified } = await fetchUserInfo(issuer, accessToken).catch((error) => {
     throw new Unavailable(
       'keys_unavailable',
       `Cannot ask ${issuer} for a person's address: ${messageOf(error)}`,
     );
   });
-  if (sub !== claims.sub) throw invalid("The access token has ended, or is not for the ID token's account.");
-  return { ...claims, email, email_verified };
+  if (sub !== claims.sub)
+    throw invalid('The provider has not confirmed the address for this ID token and access token.');
+  return { ...claims, email, email_verified, xms_edov: undefined };
 }
 
 function identityOf(claims: JWTPayload, { id, name }: Issuer, issuers: readonly Issuer[]): Identity {
@@ -147,18 +149,21 @@ function identityOf(claims: JWTPayload, { id, name }: Issuer, issuers: readonly 
   // Microsoft Entra sends no `email_verified`. Its optional claim `xms_edov` says that the domain's owner is verified.
   if (![true, 'true', '1'].includes((claims.email_verified ?? claims.xms_edov) as string))
     throw invalid(
-      "The token's email address is not verified: it needs email_verified, or xms_edov at Entra.",
+      "The token's email address is not verified: it needs email_verified, or xms_edov at Entra. Okta's needs its access token too, as ID_TOKEN~ACCESS_TOKEN.",
     );
   // The tenants of one Identity Platform project share an issuer, and each has its own admins.
   if (Object(claims.firebase).tenant !== undefined)
     throw invalid('The token is from a tenant of Identity Platform, and those are not accepted.');
+  if (claims.events !== undefined) throw invalid('The token tells of an event, and is not an ID token.');
   if (typeof claims.sub !== 'string' || claims.sub === '') throw invalid('The token has no account ID.');
 
   const email = lowerAscii(claims.email);
   const trust = trustIn(issuers, id, email);
   if (!trust) {
     const listed = providerOf(issuers, domainOf(email));
-    throw listed ? wrongProvider(listed) : invalid(`${name} is not listed for this address's domain.`);
+    throw listed && listed.id !== id
+      ? wrongProvider(listed)
+      : invalid(`${name} is not listed for this address's domain, as the token spells it.`);
   }
   const hd = trust === 'domain' ? domainOf(email) : undefined;
   const sub = accountIdOf(id, claims.sub);

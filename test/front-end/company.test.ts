@@ -3,6 +3,7 @@ import { basename, join } from 'node:path';
 import { buildSync } from 'esbuild';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { PACKAGE_ROOT } from '../../scripts/project.ts';
+import { tagOf } from '../../shared/providers/look-up.ts';
 import { executablePath, expectAccessible, openPage, startBrowser } from '../support/browser.ts';
 import { newProject, startDev } from '../support/cli.ts';
 import { createDatabase } from '../support/database.ts';
@@ -77,7 +78,8 @@ describe.runIf(executablePath)('signing in with a company', () => {
       startDev(project.root, { env: { DATABASE_URL: database.url, CORS_ORIGINS: origin } }),
       startBrowser(),
     ]);
-    acme.register([`${origin}/`, `${origin}/back`, `${stack.url}/`, `${stack.url}/console`]);
+    const pages = [`${origin}/`, `${origin}/back`, `${stack.url}/`, `${stack.url}/console`];
+    acme.register(pages.map((page) => `${page}?provider=${tagOf(acme.issuer)}`));
   });
 
   async function open(options = {}, prepare = undefined, url = origin + PLACE) {
@@ -123,7 +125,7 @@ describe.runIf(executablePath)('signing in with a company', () => {
     expect(acme.requests.join()).toMatch(/state=.*nonce=.*code_challenge_method=S256/);
     expect(acme.requests.join()).not.toMatch(/top-secret|docs/);
 
-    const callback = page.urls.find((url) => url.startsWith(`${origin}/?code=`));
+    const callback = page.urls.find((url) => url.startsWith(`${origin}/?provider=`));
     page.urls.length = 0;
     await page.reload();
     await page.see('Hello ana@acme.example');
@@ -142,7 +144,7 @@ describe.runIf(executablePath)('signing in with a company', () => {
     await start(page);
     await page.press('Allow');
     await page.see('Hello ana@acme.example');
-    expect([page.url(), page.urls.some((url) => url.startsWith(`${origin}/back?code=`))]).toEqual([
+    expect([page.url(), page.urls.some((url) => url.startsWith(`${origin}/back?provider=`))]).toEqual([
       place,
       true,
     ]);
@@ -176,7 +178,7 @@ describe.runIf(executablePath)('signing in with a company', () => {
       await start(page);
       await page.see('Allow');
       const asked = new URL(page.urls.find((url) => url.includes('code_challenge'))).searchParams;
-      await page.goto(`${asked.get('redirect_uri')}?code=theirs&state=changed&iss=${acme.issuer}`);
+      await page.goto(`${asked.get('redirect_uri')}&code=theirs&state=changed&iss=${acme.issuer}`);
       await page.see(NOT_STARTED);
       expect([page.url(), page.urls.includes(`${acme.issuer}/token`)]).toEqual([place(), false]);
     });
@@ -221,6 +223,22 @@ describe.runIf(executablePath)('signing in with a company', () => {
       await page.see(message);
     }
     expect([page.url(), await page.evaluate(() => window.ran)]).toEqual([origin + PLACE, undefined]);
+  });
+
+  test("a hostile provider is not handed a code that has come to another provider's redirect URI", async () => {
+    const { issuer, url } = broken;
+    broken.answer = (req, res) => {
+      const state = new URL(req.url, url).searchParams.get('state');
+      // This is how an honest provider that sends no `iss` would answer, had the person been sent on to it.
+      const location = `${origin}/?provider=${tagOf(acme.issuer)}&code=from-acme&state=${state}`;
+      if (state) return res.writeHead(302, { location }).end();
+      res.writeHead(200, { 'access-control-allow-origin': '*', 'content-type': 'application/json' });
+      res.end(JSON.stringify({ issuer, authorization_endpoint: url, token_endpoint: `${url}/token` }));
+    };
+    const page = await open();
+    await start(page, 'bo@broken.example');
+    await page.see(NOT_STARTED);
+    expect(broken.requests).not.toContain('/token');
   });
 
   test('where storage is forbidden, the person is told before they leave', async () => {

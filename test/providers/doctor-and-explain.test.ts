@@ -46,7 +46,7 @@ afterEach(() => Object.assign(acme, { document: COMPLETE, answer: undefined }));
 
 test('check names the providers', async () => {
   expect((await project.rolegate(['check'])).stdout).toContain(
-    'Providers beside Google: Acme (acme.example), Far (far.example).',
+    `Providers beside Google:\n  Acme (acme.example): its redirect URI ends in ?provider=`,
   );
 });
 

@@ -54,6 +54,8 @@ test.each([
   ['Okta', 'a@okta.example', { email_verified: false, xms_edov: true }, INVALID],
   ['Okta', 'a@okta.example', { aud: 'api://default', cid: '0oa1b2c3' }, INVALID],
   ['Okta', 'a@sub.okta.example', {}, INVALID],
+  ['Okta', 'a@MÜLLER.example', {}, INVALID],
+  ['Okta', 'a@okta.example', { events: {} }, INVALID],
   ['Okta', 'a@entra.example', {}, 'wrong_provider'],
   ['Auth0', 'a@auth0.example', { sub: 'samlp|corp|a@auth0.example', exp: secondsAgo(-36_000) }, 'ok'],
   ['Auth0', 'a@auth0.example', { aud: ['auth0-client', 'api'], azp: 'auth0-client' }, 'ok'],
@@ -195,7 +197,12 @@ test('the look-up answers for one domain, and no other bundle has an issuer or t
   const ask = async (domain) => (await request(`${url}?domain=${domain}`)).body;
   const { issuer, client } = providers.Okta;
   for (const domain of ['OKTA.example', encodeURIComponent('MÜLLER.example')])
-    expect(await ask(domain)).toEqual({ name: 'Okta', issuer, client });
+    expect(await ask(domain)).toEqual({
+      name: 'Okta',
+      issuer,
+      client,
+      tag: expect.stringMatching(/^[\da-f]{20}$/),
+    });
   expect((await Promise.all(['example.org', '*', ''].map(ask))).map(({ code }) => code)).toEqual([
     'no_provider',
     'invalid_query',

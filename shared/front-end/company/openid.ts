@@ -52,7 +52,9 @@ export async function redeem(authorization: Authorization, callback: URLSearchPa
   const { provider, server, redirectUri, state, nonce, verifier } = authorization;
   // The function `sign-in` checks the token's times, so a wrong clock on this computer does no harm.
   const client = { client_id: provider.client, [oauth.clockTolerance]: Number.MAX_SAFE_INTEGER };
-  if (callback.get('state') !== state) throw new Error(NOT_STARTED_HERE);
+  // A code that has come to another provider's redirect URI is that provider's, and must not be sent to this one.
+  if (callback.get('state') !== state || callback.getAll('provider').join() !== provider.tag)
+    throw new Error(NOT_STARTED_HERE);
   try {
     const response = await oauth.authorizationCodeGrantRequest(
       server,
@@ -67,7 +69,7 @@ export async function redeem(authorization: Authorization, callback: URLSearchPa
     const tokens = await oauth.processAuthorizationCodeResponse(server, client, response, expected);
     const claims = oauth.getValidatedIdTokenClaims(tokens);
     // Where the ID token does not say whether the address is verified, `sign-in` asks the provider with the access token.
-    const isEnough = (claims?.email_verified ?? claims?.xms_edov) !== undefined;
+    const isEnough = claims?.email && (claims.email_verified ?? claims.xms_edov) !== undefined;
     return isEnough ? String(tokens.id_token) : `${tokens.id_token}~${tokens.access_token}`;
   } catch (error) {
     throw failureOf(provider, error);
