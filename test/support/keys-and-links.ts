@@ -39,7 +39,7 @@ editor,,,,people keys
 admin,,,,people keys`;
 
 /** Builds a project with keys and links, and without sessions, in `parent`. */
-async function buildWithKeys(parent) {
+export async function buildWithKeys(parent) {
   const project = await newProject({ parent, samples: ['ping-put'] });
   for (const [name, args] of Object.entries(FUNCTIONS)) project.addFunction(name, args);
   project.allow(RULES);
