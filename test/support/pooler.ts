@@ -13,7 +13,9 @@ export async function startPooler(pgbouncer, databasePort, { reset = true } = {}
   const port = await freePort();
   writeFileSync(
     join(folder, 'users'),
-    ['rolegate_reader', 'rolegate_admin', 'owner'].map((user) => `"${user}" "${PASSWORD}"\n`).join(''),
+    ['rolegate_reader', 'rolegate_admin', 'rolegate_session', 'owner']
+      .map((user) => `"${user}" "${PASSWORD}"\n`)
+      .join(''),
   );
   writeFileSync(
     join(folder, 'pgbouncer.ini'),
