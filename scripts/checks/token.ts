@@ -13,7 +13,7 @@ const GOOGLE_REMEDY = "Use a fresh Google ID token whose audience is one of the 
 export type UrlOf = (name: string) => string | undefined;
 
 export async function checkToken(token: string, issuers: readonly Issuer[], urlOf: UrlOf): Promise<Check> {
-  const { iss, aud } = unverifiedClaimsOf(token);
+  const { iss, aud } = unverifiedClaimsOf(token.replace(/~.*/, ''));
   const isProviders = issuers.length > 0 && typeof iss === 'string' && !GOOGLE.test(iss);
   const name = isProviders ? 'sign-in' : 'users-info';
   const url = urlOf(name);

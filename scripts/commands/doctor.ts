@@ -43,7 +43,9 @@ export async function doctor(options: DoctorOptions): Promise<void> {
   const root = requireProject();
   const token = options.token === '-' ? (await text(process.stdin)).trim() : options.token;
   if (token !== undefined && !/^[\w.-]+(~[!-~]+)?$/.test(token))
-    throw new Error('--token takes the ID token alone, or "-" to read it from standard input.');
+    throw new Error(
+      '--token takes the ID token alone, or "-" to read it from standard input. For Okta, add "~" and the access token.',
+    );
   if (options.url !== undefined && !isSafeUrl(options.url))
     throw new Error('--url must be an https origin, or one on loopback.');
   const saved = readSavedOptions(root);

@@ -98,6 +98,12 @@ test("--token signs in with a provider's token, and ends that session", async ()
   );
 });
 
+test('--token takes an ID token with its access token', async () => {
+  acme.people['a.b.c'] = { sub: 'thin', email: 'thin@acme.example', email_verified: true };
+  const idToken = acme.sign('thin@acme.example', { sub: 'thin', email_verified: undefined });
+  expect(await tryToken(`${idToken}~a.b.c`)).toMatchObject({ status: 'ok' });
+});
+
 test.each([
   [{ email_verified: undefined }, /not verified/],
   [{ aud: 'api://default' }, /audience is "api:\/\/default".*our-app/],

@@ -21,7 +21,7 @@ export async function startSignIn(options: AuthOptions, email: string, signIn: S
   const redirectUri = new URL(options.redirectUri ?? '/', location.origin);
   if (redirectUri.origin !== location.origin)
     throw new Error(`Sign-in is not set up: redirectUri must be on ${location.origin}.`);
-  redirectUri.searchParams.set('provider', provider.tag);
+  redirectUri.search = `provider=${provider.tag}`;
   if (!isSecureContext) throw new Error("Your company's sign-in needs a page that is served over https.");
   const { url, authorization } = await authorize(provider, email, redirectUri.href, STATE_PREFIX);
   try {
