@@ -46,7 +46,7 @@ export interface Identity {
   readonly key?: { readonly name: string };
 }
 
-/** Tells who sent an Authorization header. `TokenVerifier` does that for Google's tokens, and ../secrets/ for sessions. */
+/** Tells who sent an Authorization header. `TokenVerifier` does that for Google's tokens, and ../secrets/ for sessions and keys. */
 export interface Verifier {
   /** Returns the identity if it is known to be valid now, without any I/O. */
   cached(authorization?: string): Identity | undefined;
@@ -190,7 +190,7 @@ function refusalFor(error: unknown): HttpError {
   return invalid("The token's signature, issuer or times are not valid.");
 }
 
-function invalid(message: string): HttpError {
+export function invalid(message: string): HttpError {
   return new HttpError(401, 'invalid_token', message);
 }
 

@@ -3,7 +3,7 @@
 import type { PolicyFile } from '../access/rules.ts';
 import { HttpError } from '../errors.ts';
 import type { Sources } from '../http/instance/services.ts';
-import type { Identity, Verifier } from '../identity/tokens.ts';
+import { type Identity, invalid, type Verifier } from '../identity/tokens.ts';
 import { acceptSecrets } from '../secrets/accept.ts';
 import { isBelieved, listedInPlaceOfGoogle, type Provider, providerIdIn } from './list.ts';
 
@@ -48,7 +48,7 @@ function refusalOf(identity: Identity, providers: readonly Provider[]): HttpErro
   const listed = providerIdIn(identity.sub) === undefined && listedInPlaceOfGoogle(providers, identity);
   return listed
     ? wrongProvider(listed)
-    : new HttpError(401, 'invalid_token', 'The provider for your address has changed. Sign in again.');
+    : invalid('The provider for your address has changed. Sign in again.');
 }
 
 export function wrongProvider({ name }: Provider): HttpError {

@@ -1,5 +1,6 @@
 // This folder lets people sign in with an OpenID provider other than Google, and is the place to start reading it. A
-// project lists its providers in policy/issuers.csv. Without that file, `sign-in` has moved-pins.ts, and a function for links has this file.
+// project lists its providers in policy/issuers.csv. Without that file, `sign-in` has moved-pins.ts, and a
+// function for links has this file.
 //
 //   list.ts         says who is believed for which address
 //   accept.ts       holds every function's callers to that list

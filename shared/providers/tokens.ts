@@ -10,7 +10,7 @@ import type { Sources } from '../http/instance/services.ts';
 import { domainOf, isAccountId, isAddress, isVouchedFor, lowerAscii } from '../identity/address.ts';
 import { SigningKeys } from '../identity/keys.ts';
 import { personOf } from '../identity/subject.ts';
-import { type Identity, notVouchedFor, type TokenRules, type Verifier } from '../identity/tokens.ts';
+import { type Identity, invalid, notVouchedFor, type TokenRules, type Verifier } from '../identity/tokens.ts';
 import { acceptProviders, wrongProvider } from './accept.ts';
 import { fetchProviderKeys, fetchUserInfo, NO_KEY_ID } from './discovery.ts';
 import { type Issuer, providerOf, trustIn } from './list.ts';
@@ -176,8 +176,4 @@ function accountIdOf(providerId: string, sub: string): string {
   return isAccountId(plain) && !sub.startsWith('#')
     ? plain
     : `${providerId}:#${hash('sha256', sub, 'base64url')}`;
-}
-
-function invalid(message: string): HttpError {
-  return new HttpError(401, 'invalid_token', message);
 }
